@@ -11,7 +11,8 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor
 import numpy as np
 import pytest
 from exact_support import PUBLISHED_COUNTS, SIZES, orders, owen_puzzle, perfect_placements, small_boards
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from support import assert_legal
 
 import e2vlns as e2
@@ -21,8 +22,8 @@ from e2vlns.search.exact.backtracking import BacktrackingSearch
 from e2vlns.search.exact.checkerboard import CheckerboardSearch, _CheckerboardTree
 from e2vlns.search.exact.counting import count_solutions
 from e2vlns.search.exact.stock import Stock
-from e2vlns.search.exact.tasks import Branch, Task, run_task
-from e2vlns.search.exact.trees import FlawedTree, LaneTree, Tree
+from e2vlns.search.exact.tasks import NO_RECORD, Branch, Task, run_task
+from e2vlns.search.exact.trees import BlockTree, FlawedTree, Tree
 
 both_searches = pytest.mark.parametrize("search", [BacktrackingSearch, CheckerboardSearch])
 
@@ -61,7 +62,7 @@ def test_published_tree_size(data):
     """By rows, the trees of the four corner pieces make up the whole tree."""
     puzzle = owen_puzzle(data, 1, "06x06")
     board = puzzle.empty_board()
-    tree = LaneTree(board, checked_order("rows", board), Stock(board))
+    tree = BlockTree(board, checked_order("rows", board), Stock(board))
     outcome = run_task(Task(tree, [Branch()], 10**9, 10**9))
     assert (outcome.solutions, outcome.placements) == (260, 69_284_103)
 
@@ -88,7 +89,7 @@ def test_solutions_come_lazily():
     assert all(board.is_perfect for board in first)
 
 
-@pytest.mark.parametrize("kind", [Tree, LaneTree, _CheckerboardTree, FlawedTree])
+@pytest.mark.parametrize("kind", [Tree, BlockTree, _CheckerboardTree, FlawedTree])
 def test_any_cut_of_a_tree_gives_the_same_totals(kind):
     board = e2.generate(4, 4, 2, 3, seed=3).empty_board()
     tree = kind(board, checked_order("rows", board), Stock(board))
@@ -105,6 +106,46 @@ def test_any_cut_of_a_tree_gives_the_same_totals(kind):
             waiting += branch.halves() if branch.floor < len(branch.path) - 1 else [branch]
     assert whole.solutions > 0
     assert (solutions, placements) == (whole.solutions, whole.placements)
+
+
+def walk(kind, board, order, placements, keep):
+    """What a kernel finds in exactly that many placements, and the path of the one it would make next."""
+    tree, waiting = kind(board, checked_order(order, board), Stock(board)), [Branch()]
+    solutions, kept, record, best = 0, [], NO_RECORD, []
+    while waiting and placements:
+        outcome = run_task(Task(tree, waiting, placements, 10**12, keep, record))
+        waiting, placements = outcome.leftover, placements - outcome.placements
+        solutions, kept = solutions + outcome.solutions, kept + outcome.kept.tolist()
+        if outcome.record > record:
+            record, best = outcome.record, outcome.best.tolist()
+    return solutions, kept, best, placements, [branch.path.tolist() for branch in waiting]
+
+
+@settings(max_examples=150)
+@given(small_boards(), orders().filter(bool), st.integers(1, 3000), st.sampled_from([0, 5]))
+def test_both_kernels_walk_a_small_tree_alike(board, order, placements, keep):
+    assume(board.holes and BlockTree(board, checked_order(order, board), Stock(board)).suits())
+    assert walk(BlockTree, board, order, placements, keep) == walk(Tree, board, order, placements, keep)
+
+
+@pytest.mark.parametrize(
+    ("puzzle", "order"),
+    [
+        (e2.generate(8, seed=1), "rows"),
+        (e2.generate(8, seed=1), "spiral"),
+        (e2.generate(11, seed=1), "shells"),
+        (e2.generate(16, seed=1), "rows"),
+        (e2.generate(16, seed=1), "diagonals"),
+        (e2.generate(6, 40, seed=1), "rows"),
+        (e2.generate(16, 16, 1, 2, seed=1), "columns"),  # long lists, and twins across words
+        (e2.Puzzle(np.random.default_rng(0).integers(1, 20, (256, 4))), "rows"),  # 1,024 ways to begin
+    ],
+    ids=str,
+)
+def test_both_kernels_walk_a_large_tree_alike(puzzle, order):
+    board = puzzle.empty_board()
+    assert BlockTree(board, checked_order(order, board), Stock(board)).suits()
+    assert walk(BlockTree, board, order, 700_001, 0) == walk(Tree, board, order, 700_001, 0)
 
 
 class RunsTwice(Executor):

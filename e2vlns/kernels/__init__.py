@@ -13,10 +13,11 @@ if TYPE_CHECKING:
     from e2vlns.kernels import annealing as annealing
     from e2vlns.kernels import assignment as assignment
     from e2vlns.kernels import backtrack as backtrack
-    from e2vlns.kernels import backtrack_lanes as backtrack_lanes
+    from e2vlns.kernels import backtrack_blocks as backtrack_blocks
     from e2vlns.kernels import beam as beam
     from e2vlns.kernels import beam_data as beam_data
     from e2vlns.kernels import beam_states as beam_states
+    from e2vlns.kernels import block_tables as block_tables
     from e2vlns.kernels import branches as branches
     from e2vlns.kernels import candidates as candidates
     from e2vlns.kernels import checkerboard as checkerboard

@@ -8,6 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
+from numpy.typing import NDArray
 
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = _intrinsic
 
@@ -17,7 +18,16 @@ unsigned: Callable[[Any], int] = np.uint32  # type: ignore[assignment]
 
 Pointer = Any  # indexed like an array, but without the test for a negative index
 LINE = 32  # the bytes that copy_line moves
-LANES = 8  # the tiles that sift looks at
+LANES = 8  # the 32-bit words of a line, and so the tiles that a look-up tests at once
+_WORD = ir.IntType(32)
+_WORDS, _FLAGS = ir.VectorType(_WORD, LANES), ir.VectorType(ir.IntType(1), LANES)
+
+
+def aligned_bytes(size: int) -> NDArray[np.uint8]:
+    """Starts on a cache line, so that no vector straddles two. Reads may run past its end."""
+    memory = np.empty(size + 128, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size]
 
 
 @intrinsic
@@ -42,6 +52,29 @@ def view(_: Any, base: Any, offset: Any, dtype: Any) -> Any:
 
 
 @intrinsic
+def distance(_: Any, start: Any, end: Any) -> Any:
+    """The bytes from one address to another."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start, end = (builder.ptrtoint(address, ir.IntType(64)) for address in args)
+        return builder.sub(end, start)
+
+    return types.int64(start, end), generate
+
+
+@intrinsic
+def choose(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """A conditional move that LLVM may not turn back into a branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        choice = builder.select(*args)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return if_true(condition, if_true, if_true), generate
+
+
+@intrinsic
 def copy_line(_: Any, target: Any, source: Any, offset: Any) -> Any:
     """Copies LINE bytes at `offset` from one byte pointer to another, as a single vector."""
 
@@ -51,6 +84,31 @@ def copy_line(_: Any, target: Any, source: Any, offset: Any) -> Any:
         builder.store(builder.load(origin, align=1), to, align=1)
 
     return types.void(target, source, types.intp), generate
+
+
+@intrinsic
+def xor_line(_: Any, target: Any, first: Any, second: Any, offset: Any) -> Any:
+    """Like `copy_line`, with the XOR of two sources."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _xor_line(builder, *(builder.gep(base, [args[3]]) for base in args[:3]))
+
+    return types.void(target, first, second, types.intp), generate
+
+
+@intrinsic
+def xor_and_probe(_: Any, target: Any, first: Any, second: Any, probe: Any) -> Any:
+    """Does `xor_line` at offset 0, and tests LANES bits of the result. Gives a bit for each that is set.
+
+    `probe` points to a line with the index of each one's word, and a line with its mask in that word.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = _permute(builder, _xor_line(builder, *args[:3]), _load(builder, args[3]))
+        masks = _load(builder, builder.gep(args[3], [_WORD(LINE)]))
+        return _lane_bits(builder, builder.icmp_unsigned("!=", builder.and_(words, masks), _WORDS(0)))
+
+    return types.int64(target, first, second, probe), generate
 
 
 @intrinsic
@@ -104,43 +162,28 @@ def sift(
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         out, tiles, merits, count, offered, lines, need, tag = args
-        word = ir.IntType(32)
-        words, flags = ir.VectorType(word, LANES), ir.VectorType(ir.IntType(1), LANES)
-
-        def load(address: Any, element: Any) -> Any:
-            return builder.load(builder.bitcast(address, ir.VectorType(element, LANES).as_pointer()), align=4)
+        word, words = _WORD, _WORDS
 
         def spread(value: Any) -> Any:
             blank = ir.VectorType(value.type, LANES)(ir.Undefined)
             return builder.shuffle_vector(builder.insert_element(blank, value, word(0)), blank, words(0))
 
-        tile = load(tiles, word)
+        tile = _load(builder, tiles)
         piece = builder.lshr(tile, words(2))
-        index, bits = (
-            builder.and_(builder.lshr(piece, words(5)), words(7)),
-            cgutils.alloca_once(builder, words),
-        )
+        index, bits = builder.lshr(piece, words(5)), cgutils.alloca_once(builder, words)
 
         def look_up(line: Any) -> Any:
-            """LLVM turns this into one permute, which is several times as fast as a gather."""
-            table, found = (
-                load(builder.gep(offered, [builder.mul(line, word(LINE))]), word),
-                words(ir.Undefined),
-            )
-            for lane in map(word, range(LANES)):
-                found = builder.insert_element(
-                    found, builder.extract_element(table, builder.extract_element(index, lane)), lane
-                )
-            return found
+            table = _load(builder, builder.gep(offered, [builder.mul(line, word(LINE))]))
+            return _permute(builder, table, index)
 
         builder.store(look_up(word(0)), bits)
         with cgutils.for_range(builder, lines, start=word(1)) as loop:
             _mark_short(builder)
             here = builder.icmp_unsigned("==", builder.lshr(piece, words(8)), spread(loop.index))
             builder.store(builder.select(here, look_up(loop.index), builder.load(bits)), bits)
-        keep = builder.trunc(builder.lshr(builder.load(bits), builder.and_(piece, words(31))), flags)
+        keep = builder.trunc(builder.lshr(builder.load(bits), builder.and_(piece, words(31))), _FLAGS)
         keep = builder.and_(keep, builder.icmp_signed("<", words(list(range(LANES))), spread(count)))
-        keep = builder.and_(keep, builder.fcmp_ordered(">=", load(merits, need.type), spread(need)))
+        keep = builder.and_(keep, builder.fcmp_ordered(">=", _load(builder, merits, need.type), spread(need)))
         tagged = builder.or_(tile, spread(tag))
         packed = _call(
             builder,
@@ -151,11 +194,34 @@ def sift(
             words(ir.Undefined),
         )
         builder.store(packed, builder.bitcast(out, words.as_pointer()), align=4)
-        return builder.ctpop(builder.zext(builder.bitcast(keep, ir.IntType(LANES)), ir.IntType(64)))
+        return builder.ctpop(_lane_bits(builder, keep))
 
     return types.int64(
         out, tiles, merits, types.int32, offered, types.int32, types.float32, types.uint32
     ), generate
+
+
+def _load(builder: Any, address: Any, element: Any = _WORD) -> Any:
+    return builder.load(builder.bitcast(address, ir.VectorType(element, LANES).as_pointer()), align=4)
+
+
+def _xor_line(builder: Any, target: Any, first: Any, second: Any) -> Any:
+    line = builder.xor(_load(builder, first), _load(builder, second))
+    builder.store(line, builder.bitcast(target, _WORDS.as_pointer()), align=4)
+    return line
+
+
+def _permute(builder: Any, table: Any, index: Any) -> Any:
+    """`table[index % LANES]`. LLVM makes it one instruction, which is several times as fast as a gather."""
+    index, found = builder.and_(index, _WORDS(LANES - 1)), _WORDS(ir.Undefined)
+    for lane in map(_WORD, range(LANES)):
+        word = builder.extract_element(table, builder.extract_element(index, lane))
+        found = builder.insert_element(found, word, lane)
+    return found
+
+
+def _lane_bits(builder: Any, flags: Any) -> Any:
+    return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
 
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:

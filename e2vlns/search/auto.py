@@ -16,7 +16,7 @@ from e2vlns.search.stops import MaxIterations
 from e2vlns.search.tabu import TabuSearch
 
 _LOOK_SHARE, _LOOK_WIDTH = 0.1, 50_000  # for a short run of the beam, before a choice
-_PLACEMENTS_PER_SECOND = 5e7  # on one core
+_PLACEMENTS_PER_SECOND = 1.5e8  # on one core
 _UNLIMITED_PLACEMENTS = 1e12  # what counts as within reach when there is no limit
 _LONG_SHOT = 10  # the backtracker runs if a first solution should cost less than this many budgets
 _EXACT_SHARE = 0.9

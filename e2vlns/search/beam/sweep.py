@@ -49,8 +49,8 @@ class Sweep:
         self._ranking, self._max_breaks, self._stopped, self._threads = ranking, max_breaks, stopped, threads
         data, tiles, levels = kernels.beam_data, len(plan.stock.sides), len(plan.sites)
         self._beam = data.Beam(
-            _aligned_bytes(capacity * plan.exact.size),
-            _aligned_bytes(capacity * plan.exact.size),
+            kernels.machine.aligned_bytes(capacity * plan.exact.size),
+            kernels.machine.aligned_bytes(capacity * plan.exact.size),
             np.zeros(capacity, data.CHILD),
             np.empty(int(capacity * _CHILDREN_PER_STATE) + 2 * PROBE * tiles, data.CHILD),
             np.empty(capacity // data.BLOCK + 1, data.SEGMENT),
@@ -186,10 +186,3 @@ class Sweep:
         else:
             self.count = kernels.ancestry.choose(beam, tree, choice, 0, blocks, 0)
         tree.starts[self.depth + 1] = tree.starts[self.depth] + self.count
-
-
-def _aligned_bytes(size: int) -> NDArray[np.uint8]:
-    """Starts on a cache line, so that no vector of a state straddles two. Reads may run past its end."""
-    memory = np.empty(size + 128, dtype=np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + size]

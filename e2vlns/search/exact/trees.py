@@ -10,14 +10,15 @@ import numpy as np
 from e2vlns import kernels
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
-from e2vlns.core.tables import rim_kinds
 from e2vlns.search.exact.stock import Stock
 
 if TYPE_CHECKING:
     from e2vlns.kernels.branches import Branches, Findings, Layout
 
-_LANE_PIECES = 64  # of one kind: the bits of a word
-_LANE_COLORS = 64  # the lanes' tables grow with the square of this
+_BLOCK_PIECES = 256  # the bits of a node's first line
+_BLOCK_KEY_BITS = 16  # the bits of a slot
+_BLOCK_KEYS = 1 << 21  # these two keep the tables small
+_BLOCK_FRONTIER = 40  # cells
 
 
 class Tree:
@@ -78,28 +79,30 @@ class Tree:
         return {name: value for name, value in vars(self).items() if name not in ("layout", "_tables")}
 
 
-class LaneTree(Tree):
+class BlockTree(Tree):
     """The same tree on the faster kernel, for the boards and orders that `suits`."""
 
-    width = 8
-    pace = 1 << 21
+    pace = 1 << 22
 
     def suits(self) -> bool:
         """Needs no kernel: Numba must first load through `Run.prepare`, where Ctrl-C cannot break it."""
-        earlier = self._neighbor_steps() < np.arange(len(self.cells))[:, None]
+        neighbors, steps = self._neighbor_steps(), np.arange(len(self.cells))
+        if len(steps) > _BLOCK_PIECES:
+            return False
+        key_bits = int(self.stock.sides.max()).bit_length() * (neighbors < steps[:, None]).sum(axis=1)
+        frontier = ((neighbors.min(axis=1) <= steps[:, None]) & (steps > steps[:, None])).sum(axis=1)
         return bool(
-            np.bincount(self.stock.kinds, self.stock.twins).max() <= _LANE_PIECES
-            and earlier.sum(axis=1).max() <= 2
-            and self.stock.sides.max() < _LANE_COLORS
+            key_bits.max() <= _BLOCK_KEY_BITS
+            and (1 << key_bits).sum() <= _BLOCK_KEYS
+            and frontier.max() <= _BLOCK_FRONTIER
         )
 
     def explore(self, branches: Branches, findings: Findings) -> None:
-        kernels.backtrack_lanes.explore(self._tables, branches, findings)
+        kernels.backtrack_blocks.explore(self._tables, branches, findings)
 
     @cached_property
     def _tables(self) -> Any:
-        cell_kinds = rim_kinds(self.layout.cell_rims.astype(np.uint8), self.board.puzzle.rotation)
-        return kernels.backtrack_lanes.build(self.layout, self.stock.kinds, cell_kinds.astype(np.int32))
+        return kernels.block_tables.build(self.layout)
 
 
 class FlawedTree(Tree):
@@ -139,5 +142,5 @@ class FlawedTree(Tree):
 
 
 def fastest_tree(board: Board, cells: Ints, stock: Stock) -> Tree:
-    tree = LaneTree(board, cells, stock)
+    tree = BlockTree(board, cells, stock)
     return tree if tree.suits() else Tree(board, cells, stock)
