@@ -125,10 +125,6 @@ class Outcome(NamedTuple):
     objective: float = 0.0
 
 
-class StoppedError(Exception):
-    """Raised by a checkpoint, to leave whatever is being built or solved."""
-
-
 class OutOfTimeError(Exception):
     """A time limit among the user's solver parameters has run out."""
 

@@ -12,11 +12,10 @@ import numpy as np
 from e2vlns import cp
 from e2vlns.core.board import Board, checked_board
 from e2vlns.core.checks import Seed, one_of, random_generator, real_number, whole_number
-from e2vlns.core.errors import PuzzleError
+from e2vlns.core.errors import PuzzleError, StoppedError
 from e2vlns.core.fill import fill_greedily
 from e2vlns.core.geometry import EMPTY, MAX_SIDE, Cell, Ints, cell_indices, cells_at
 from e2vlns.cp.model import encode_whole
-from e2vlns.cp.problem import StoppedError
 from e2vlns.cp.relaxations import GivenCells, relaxed_problem
 
 _DEFAULT_SIZE = 12

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 from e2vlns import cp
 from e2vlns.core.board import Board, checked_board
-from e2vlns.cp.problem import OutOfTimeError, StoppedError
+from e2vlns.core.errors import StoppedError
+from e2vlns.cp.problem import OutOfTimeError
 from e2vlns.cp.relaxations import Relaxation, relaxed_problem
 from e2vlns.cp.settings import Settings
 from e2vlns.cp.task import Step, Task

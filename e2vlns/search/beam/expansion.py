@@ -11,16 +11,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from e2vlns import kernels
+from e2vlns.core.errors import StoppedError
 from e2vlns.search.beam.threads import Threads
 
 PROBE = 4  # states on which every tile is tried
 _HOPE = 1.5  # standard deviations above what the average tile adds
 _STEPS_PER_PROBE = 12
 _DROPS = (0.7, 1.5, 3.0, 6.0, math.inf)  # of a cut that leaves too few children
-
-
-class StoppedError(Exception):
-    """The run ended in the middle of a step."""
 
 
 class Precedent(NamedTuple):

@@ -10,13 +10,12 @@ import numpy as np
 
 from e2vlns.core.board import Board
 from e2vlns.core.checks import real_number, whole_number, worker_count
-from e2vlns.core.errors import PuzzleError
+from e2vlns.core.errors import PuzzleError, StoppedError
 from e2vlns.core.fill import fill_greedily
 from e2vlns.core.geometry import EMPTY, Cell, join_table
 from e2vlns.core.orders import Order, checked_order, stored_order
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.search.base import Search
-from e2vlns.search.beam.expansion import StoppedError
 from e2vlns.search.beam.order import default_order
 from e2vlns.search.beam.pace import Pace, cost_of
 from e2vlns.search.beam.ranking import Ranking
