@@ -34,7 +34,7 @@ def starts(board: Board, cells: Ints, rng: np.random.Generator | None) -> list[t
         return [(board, cells, stock)]
 
     # A corner piece's turn decides its cell, so it can be laid at once, where the search comes first.
-    tiles = turned(stock.tiles(4 * _hardest(stock, corner_pivots)), np.arange(4, dtype=np.int32))
+    tiles = turned(stock.tiles(4 * corner_pivots[:1]), np.arange(4, dtype=np.int32))
     corners = cells[np.isin(tables.cell_rim[cells], tables.tile_rim[tiles])]
     unlike_corners = corners[corners + corners[0] != len(cells) - 1]
     found = []
@@ -51,13 +51,6 @@ def all_turns(board: Board, copies: int) -> Iterator[Board]:
     yield board
     for turns in range(4 // copies, 4, 4 // copies):
         yield Board(board.puzzle, turned(np.rot90(board.placement, -turns), turns))
-
-
-def _hardest(stock: Stock, designs: Ints) -> Ints:
-    """The one with the rarest colours, as an array. Any pivot leads to every solution; it, by less search."""
-    colors = stock.sides[::4]
-    sides_of_color = np.bincount(colors.ravel(), np.repeat(stock.twins, 4))
-    return designs[[sides_of_color[colors[designs]].prod(axis=1).argmin()]]
 
 
 def _pivots(stock: Stock) -> Ints:
