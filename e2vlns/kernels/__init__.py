@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from e2vlns.kernels import machine as machine
     from e2vlns.kernels import matching as matching
     from e2vlns.kernels import move as move
+    from e2vlns.kernels import promise as promise
     from e2vlns.kernels import rng as rng
     from e2vlns.kernels import swap as swap
     from e2vlns.kernels import tabu as tabu

@@ -79,8 +79,7 @@ def explore(tables: Tables, branches: Branches, findings: Findings) -> None:
     nodes = aligned_bytes(int((tables.steps["chunks"] + _BLOCK + 1).sum()) * tables.node_size)
     nodes[: tables.node_size] = 0
     state = _State(nodes, np.zeros(len(tables.steps), _LEVEL), np.empty_like(findings.best))
-    for branch in range(len(branches.depths)):
-        _explore(tables, state, branches, branch, findings)
+    _explore(tables, state, branches, findings)
 
 
 @helper
@@ -134,7 +133,7 @@ def _place(tables: Tables, parent: Pointer, change: Pointer, onward: _Onward, ch
 
 @helper
 def _offset(state: _State, node: Pointer) -> int:
-    return distance(pointer(state.nodes), node)
+    return signed(distance(pointer(state.nodes), node))
 
 
 @helper
@@ -209,16 +208,19 @@ def _trace(tables: Tables, state: _State, depth: int, offset: int, candidates: i
     for at in range(depth - 1, -1, -1):
         level = state.levels[at]
         before = level.block_room - view(node, tables.node_size + _ROOM, np.uint16)[0]
-        ahead += level.block_made - before - 1
         node, candidates = _past(pointer(state.nodes), level.block_node), level.block_candidates
         for _ in range(before):
             node, candidates = _after_first(tables, node, candidates)
         state.path[at] = _first_option(tables, node, candidates)
+        # Later traces can only lie further on, so the block may as well start here.
+        level.block_node, level.block_candidates = _offset(state, node), candidates
+        level.block_room, level.block_made = level.block_room - before, level.block_made - before
+        ahead += level.block_made - 1
     return ahead
 
 
-@kernel
-def _explore(tables: Tables, state: _State, branches: Branches, branch: int, findings: Findings) -> None:
+@helper
+def _walk(tables: Tables, state: _State, branches: Branches, branch: int, findings: Findings) -> None:
     tally, levels, steps = findings.tally[0], state.levels, len(state.path)
     depth, floor = signed(branches.depths[branch]), signed(branches.floors[branch])
     _load(tables, state, branches.paths[branch], depth, floor)
@@ -254,3 +256,10 @@ def _explore(tables: Tables, state: _State, branches: Branches, branch: int, fin
     for at in range(depth + 1):
         branches.paths[branch, at] = state.path[at]
     branches.depths[branch], branches.floors[branch] = depth, floor
+
+
+@kernel
+def _explore(tables: Tables, state: _State, branches: Branches, findings: Findings) -> None:
+    for branch in range(len(branches.depths)):
+        if not is_spent(findings):
+            _walk(tables, state, branches, branch, findings)

@@ -18,7 +18,8 @@ from e2vlns.kernels.machine import LANES, LINE, aligned_bytes
 
 PROBE = 2 * LINE  # in bytes: a word's index for each option, then its bit in that word
 HEADER = 8  # the bytes at the end of a node
-_FIELDS = LINE // 2
+
+Indices = NDArray[np.intp]
 
 _STEP = np.dtype(
     [
@@ -114,7 +115,7 @@ def _slots(neighbors: Ints) -> Ints:
     return np.array([slots[step] for step in range(steps + 1)], dtype=np.int32)
 
 
-def _situations(layout: Layout, slots: Ints, color_bits: int) -> tuple[_Situations, Ints]:
+def _situations(layout: Layout, slots: Ints, color_bits: int) -> tuple[_Situations, Indices]:
     """The different situations, and the one of each step."""
     neighbors, steps = layout.neighbors, len(layout.neighbors)
     earlier = neighbors < np.arange(steps)[:, None]
@@ -126,7 +127,7 @@ def _situations(layout: Layout, slots: Ints, color_bits: int) -> tuple[_Situatio
     return _Situations(rows[:, 0], rows[:, 1], *np.hsplit(rows[:, 2:], 4)), of_step.ravel()
 
 
-def _fitting(layout: Layout, situations: _Situations, design: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+def _fitting(layout: Layout, situations: _Situations, design: Indices) -> tuple[Indices, ...]:
     """The situation, key, option and piece of every possible placement, sorted in that order."""
     options = (4 * design[:, None] + np.arange(4)).ravel()
     tiles = np.argsort(options, kind="stable")

@@ -8,16 +8,22 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from e2vlns.core.board import Board
-from e2vlns.core.checks import whole_number
+from e2vlns.core.checks import whole_number, worker_count
 from e2vlns.core.geometry import MAX_SIDE, Ints
 from e2vlns.core.orders import Order
-from e2vlns.search.exact.base import ExhaustiveSearch
+from e2vlns.search.exact.base import ExhaustiveSearch, search_tree
 from e2vlns.search.exact.estimate import Estimate
+from e2vlns.search.exact.shortlist import planned_shortlist, shortlists
 from e2vlns.search.exact.stock import Stock
+from e2vlns.search.exact.symmetry import turned_copies
+from e2vlns.search.exact.tasks import Branch, Crew
 from e2vlns.search.exact.trees import FlawedTree, Tree, fastest_tree
+from e2vlns.search.run import Run
+from e2vlns.search.stops import MaxIterations
 
 _BREAKS_SPAN = (0.77, 0.98)  # the shares of the holes between which a plain number of breaks is spread
 _BREAKS_ATTEMPT = 1 << 24  # placements before the first restart
+_GLANCE = 1 << 20  # placements, so that a run that ends while the shortlist is drawn up has a board to show
 
 
 class BacktrackingSearch(ExhaustiveSearch):
@@ -62,6 +68,15 @@ class BacktrackingSearch(ExhaustiveSearch):
         else:
             first_steps = np.array(self._breaks) - board.placed
         return FlawedTree(board, cells, stock, np.searchsorted(first_steps, steps, "right").astype(np.int32))
+
+    def _try_first(self, board: Board, cells: Ints, expected: Estimate, run: Run, crew: Crew) -> None:
+        plan = planned_shortlist(expected, turned_copies(board, Stock(board)), worker_count(self._workers))
+        if plan and not self._breaks:
+            tree = self._exact_tree(board, cells, Stock(board, run.rng))
+            glance = run.stage(self._name, board, MaxIterations(_GLANCE))
+            search_tree(tree, [Branch()], glance, crew)
+            for branches in shortlists(tree, plan, run, crew):
+                search_tree(tree, branches, run, crew)
 
     def _attempts(self, expected: Estimate) -> Iterator[int | None]:
         if not self._breaks:

@@ -18,7 +18,7 @@ from e2vlns.search.base import Search, starting_board
 from e2vlns.search.exact.estimate import Estimate, planned_order
 from e2vlns.search.exact.stock import Stock
 from e2vlns.search.exact.symmetry import all_turns, starts, turned_copies
-from e2vlns.search.exact.tasks import Crew, Exploration, hired_crew
+from e2vlns.search.exact.tasks import Branch, Crew, Exploration, hired_crew
 from e2vlns.search.exact.trees import Tree
 from e2vlns.search.executors import ExecutorLike, as_pool
 from e2vlns.search.result import Status
@@ -116,14 +116,18 @@ class ExhaustiveSearch(Search):
             return Status.INFEASIBLE  # `Run.result` turns this into OPTIMAL for a perfect board
         cells, expected = planned_order(board, self._order, self._allows_flaws)
         with hired_crew(self._workers) as crew:
+            self._try_first(board, cells, expected, run, crew)
             for limit in self._attempts(expected):
                 attempt = run.stage(self._name, board, None if limit is None else MaxIterations(limit))
                 trees = (self._tree(*start) for start in starts(board, cells, attempt.rng))
-                if all(_search_tree(tree, attempt, crew) for tree in trees):
+                if all(search_tree(tree, [Branch()], attempt, crew) for tree in trees):
                     return Status.INFEASIBLE
                 if run.stopped():
                     return None
         return Status.INFEASIBLE
+
+    def _try_first(self, board: Board, cells: Ints, expected: Estimate, run: Run, crew: Crew) -> None:
+        """A search that proves nothing, ahead of the attempts."""
 
     def _attempts(self, expected: Estimate) -> Iterator[int | None]:
         """The placements for each fresh start. The last has no limit, unless a proof needs no search.
@@ -165,9 +169,9 @@ class ExhaustiveSearch(Search):
         return f"{type(self).__name__}({settings})"
 
 
-def _search_tree(tree: Tree, run: Run, crew: Crew) -> bool:
-    """Offers the tree's best boards. Tells whether it was searched to the end."""
-    exploration = Exploration(tree, run, crew, keep=1)
+def search_tree(tree: Tree, branches: list[Branch], run: Run, crew: Crew) -> bool:
+    """Offers the best boards of those branches. Tells whether they were searched to the end."""
+    exploration = Exploration(tree, run, crew, keep=1, branches=branches)
     for outcome in exploration:
         if len(outcome.best):
             run.offer(tree.board_after(outcome.best))

@@ -71,7 +71,7 @@ def _pack(board: Board, cells: Ints, patience: int, retreat: int, run: Run) -> t
     while len(cells) - tree.allowance[-1] > record and not run.stopped():
         start = Branch(np.append(best[:step], np.int32(0)))
         stage = run.stage(run.name, board, MaxIterations(patience))
-        exploration = Exploration(tree, stage, Crew(), record=record, start=start)
+        exploration = Exploration(tree, stage, Crew(), record=record, branches=[start])
         for outcome in exploration:
             if len(outcome.best):
                 best, record = outcome.best, outcome.record

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -22,6 +22,7 @@ from e2vlns.search.run import POLL_SECONDS, Run
 NO_RECORD = -1
 _FIRST_TASK = 1 << 10  # placements; tasks start small so that the tree is soon split among the workers
 _SCANS_PER_PLACEMENT = 16
+_MOST_BRANCHES = 128  # in a task
 _REMOTE_PACES = 32  # a task for a user's executor is this much longer, to be worth sending
 
 
@@ -141,10 +142,10 @@ class Exploration:
         crew: Crew,
         keep: int = 0,
         record: int = NO_RECORD,
-        start: Branch | None = None,
+        branches: Iterable[Branch] = (Branch(),),
     ) -> None:
         self._tree, self._run, self._crew, self._keep, self._record = tree, run, crew, keep, record
-        self._waiting = [start or Branch()]
+        self._waiting = list(branches)
         self._running: dict[Future[Outcome], Task] = {}
         self._size = _FIRST_TASK
 
@@ -170,8 +171,8 @@ class Exploration:
             budget = self._run.batch(promised + self._size) - promised
             if budget <= 0:
                 return
-            self._split(vacancies * self._tree.width)
-            share = min(self._tree.width, -(-len(self._waiting) // vacancies))
+            self._split(vacancies)
+            share = min(-(-len(self._waiting) // self._crew.tasks), _MOST_BRANCHES)
             branches = self._waiting[:share]
             task = Task(
                 self._tree, branches, budget, _SCANS_PER_PLACEMENT * longest, self._keep, self._record
@@ -202,7 +203,7 @@ class Exploration:
         if (outcome := self._outcome_of(future)) is None:
             self._waiting += self._running.pop(future).branches
             return None
-        self._waiting += outcome.leftover
+        self._waiting[:0] = outcome.leftover
         del self._running[future]
         if outcome.record <= self._record:
             outcome = outcome._replace(record=self._record, best=outcome.best[:0])

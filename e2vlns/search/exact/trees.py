@@ -27,7 +27,6 @@ class Tree:
     A board's merit is the number of pieces added, unless a subclass says otherwise.
     """
 
-    width = 1  # how many branches a task should bring
     pace = 1 << 18  # about how many placements fit between two looks at the stop
 
     def __init__(self, board: Board, cells: Ints, stock: Stock) -> None:
@@ -37,6 +36,10 @@ class Tree:
         steps = np.arange(1, len(self.cells) + 1, dtype=np.int32)
         rules = kernels.backtrack.Rules(np.zeros_like(steps), steps, 0, 0)
         kernels.backtrack.explore(self.layout, self._tables, rules, branches, findings)
+
+    def up_to(self, depth: int) -> Tree:
+        """The top of a fault-free tree, whose solutions are its boards of that depth."""
+        return type(self)(self.board, self.cells[:depth], self.stock)
 
     def options(self, moves: Ints) -> Ints:
         """The option of each move, EMPTY for one that leaves its cell so."""
@@ -87,7 +90,7 @@ class BlockTree(Tree):
     def suits(self) -> bool:
         """Needs no kernel: Numba must first load through `Run.prepare`, where Ctrl-C cannot break it."""
         neighbors, steps = self._neighbor_steps(), np.arange(len(self.cells))
-        if len(steps) > _BLOCK_PIECES:
+        if self.stock.twins.sum() > _BLOCK_PIECES:
             return False
         key_bits = int(self.stock.sides.max()).bit_length() * (neighbors < steps[:, None]).sum(axis=1)
         frontier = ((neighbors.min(axis=1) <= steps[:, None]) & (steps > steps[:, None])).sum(axis=1)
