@@ -118,8 +118,8 @@ def main():
     possible = ["counts", "first"] + ["speed"] * bool(args.baseline) + ["official"] * bool(args.pieces)
     if lacking := {"speed", "official"}.intersection(args.parts or ()).difference(possible):
         parser.error(f"{' and '.join(sorted(lacking))}: see --baseline and --pieces")
-    for search in e2.BacktrackingSearch(), e2.BacktrackingSearch("spiral"), e2.CheckerboardSearch():
-        search.count(e2.generate(4, seed=0))  # loads the kernels
+    for search in e2.BacktrackingSearch(), e2.BacktrackingSearch(breaks=1), e2.CheckerboardSearch():
+        search.run(e2.generate(4, seed=0))  # loads the kernels
     e2.solve(e2.generate(4, seed=0))
     for name in args.parts or possible:
         parts[name](args)
