@@ -8,6 +8,9 @@ from hypothesis import strategies as st
 from support import STEPS, fits_frame, puzzles, shuffled, sides_of
 
 import e2vlns as e2
+from e2vlns.core.orders import checked_order
+from e2vlns.search.exact.stock import Stock
+from e2vlns.search.exact.trees import BlockTree
 
 SIZES = ["03x03", "04x03", "04x04", "05x05", "06x05", "06x06"]
 PUBLISHED_COUNTS = {1: [16, 32, 36, 16, 4, 260], 2: [8, 80, 48, 4, 2, 160]}
@@ -17,6 +20,10 @@ def owen_puzzle(data, number, size):
     width, height = map(int, size.split("x"))
     path = data / "brendan" / f"set{number}" / f"pieces_{size}.txt"
     return e2.Puzzle(np.loadtxt(path, skiprows=1, dtype=int), (height, width))
+
+
+def tree_of(board, kind=BlockTree, order="rows"):
+    return kind(board, checked_order(order, board), Stock(board))
 
 
 def fault_free_fillings(board, gaps=False):

@@ -10,18 +10,24 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor
 
 import numpy as np
 import pytest
-from exact_support import PUBLISHED_COUNTS, SIZES, orders, owen_puzzle, perfect_placements, small_boards
+from exact_support import (
+    PUBLISHED_COUNTS,
+    SIZES,
+    orders,
+    owen_puzzle,
+    perfect_placements,
+    small_boards,
+    tree_of,
+)
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support import assert_legal
 
 import e2vlns as e2
 from e2vlns.core.fill import fill_greedily
-from e2vlns.core.orders import checked_order
 from e2vlns.search.exact.backtracking import BacktrackingSearch
 from e2vlns.search.exact.checkerboard import CheckerboardSearch, _CheckerboardTree
 from e2vlns.search.exact.counting import count_solutions
-from e2vlns.search.exact.stock import Stock
 from e2vlns.search.exact.tasks import NO_RECORD, Branch, Task, run_task
 from e2vlns.search.exact.trees import BlockTree, FlawedTree, Tree
 
@@ -62,7 +68,7 @@ def test_published_tree_size(data):
     """By rows, the trees of the four corner pieces make up the whole tree."""
     puzzle = owen_puzzle(data, 1, "06x06")
     board = puzzle.empty_board()
-    tree = BlockTree(board, checked_order("rows", board), Stock(board))
+    tree = tree_of(board)
     outcome = run_task(Task(tree, [Branch()], 10**9, 10**9))
     assert (outcome.solutions, outcome.placements) == (260, 69_284_103)
 
@@ -92,7 +98,7 @@ def test_solutions_come_lazily():
 @pytest.mark.parametrize("kind", [Tree, BlockTree, _CheckerboardTree, FlawedTree])
 def test_any_cut_of_a_tree_gives_the_same_totals(kind):
     board = e2.generate(4, 4, 2, 3, seed=3).empty_board()
-    tree = kind(board, checked_order("rows", board), Stock(board))
+    tree = tree_of(board, kind)
     whole = run_task(Task(tree, [Branch()], 10**9, 10**9))
     rng, waiting, solutions, placements = np.random.default_rng(0), [Branch()], 0, 0
     while waiting:
@@ -110,7 +116,7 @@ def test_any_cut_of_a_tree_gives_the_same_totals(kind):
 
 def walk(kind, board, order, placements, keep):
     """What a kernel finds in exactly that many placements, and the path of the one it would make next."""
-    tree, waiting = kind(board, checked_order(order, board), Stock(board)), [Branch()]
+    tree, waiting = tree_of(board, kind, order), [Branch()]
     solutions, kept, record, best = 0, [], NO_RECORD, []
     while waiting and placements:
         outcome = run_task(Task(tree, waiting, placements, 10**12, keep, record))
@@ -124,7 +130,7 @@ def walk(kind, board, order, placements, keep):
 @settings(max_examples=150)
 @given(small_boards(), orders().filter(bool), st.integers(1, 3000), st.sampled_from([0, 5]))
 def test_both_kernels_walk_a_small_tree_alike(board, order, placements, keep):
-    assume(board.holes and BlockTree(board, checked_order(order, board), Stock(board)).suits())
+    assume(board.holes and tree_of(board, BlockTree, order).suits())
     assert walk(BlockTree, board, order, placements, keep) == walk(Tree, board, order, placements, keep)
 
 
@@ -144,7 +150,7 @@ def test_both_kernels_walk_a_small_tree_alike(board, order, placements, keep):
 )
 def test_both_kernels_walk_a_large_tree_alike(puzzle, order):
     board = puzzle.empty_board()
-    assert BlockTree(board, checked_order(order, board), Stock(board)).suits()
+    assert tree_of(board, BlockTree, order).suits()
     assert walk(BlockTree, board, order, 700_001, 0) == walk(Tree, board, order, 700_001, 0)
 
 

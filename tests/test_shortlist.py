@@ -5,24 +5,19 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from exact_support import tree_of
 from support import STEPS, assert_legal
 
 import e2vlns as e2
-from e2vlns.core.orders import checked_order
 from e2vlns.kernels.promise import promise
 from e2vlns.search.exact import backtracking
 from e2vlns.search.exact.shortlist import Plan, planned_shortlist, shortlists
-from e2vlns.search.exact.stock import Stock
 from e2vlns.search.exact.tasks import Branch, Crew, Exploration, Task, run_task
 from e2vlns.search.exact.trees import BlockTree, Tree
 from e2vlns.search.run import Run
 from e2vlns.search.stops import as_stop
 
 SPARSE = e2.generate(8, 8, 3, 8, seed=1)  # a few dozen solutions in a tree of 10**12
-
-
-def tree_of(board, kind=BlockTree):
-    return kind(board, checked_order("rows", board), Stock(board))
 
 
 def solutions_and_placements(tree, plan):

@@ -86,6 +86,11 @@ class Puzzle(Drawable):
         return {color: counts[color] for color in sorted(counts) if color or not self._framed}
 
     @property
+    def _has_odd_color(self) -> bool:
+        """Whether the sides of some colour cannot all pair up. Without a frame, any side may face out."""
+        return self._framed and any(count % 2 for count in self.color_counts.values())
+
+    @property
     def is_official(self) -> bool:
         """Whether these are the Eternity II pieces, however numbered, coloured, turned or mirrored."""
         return self._spelling is not None

@@ -131,5 +131,4 @@ class OutOfTimeError(Exception):
 
 def is_plainly_imperfect(board: Board) -> bool:
     """Whether the pieces on the board mismatch, or the sides of some colour cannot all pair up."""
-    puzzle = board.puzzle
-    return bool(board.faults) or (puzzle.framed and any(count % 2 for count in puzzle.color_counts.values()))
+    return bool(board.faults) or board.puzzle._has_odd_color

@@ -201,10 +201,10 @@ def _load(tables: Tables, state: _State, path: Ints, depth: int, floor: int) -> 
 
 
 @kernel
-def _trace(tables: Tables, state: _State, depth: int, offset: int, candidates: int) -> int:
-    """Writes the path to a node's first candidate. Gives the placements made ahead of it."""
-    node, ahead = _past(pointer(state.nodes), offset), 0
-    state.path[depth] = _first_option(tables, node, candidates)
+def _trace(tables: Tables, state: _State, depth: int) -> int:
+    """Writes the path to a level's next placement. Gives the placements made ahead of it."""
+    node, ahead = _past(pointer(state.nodes), state.levels[depth].node), 0
+    state.path[depth] = _first_option(tables, node, state.levels[depth].candidates)
     for at in range(depth - 1, -1, -1):
         level = state.levels[at]
         before = level.block_room - view(node, tables.node_size + _ROOM, np.uint16)[0]
@@ -232,12 +232,12 @@ def _walk(tables: Tables, state: _State, branches: Branches, branch: int, findin
             return
         if is_spent(findings):
             break
-        level, chunks = levels[depth], tables.steps[depth + 1].chunks
+        chunks = tables.steps[depth + 1].chunks
         # Blocks shrink with the budget, so that a pause takes back only a small part of the work.
         room = max(min(_BLOCK // chunks, (tally.max_placements - tally.placements) // (2 * steps)), 1)
         is_kept = depth + 1 == steps and len(findings.kept) > 0
         if is_kept or depth + 1 > tally.record:
-            _trace(tables, state, depth, level.node, level.candidates)
+            _trace(tables, state, depth)
         if depth + 1 > tally.record:
             note_best(findings, state.path, depth + 1, depth + 1)
         made = _expand(tables, state, depth, 1 if is_kept else room)
@@ -249,7 +249,7 @@ def _walk(tables: Tables, state: _State, branches: Branches, branch: int, findin
             tally.solutions += made
         depth += 1
 
-    tally.placements -= _trace(tables, state, depth, levels[depth].node, levels[depth].candidates)
+    tally.placements -= _trace(tables, state, depth)
     _load(tables, state, state.path, depth, floor)
     while not levels[floor].candidates:
         floor += 1

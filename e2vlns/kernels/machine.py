@@ -144,7 +144,7 @@ def prefetch(_: Any, address: Any) -> Any:
     """Asks for the cache line at a byte pointer, which need not be valid."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        read, keep, data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
+        read, keep, data = map(_WORD, (0, 3, 1))
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), args[0], read, keep, data)
 
     return types.void(address), generate
@@ -162,38 +162,37 @@ def sift(
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         out, tiles, merits, count, offered, lines, need, tag = args
-        word, words = _WORD, _WORDS
 
         def spread(value: Any) -> Any:
             blank = ir.VectorType(value.type, LANES)(ir.Undefined)
-            return builder.shuffle_vector(builder.insert_element(blank, value, word(0)), blank, words(0))
+            return builder.shuffle_vector(builder.insert_element(blank, value, _WORD(0)), blank, _WORDS(0))
 
         tile = _load(builder, tiles)
-        piece = builder.lshr(tile, words(2))
-        index, bits = builder.lshr(piece, words(5)), cgutils.alloca_once(builder, words)
+        piece = builder.lshr(tile, _WORDS(2))
+        index, bits = builder.lshr(piece, _WORDS(5)), cgutils.alloca_once(builder, _WORDS)
 
         def look_up(line: Any) -> Any:
-            table = _load(builder, builder.gep(offered, [builder.mul(line, word(LINE))]))
+            table = _load(builder, builder.gep(offered, [builder.mul(line, _WORD(LINE))]))
             return _permute(builder, table, index)
 
-        builder.store(look_up(word(0)), bits)
-        with cgutils.for_range(builder, lines, start=word(1)) as loop:
+        builder.store(look_up(_WORD(0)), bits)
+        with cgutils.for_range(builder, lines, start=_WORD(1)) as loop:
             _mark_short(builder)
-            here = builder.icmp_unsigned("==", builder.lshr(piece, words(8)), spread(loop.index))
+            here = builder.icmp_unsigned("==", builder.lshr(piece, _WORDS(8)), spread(loop.index))
             builder.store(builder.select(here, look_up(loop.index), builder.load(bits)), bits)
-        keep = builder.trunc(builder.lshr(builder.load(bits), builder.and_(piece, words(31))), _FLAGS)
-        keep = builder.and_(keep, builder.icmp_signed("<", words(list(range(LANES))), spread(count)))
+        keep = builder.trunc(builder.lshr(builder.load(bits), builder.and_(piece, _WORDS(31))), _FLAGS)
+        keep = builder.and_(keep, builder.icmp_signed("<", _WORDS(list(range(LANES))), spread(count)))
         keep = builder.and_(keep, builder.fcmp_ordered(">=", _load(builder, merits, need.type), spread(need)))
         tagged = builder.or_(tile, spread(tag))
         packed = _call(
             builder,
             f"llvm.experimental.vector.compress.v{LANES}i32",
-            words,
+            _WORDS,
             tagged,
             keep,
-            words(ir.Undefined),
+            _WORDS(ir.Undefined),
         )
-        builder.store(packed, builder.bitcast(out, words.as_pointer()), align=4)
+        builder.store(packed, builder.bitcast(out, _WORDS.as_pointer()), align=4)
         return builder.ctpop(_lane_bits(builder, keep))
 
     return types.int64(

@@ -139,7 +139,8 @@ class _Dispatch:
         run.count(outcome.iterations)
         run.offer(board)
         claims_best = outcome.is_proved_best or outcome.status == Status.OPTIMAL
-        if board.score >= run.best.score if claims_best else outcome.status in _ENDINGS:
+        is_final = board.score >= run.best.score if claims_best else outcome.status in _ENDINGS
+        if is_final:
             self.ending = outcome.status
 
     def _checked_board(self, outcome: Outcome) -> Board:

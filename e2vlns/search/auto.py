@@ -103,5 +103,5 @@ class AutoSearch(Search):
 
 def _best_imperfect_score(puzzle: Puzzle) -> int:
     """Within a frame, a single fault leaves two colours with odd counts."""
-    pairs_up = puzzle.framed and not any(count % 2 for count in puzzle.color_counts.values())
+    pairs_up = puzzle.framed and not puzzle._has_odd_color
     return max(puzzle.max_score - 1 - pairs_up, 0)

@@ -75,7 +75,10 @@ class Ranking:
         plan, site = self.plan, self.plan.sites[depth]
         exact = depth >= plan.exact_from
         if depth >= self._refresh_at or depth == plan.exact_from:
-            self._refresh_exact(depth) if exact else self._refresh_rough(depth, pieces_left())
+            if exact:
+                self._refresh_exact(depth)
+            else:
+                self._refresh_rough(depth, pieces_left())
             cells = self._stock.board.placement.size
             self._refresh_at = depth + max(4, int(cells * (_REFRESH_EXACT if exact else _REFRESH_ROUGH)))
         start = self._rng.integers(len(self._stock.sides))

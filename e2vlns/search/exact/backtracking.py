@@ -70,8 +70,10 @@ class BacktrackingSearch(ExhaustiveSearch):
         return FlawedTree(board, cells, stock, np.searchsorted(first_steps, steps, "right").astype(np.int32))
 
     def _try_first(self, board: Board, cells: Ints, expected: Estimate, run: Run, crew: Crew) -> None:
+        if self._breaks:
+            return
         plan = planned_shortlist(expected, turned_copies(board, Stock(board)), worker_count(self._workers))
-        if plan and not self._breaks:
+        if plan:
             tree = self._exact_tree(board, cells, Stock(board, run.rng))
             glance = run.stage(self._name, board, MaxIterations(_GLANCE))
             search_tree(tree, [Branch()], glance, crew)

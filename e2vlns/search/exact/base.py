@@ -25,7 +25,7 @@ from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations, StopLike, as_stop
 
-_SHORTEST_ATTEMPT = 1 << 18  # placements; a restart costs about as much
+_SHORTEST_ATTEMPT = 1 << 18  # placements; a restart costs at least as much
 _ATTEMPT_GROWTH = 1.25
 _SOLUTIONS_PER_TASK = 64
 

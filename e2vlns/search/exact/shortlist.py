@@ -14,16 +14,14 @@ import numpy as np
 
 from e2vlns import kernels
 from e2vlns.core.geometry import Ints
-from e2vlns.core.puzzle import Puzzle
 from e2vlns.search.exact.estimate import Estimate
 from e2vlns.search.exact.estimate_model import Floats
-from e2vlns.search.exact.stock import Stock
 from e2vlns.search.exact.tasks import Branch, Crew, Exploration
 from e2vlns.search.exact.trees import Tree
 from e2vlns.search.run import Run
 
-_WORTHWHILE = 1e8, 1e15  # placements to a first solution: worth the set-up, and not beyond any run
-_SHARES = 0.03, 0.1  # the least and the most that is kept of the boards
+_LEAST_EFFORT, _MOST_EFFORT = 1e8, 1e15  # placements to a first solution: worth the set-up, and within reach
+_LEAST_SHARE, _MOST_SHARE = 0.03, 0.1  # how much of a depth is kept
 _SOLUTIONS_IN_SHARE = 2  # if the boards were kept at random
 _SMALLEST_SUBTREE = 1e4  # placements, for each worker: ranking is not shared among them
 _BOARDS_PER_SOLUTION = 100  # with fewer, a subtree is so large that restarts do better
@@ -41,11 +39,11 @@ class Plan(NamedTuple):
 
 def planned_shortlist(expected: Estimate, copies: int, workers: int) -> Plan | None:
     """None unless solutions are costly, yet so many that one is likely in a small share of the tree."""
-    if not _WORTHWHILE[0] <= expected.placements_to_first <= _WORTHWHILE[1]:
+    if not _LEAST_EFFORT <= expected.placements_to_first <= _MOST_EFFORT:
         return None
     levels = np.minimum(expected.levels, 1e300) * copies
     solutions = min(levels[-1], expected.solutions)  # the first ignores twins, the second sees a given fault
-    if solutions < _SOLUTIONS_IN_SHARE / _SHARES[1]:
+    if solutions < _SOLUTIONS_IN_SHARE / _MOST_SHARE:
         return None
     rising = levels[: levels.argmax()]
     most = min(copies * expected.placements / (_SMALLEST_SUBTREE * workers), _MOST_ROOTS * _BOARDS_PER_ROOT)
@@ -53,7 +51,7 @@ def planned_shortlist(expected: Estimate, copies: int, workers: int) -> Plan | N
     if not depth or rising[depth - 1] < _BOARDS_PER_SOLUTION * solutions:
         return None
     root_depth = _deepest_within(rising[:depth], rising[depth - 1] / _BOARDS_PER_ROOT)
-    return Plan(root_depth, depth, max(_SOLUTIONS_IN_SHARE / solutions, _SHARES[0])) if root_depth else None
+    return Plan(root_depth, depth, max(_SOLUTIONS_IN_SHARE / solutions, _LEAST_SHARE)) if root_depth else None
 
 
 def _deepest_within(levels: Floats, most: float) -> int:
@@ -77,8 +75,7 @@ def shortlists(tree: Tree, plan: Plan, run: Run, crew: Crew) -> Iterator[list[Br
 
 
 def _load_promise() -> None:
-    board, cells = Puzzle([[1, 1, 1, 1]]).empty_board(), np.zeros(1, dtype=np.int32)
-    kernels.promise.promise(Tree(board, cells, Stock(board)).layout, cells[None])
+    kernels.promise.promise(Tree.smallest().layout, np.zeros((1, 1), dtype=np.int32))
 
 
 def _boards(tree: Tree, branches: list[Branch], run: Run, crew: Crew) -> Ints:

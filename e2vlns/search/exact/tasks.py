@@ -13,8 +13,6 @@ import numpy as np
 from e2vlns import kernels
 from e2vlns.core.checks import worker_count
 from e2vlns.core.geometry import Ints
-from e2vlns.core.puzzle import Puzzle
-from e2vlns.search.exact.stock import Stock
 from e2vlns.search.exact.trees import Tree
 from e2vlns.search.executors import Pool
 from e2vlns.search.run import POLL_SECONDS, Run
@@ -89,8 +87,7 @@ class _WarmUp:
     kind: type[Tree]
 
     def __call__(self) -> None:
-        board = Puzzle([[1, 1, 1, 1]]).empty_board()
-        run_task(Task(self.kind(board, np.zeros(1, dtype=np.int32), Stock(board)), [Branch()], 1, 1))
+        run_task(Task(self.kind.smallest(), [Branch()], 1, 1))
 
 
 class Crew(NamedTuple):

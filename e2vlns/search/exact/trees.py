@@ -10,6 +10,7 @@ import numpy as np
 from e2vlns import kernels
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
+from e2vlns.core.puzzle import Puzzle
 from e2vlns.search.exact.stock import Stock
 
 if TYPE_CHECKING:
@@ -31,6 +32,12 @@ class Tree:
 
     def __init__(self, board: Board, cells: Ints, stock: Stock) -> None:
         self.board, self.cells, self.stock = board, cells, stock
+
+    @classmethod
+    def smallest(cls) -> Tree:
+        """Something to call a kernel with, so that it loads."""
+        board = Puzzle([[1, 1, 1, 1]]).empty_board()
+        return cls(board, np.zeros(1, dtype=np.int32), Stock(board))
 
     def explore(self, branches: Branches, findings: Findings) -> None:
         steps = np.arange(1, len(self.cells) + 1, dtype=np.int32)
@@ -89,9 +96,9 @@ class BlockTree(Tree):
 
     def suits(self) -> bool:
         """Needs no kernel: Numba must first load through `Run.prepare`, where Ctrl-C cannot break it."""
-        neighbors, steps = self._neighbor_steps(), np.arange(len(self.cells))
         if self.stock.twins.sum() > _BLOCK_PIECES:
             return False
+        neighbors, steps = self._neighbor_steps(), np.arange(len(self.cells))
         key_bits = int(self.stock.sides.max()).bit_length() * (neighbors < steps[:, None]).sum(axis=1)
         frontier = ((neighbors.min(axis=1) <= steps[:, None]) & (steps > steps[:, None])).sum(axis=1)
         return bool(
