@@ -15,8 +15,8 @@ import numpy as np
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.neighborhoods.base import Neighborhood, checked_neighbor, checked_neighborhood
-from e2vlns.search.acceptance import Acceptance, checked_acceptance
+from e2vlns.local.acceptance import Acceptance, checked_acceptance
+from e2vlns.local.neighborhood import Neighborhood, checked_neighbor, checked_neighborhood
 from e2vlns.search.base import starting_board
 from e2vlns.search.stops import Progress, StopLike, as_stop
 

@@ -9,8 +9,8 @@ from support import STEPS, fits_frame, puzzles, shuffled, sides_of
 
 import e2vlns as e2
 from e2vlns.core.orders import checked_order
-from e2vlns.search.exact.stock import Stock
-from e2vlns.search.exact.trees import BlockTree
+from e2vlns.core.stock import Stock
+from e2vlns.exact.trees import BlockTree
 
 SIZES = ["03x03", "04x03", "04x04", "05x05", "06x05", "06x06"]
 PUBLISHED_COUNTS = {1: [16, 32, 36, 16, 4, 260], 2: [8, 80, 48, 4, 2, 160]}

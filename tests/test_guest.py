@@ -141,7 +141,7 @@ def is_in(phase):
     return frame is not None
 
 def interrupt(phase):
-    while not (is_in(phase) and (scores or phase.endswith(":prepare") or "cp_" in phase)):
+    while not (is_in(phase) and (scores or phase.endswith(":prepare") or "cpsat" in phase)):
         time.sleep(0.0005)
     os.kill(os.getpid(), signal.SIGINT)
 
@@ -161,13 +161,13 @@ for phase in sys.argv[2:]:
     saved = e2.load_board(options["checkpoint"]) == result.board
     print(json.dumps([result.status, result.board.placement.tolist(), max(scores, default=0), saved]))
 """
-SHARED_PHASES = ["__main__:announce", "parallel.checkpoint:save", "parallel.remote:collect"]
+SHARED_PHASES = ["__main__:announce", "solver.checkpoint:save", "solver.remote:collect"]
 
 
 @posix_only
 @pytest.mark.parametrize(
     ("method", "phases"),
-    [("auto", ["search.beam.sweep:"]), ("hybrid", ["search.cp_search:", "search.tabu:"])],
+    [("auto", ["beam.sweep:"]), ("hybrid", ["cpsat.search:", "local.tabu:"])],
 )
 def test_sigint_in_each_phase_gives_the_best_board(method, phases, tmp_path):
     phases = ["search.run:prepare", *phases, *SHARED_PHASES]

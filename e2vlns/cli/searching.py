@@ -21,10 +21,10 @@ from e2vlns.core.checks import real_number, whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import fill_greedily
 from e2vlns.core.generator import generate
+from e2vlns.exact.backtracking import BacktrackingSearch
 from e2vlns.io.atomic import check_writable
 from e2vlns.io.native import json_text, to_document
 from e2vlns.io.saving import PICTURE_FORMATS, encode, format_for
-from e2vlns.search.exact.backtracking import BacktrackingSearch
 from e2vlns.search.result import Result, Status
 from e2vlns.search.stops import MaxRuntime, Progress
 

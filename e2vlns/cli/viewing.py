@@ -109,7 +109,7 @@ def viewer_url(board: Board) -> str | None:
 
 def _not_kept(board: Board, fixed: Fixed) -> list[Cell]:
     """By the colours shown, since a twin serves as well as the piece itself."""
-    edges, sides_of = board.edges, board.puzzle._tile_edges
+    edges, sides_of = board.edges, board.puzzle.tables.edges
     return [
         cell for cell, (piece, turns) in fixed.items() if (edges[cell] != sides_of[4 * piece + turns]).any()
     ]

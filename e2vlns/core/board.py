@@ -44,7 +44,7 @@ class Board(Drawable):
     """
 
     def __init__(self, puzzle: Puzzle, placement: ArrayLike) -> None:
-        if not hasattr(puzzle, "_tables"):
+        if not hasattr(puzzle, "tables"):
             raise PuzzleError(f"a board needs a Puzzle, not a {type(puzzle).__name__}")
         self._puzzle = puzzle
         self._placement = read_only(_checked_placement(puzzle, placement).reshape(puzzle.shape))
@@ -61,7 +61,7 @@ class Board(Drawable):
     @property
     def edges(self) -> Ints:
         """rows×cols×4 colours as placed, N E S W, -1 where empty; read-only."""
-        return read_only(self._puzzle._tile_edges[self._placement])
+        return read_only(self._puzzle.tables.edges[self._placement])
 
     @property
     def score(self) -> int:
@@ -105,24 +105,15 @@ class Board(Drawable):
     @property
     def rim_errors(self) -> list[Cell]:
         """The cells whose piece has a border side inwards, or a coloured side on the frame."""
-        tables, tiles = self._puzzle._tables, self._placement.ravel()
+        tables, tiles = self._puzzle.tables, self._placement.ravel()
         wrong = (tiles != EMPTY) & (tables.tile_rim[tiles] != tables.cell_rim)
         return cells_at(np.flatnonzero(wrong), self._puzzle.shape)
 
     def without(self, cells: Iterable[Cell]) -> Board:
         """This board with those cells emptied. Fixed pieces stay."""
-        tiles = self._tiles()
+        tiles = self._placement.flatten()
         tiles[cell_indices(cells, self._puzzle.shape)] = EMPTY
         return Board(self._puzzle, tiles)
-
-    def _tiles(self) -> Ints:
-        """The placement as a flat, writable copy, for a kernel to work on."""
-        return self._placement.flatten()
-
-    def _legal(self) -> Board:
-        """This board without the pieces that break the frame."""
-        wrong = self.rim_errors
-        return self.without(wrong) if wrong else self
 
     @cached_property
     def _score(self) -> int:
@@ -154,6 +145,12 @@ class Board(Drawable):
         return f"<Board {rows}×{cols}, score {self.score}/{self._puzzle.max_score}{filled}>"
 
 
+def legal_part(board: Board) -> Board:
+    """The board without the pieces that break the frame."""
+    wrong = board.rim_errors
+    return board.without(wrong) if wrong else board
+
+
 def checked_board(board: object, name: str = "board", puzzle: Puzzle | None = None) -> Board:
     """`board`, if it is a Board and, where `puzzle` is given, one of that puzzle."""
     if not isinstance(board, Board):
@@ -177,7 +174,7 @@ def _checked_placement(puzzle: Puzzle, placement: ArrayLike) -> Ints:
         raise PuzzleError(f"cell {first(unknown)} holds {tiles[unknown][0]}, not -1 to {4 * count - 1}")
     if not puzzle.rotation and (turned := (tiles != EMPTY) & (tiles % 4 != 0)).any():
         raise PuzzleError(f"the piece at {first(turned)} is turned, but rotation is off")
-    fixed = puzzle._tables.fixed
+    fixed = puzzle.tables.fixed
     if (moved := (fixed != EMPTY) & (tiles != EMPTY) & (tiles != fixed)).any():
         piece, turns = puzzle.fixed[first(moved)]
         raise PuzzleError(f"cell {first(moved)} must hold the fixed piece {piece} with {turns} turns")

@@ -1,15 +1,17 @@
-"""A legal way to fill a board that needs no compiled code, so a full board is always at hand."""
+"""A board's holes: which touch, and a way to fill them that needs no compiled code."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from e2vlns.core.board import Board
-from e2vlns.core.geometry import EMPTY, OUTSIDE
+from e2vlns.core.board import Board, legal_part
+from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
+from e2vlns.core.tables import Tables
 
 
 def fill_greedily(board: Board) -> Board:
     """Each hole in reading order filled with the unused piece that matches most of its neighbours."""
-    board = board._legal()
-    tables, tiles = board.puzzle._tables, board._tiles()
+    board = legal_part(board)
+    tables, tiles = board.puzzle.tables, board.placement.flatten()
     spare = (4 * np.array(board.unused, dtype=np.int32)[:, None] + np.arange(4)).ravel()
     sides, rims = tables.sides[spare].T.copy(), tables.tile_rim[spare]
     available = np.ones(len(spare), dtype=np.uint8)
@@ -22,3 +24,10 @@ def fill_greedily(board: Board) -> Board:
         tiles[cell] = spare[choice]
         available[choice & ~3 : (choice & ~3) + 4] = 0
     return Board(board.puzzle, tiles)
+
+
+def touching_holes(tables: Tables, tiles: Ints) -> NDArray[np.intp]:
+    """Pairs of adjacent empty cells, each both ways round."""
+    empty = tiles == EMPTY
+    cell, side = np.nonzero(empty[:, None] & empty[tables.neighbors] & (tables.neighbors != OUTSIDE))
+    return np.stack([cell, tables.neighbors[cell, side]], axis=1)

@@ -52,14 +52,14 @@ def generate_solved(
     shape = checked_shape((rows, rows if cols is None else cols))
     frame, inner = _color_counts(shape, frame_colors, inner_colors, framed)
     rng = random_generator(seed)
-    layout = _Layout(shape, frame, inner, framed, rotation, rng)
-    layout.separate_twins(rng)
+    coloring = _Coloring(shape, frame, inner, framed, rotation, rng)
+    coloring.separate_twins(rng)
 
-    count = len(layout.edges)
+    count = len(coloring.edges)
     piece_at = rng.permutation(count)
     turns = rng.integers(4 if rotation else 1, size=count)
     pieces = np.empty((count, 4), dtype=np.int32)
-    pieces[piece_at] = tile_table(np.array(layout.edges))[4 * np.arange(count) + -turns % 4]
+    pieces[piece_at] = tile_table(np.array(coloring.edges))[4 * np.arange(count) + -turns % 4]
     return Board(Puzzle(pieces, shape, framed=framed, rotation=rotation), 4 * piece_at + turns)
 
 
@@ -79,7 +79,7 @@ def _color_counts(shape: Shape, frame: int | None, inner: int | None, framed: bo
     return frame, inner
 
 
-class _Layout:
+class _Coloring:
     """A solved board as the colours on each cell's sides."""
 
     def __init__(
@@ -112,10 +112,12 @@ class _Layout:
         census = Counter(self._name(cell) for cell in range(len(self.edges)))
         patience = limit = min(_SWAPS_PER_PIECE * len(self.edges), 20_000)
         while patience > 0:
-            flawed = [cell for cell in range(len(self.edges)) if self._is_flawed(self._name(cell), census)]
-            if not flawed:
+            ambiguous = [
+                cell for cell in range(len(self.edges)) if self._is_ambiguous(self._name(cell), census)
+            ]
+            if not ambiguous:
                 return
-            for cell in flawed * (1 + 64 // len(flawed)):  # enough tries to be worth the scan
+            for cell in ambiguous * (1 + 64 // len(ambiguous)):  # enough tries to be worth the scan
                 side = int(rng.integers(4))
                 peers = self.peers.get((cell, side))
                 gained = peers and self._try_swap(census, [cell, side], peers[rng.integers(len(peers))])
@@ -130,14 +132,14 @@ class _Layout:
         def swap() -> int:
             change = 0
             for name in map(self._name, cells):
-                change -= self._is_flawed(name, census)
+                change -= self._is_ambiguous(name, census)
                 census[name] -= 1
             colors = self.edges[first[0]][first[1]], self.edges[second[0]][second[1]]
             self._paint(first[0], first[1], colors[1])
             self._paint(second[0], second[1], colors[0])
             for name in map(self._name, cells):
                 census[name] += 1
-                change += self._is_flawed(name, census)
+                change += self._is_ambiguous(name, census)
             return change
 
         change = swap()
@@ -154,5 +156,5 @@ class _Layout:
         sides = self.edges[cell]
         return tuple(min(sides[turns:] + sides[:turns] for turns in range(4 if self.rotation else 1)))
 
-    def _is_flawed(self, name: tuple[int, ...], census: Counter[tuple[int, ...]]) -> bool:
+    def _is_ambiguous(self, name: tuple[int, ...], census: Counter[tuple[int, ...]]) -> bool:
         return census[name] > 1 or (self.rotation and name[:2] == name[2:])

@@ -17,7 +17,7 @@ from e2vlns.core.board import Board
 from e2vlns.core.checks import integer_array, pair, whole_number
 from e2vlns.core.display import Drawable
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, checked_cell, checked_shape, read_only, tile_table
+from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, checked_cell, checked_shape, read_only
 from e2vlns.core.tables import Tables, build_tables, rim_kinds
 
 MAX_COLORS = 255
@@ -86,11 +86,6 @@ class Puzzle(Drawable):
         return {color: counts[color] for color in sorted(counts) if color or not self._framed}
 
     @property
-    def _has_odd_color(self) -> bool:
-        """Whether the sides of some colour cannot all pair up. Without a frame, any side may face out."""
-        return self._framed and any(count % 2 for count in self.color_counts.values())
-
-    @property
     def is_official(self) -> bool:
         """Whether these are the Eternity II pieces, however numbered, coloured, turned or mirrored."""
         return self._spelling is not None
@@ -112,16 +107,14 @@ class Puzzle(Drawable):
         return self.with_fixed(official.clues(self._pieces, self._spelling, int(count)))
 
     @cached_property
-    def _tables(self) -> Tables:
+    def tables(self) -> Tables:
+        """The puzzle as flat, read-only arrays, for fast code."""
         fixed = np.full(self._shape, EMPTY, dtype=np.int32)
         for cell, (piece, turns) in self._fixed.items():
             fixed[cell] = 4 * piece + turns
         return build_tables(self._pieces, self._shape, fixed.ravel(), self._framed, self._rotation)
 
-    @cached_property
-    def _tile_edges(self) -> Ints:
-        """The user's colours of every tile, then a row of -1, which EMPTY indexes."""
-        return np.vstack([tile_table(self._pieces), np.full((1, 4), EMPTY, dtype=np.int32)])
+    _tables = property(lambda self: self.tables)  # for searches written against version 0.1
 
     @cached_property
     def _spelling(self) -> official.Spelling | None:
@@ -159,7 +152,7 @@ class Puzzle(Drawable):
         return dict(sorted(checked.items()))
 
     def _check_frame(self) -> None:
-        tables = self._tables
+        tables = self.tables
         rows, cols = self._shape
         have = Counter(rim_kinds(tables.tile_rim[::4], self._rotation).tolist())
         need = Counter(rim_kinds(tables.cell_rim, self._rotation).tolist())
@@ -193,6 +186,16 @@ class Puzzle(Drawable):
         facts += [f"{len(self._fixed)} fixed"] * bool(self._fixed)
         facts += ["frameless"] * (not self._framed) + ["no rotation"] * (not self._rotation)
         return f"<Puzzle {', '.join(facts)}>"
+
+
+def has_odd_color(puzzle: Puzzle) -> bool:
+    """Whether the sides of some colour cannot all pair up. Without a frame, any side may face out."""
+    return puzzle.framed and any(count % 2 for count in puzzle.color_counts.values())
+
+
+def official_spelling(puzzle: Puzzle) -> official.Spelling | None:
+    """How the puzzle writes the Eternity II pieces, or None if it has other pieces."""
+    return puzzle._spelling
 
 
 def infer_shape(pieces: Ints, framed: bool) -> Shape:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from e2vlns.core.geometry import OUTSIDE, Ints, Shape, neighbor_table, read_only, tile_table
+from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints, Shape, neighbor_table, read_only, tile_table
 
 NEVER = 16  # the rim mask of a tile that no cell takes
 
@@ -22,6 +22,7 @@ class Tables(NamedTuple):
     cell_rim: NDArray[np.uint8]  # per cell: bit s is set if side s must be border
     neighbors: Ints  # cells×4, OUTSIDE past the rim
     fixed: Ints  # per cell: its fixed tile, or EMPTY
+    edges: Ints  # tiles×4 colours in the user's own numbers, then a row of -1, which EMPTY indexes
 
 
 def build_tables(pieces: Ints, shape: Shape, fixed: Ints, framed: bool, rotation: bool) -> Tables:
@@ -33,9 +34,8 @@ def build_tables(pieces: Ints, shape: Shape, fixed: Ints, framed: bool, rotation
     if not rotation:
         tile_rim.reshape(-1, 4)[:, 1:] = NEVER
     cell_rim = (((neighbors == OUTSIDE) & framed) @ bits).astype(np.uint8)
-    return Tables(
-        read_only(sides), read_only(tile_rim), read_only(cell_rim), read_only(neighbors), read_only(fixed)
-    )
+    edges = np.vstack([tile_table(pieces), np.full((1, 4), EMPTY, dtype=np.int32)])
+    return Tables._make(map(read_only, (sides, tile_rim, cell_rim, neighbors, fixed, edges)))
 
 
 def rim_kinds(masks: NDArray[np.uint8], rotation: bool) -> NDArray[np.uint8]:

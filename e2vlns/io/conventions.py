@@ -180,7 +180,7 @@ def _grids(proposal: Proposal, puzzle: Puzzle) -> tuple[Ints, Ints]:
 
 def _evidence(tiles: Ints, puzzle: Puzzle, clues: list[Ints]) -> tuple[int, bool, int, int]:
     """The first four fields of a candidate."""
-    tables, flat, edges = puzzle._tables, tiles.ravel(), puzzle._tile_edges[tiles]
+    tables, flat, edges = puzzle.tables, tiles.ravel(), puzzle.tables.edges[tiles]
     rim_errors = ((flat != EMPTY) & (tables.tile_rim[flat] != tables.cell_rim)).sum()
     joins = (edges[:, :-1, 1], edges[:, 1:, 3]), (edges[:-1, :, 2], edges[1:, :, 0])
     faults = sum(((ours != theirs) & (ours != EMPTY) & (theirs != EMPTY)).sum() for ours, theirs in joins)

@@ -19,7 +19,7 @@ from e2vlns.core.geometry import (
     neighbor_table,
     tile_table,
 )
-from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.puzzle import Puzzle, official_spelling
 from e2vlns.io.reading import FRAMELESS, Reading
 from e2vlns.io.relabeling import color_maps
 
@@ -77,8 +77,8 @@ def board_of(layout: Layout, reading: Reading) -> Board:
 
 def viewer_colors(puzzle: Puzzle) -> dict[int, int]:
     """The number of each colour's letter in a URL: the viewers' own for the official set."""
-    if puzzle._spelling is not None:
-        return puzzle._spelling.viewer_colors
+    if spelling := official_spelling(puzzle):
+        return spelling.viewer_colors
     colors = list(puzzle.color_counts)
     fit = all(0 < color < LETTERS for color in colors)
     numbers = {color: color if fit else rank for rank, color in enumerate(colors, 1)}
@@ -172,7 +172,8 @@ def _spellings(layout: Layout, puzzle: Puzzle) -> Iterator[tuple[Ints, Ints, str
             ours = pieces[:, [1, 0, 3, 2]] if mirror else pieces
             yield from islice(color_maps(ours, puzzle.pieces, puzzle.framed, puzzle.rotation), _MAPS_TRIED)
 
-    is_mirror_list = layout.in_viewer_colors and puzzle._spelling is not None and puzzle._spelling.mirrored
+    spelling = official_spelling(puzzle)
+    is_mirror_list = layout.in_viewer_colors and spelling is not None and spelling.mirrored
     attempts = [(is_mirror_list, iter(known)), (False, relabelings(False)), (True, relabelings(True))]
     for mirror, maps in attempts:
         for color_map in maps:
@@ -198,9 +199,9 @@ def _match(edges: Ints, own_tiles: Ints | None, puzzle: Puzzle) -> tuple[Ints, l
         if puzzle.rotation or tile % 4 == 0:
             tiles_showing[tuple(sides)].append(tile)
     shown = {cell: tuple(sides) for cell, sides in enumerate(edges.tolist()) if sides[0] != EMPTY}
-    all_sides = puzzle._tile_edges.tolist()
+    all_sides = puzzle.tables.edges.tolist()
     tiles = np.full(len(edges), EMPTY, dtype=np.int32)
-    fixed = puzzle._tables.fixed.tolist()
+    fixed = puzzle.tables.fixed.tolist()
     # A fixed piece goes elsewhere only if it has no twin to go instead.
     reserved = {tile // 4 for tile in fixed if tile != EMPTY}
     for candidates in tiles_showing.values():

@@ -12,7 +12,7 @@ from e2vlns.core.board import Board, checked_board
 from e2vlns.core.checks import one_of
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, checked_shape, tile_table
-from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.puzzle import Puzzle, official_spelling
 from e2vlns.io.layouts import LETTERS, Layout, board_of, mirrored, viewer_colors
 from e2vlns.io.reading import FRAMELESS, Reading
 from e2vlns.io.source import shown
@@ -54,8 +54,8 @@ def board_fields(board: Board) -> Fields:
     puzzle, edges, tiles = board.puzzle, board.edges, board.placement
     if not has_letters(puzzle):
         raise PuzzleError(f"a URL can spell {LETTERS - 1} colours, and there are {len(puzzle.color_counts)}")
-    is_fixed = puzzle._tables.fixed.reshape(puzzle.shape) != EMPTY
-    if puzzle._spelling is not None and puzzle._spelling.mirrored:
+    is_fixed = puzzle.tables.fixed.reshape(puzzle.shape) != EMPTY
+    if (spelling := official_spelling(puzzle)) and spelling.mirrored:
         edges, tiles, is_fixed = mirrored(edges), tiles[::-1, ::-1].T, is_fixed[::-1, ::-1].T
     number_of = viewer_colors(puzzle) | {EMPTY: 0}
     fields = {"board_edges": "".join(_ALPHABET[number_of[color]] for color in edges.ravel().tolist())}

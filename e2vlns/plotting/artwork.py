@@ -6,7 +6,7 @@ A side of a piece is a triangle that carries half a motif, so a matched join sho
 from functools import cache
 from typing import NamedTuple
 
-from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.puzzle import Puzzle, official_spelling
 from e2vlns.plotting.shapes import (
     Polygon,
     Shape,
@@ -77,8 +77,8 @@ def style(number: int) -> Style:
 
 def style_numbers(puzzle: Puzzle) -> dict[int, int]:
     """The style of each of the puzzle's colours: by rank, or as the viewers number the official set."""
-    if puzzle._spelling is not None:
-        return puzzle._spelling.viewer_colors
+    if spelling := official_spelling(puzzle):
+        return spelling.viewer_colors
     border = {0: 0} if puzzle.framed else {}
     return border | {color: rank for rank, color in enumerate(puzzle.color_counts, 1)}
 

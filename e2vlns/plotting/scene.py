@@ -49,7 +49,7 @@ def _centers(cells: Iterable[Cell]) -> list[Place]:
 def _pieces(puzzle: Puzzle, tiles: Ints, size: float = 1) -> list[Stamp | Text]:
     style_of = artwork.style_numbers(puzzle)
     places = defaultdict(list)
-    for (row, col, side), color in np.ndenumerate(puzzle._tile_edges[tiles]):
+    for (row, col, side), color in np.ndenumerate(puzzle.tables.edges[tiles]):
         if color != EMPTY:
             places[style_of[int(color)]].append(_center(row, col, side))
     return [Stamp("sides", scaled(artwork.wedge(number), size), places[number]) for number in sorted(places)]

@@ -1,1 +1,1 @@
-"""Searches, and the stops and results they share."""
+"""The frame that every search shares: runs, stops, results, pipelines and progress."""

@@ -6,12 +6,12 @@ import contextlib
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from e2vlns.core.board import Board
+from e2vlns.core.board import Board, legal_part
 from e2vlns.core.checks import Seed, random_generator
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import fill_greedily
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.search.reporting import ProgressLine, in_notebook
+from e2vlns.search.progress import ProgressLine, in_notebook
 from e2vlns.search.result import Result, Status
 from e2vlns.search.run import OnBest, Run
 from e2vlns.search.stops import StopLike, as_stop
@@ -87,4 +87,4 @@ def starting_board(start: Board | Puzzle) -> Board:
     if not isinstance(start, Board):
         hint = "; use its .board" if isinstance(start, Result) else ""
         raise PuzzleError(f"a search starts from a Board or a Puzzle, not a {type(start).__name__}{hint}")
-    return start._legal()
+    return legal_part(start)

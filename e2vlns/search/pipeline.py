@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from e2vlns.core.board import Board, checked_board
+from e2vlns.core.board import Board, checked_board, legal_part
 from e2vlns.core.checks import pair
 from e2vlns.core.errors import PuzzleError
 from e2vlns.search.base import Search
@@ -79,7 +79,7 @@ class _UserSearch(Search):
         outcome = self._function(board, **{name: offered[name] for name in offered if name in wanted})
         result = outcome if isinstance(outcome, Result) else Result(outcome, Status.FEASIBLE, 0.0, 1)
         run.count(result.iterations)
-        run.offer(checked_board(result.board, "what a stage returns", board.puzzle)._legal(), force=True)
+        run.offer(legal_part(checked_board(result.board, "what a stage returns", board.puzzle)), force=True)
         return result.status
 
     def __repr__(self) -> str:

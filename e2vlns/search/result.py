@@ -72,3 +72,25 @@ class Result(Drawable):
         board = self.board
         filled = "" if board.is_full else f", {board.placed}/{board.placement.size} pieces"
         return f"<Result {self.score}/{board.puzzle.max_score}{filled}, {self.status}, {self.runtime:.1f} s>"
+
+
+@dataclass(frozen=True)
+class Count:
+    """The outcome of counting. Turned copies, and exchanges of identical pieces, count separately.
+
+    Attributes:
+        found: the solutions met so far, a lower bound.
+        status: OPTIMAL or INFEASIBLE (no solution) if the count is complete; if not, why it ended.
+        board: a solution, or else the deepest board reached.
+    """
+
+    found: int
+    status: Status
+    placements: int
+    runtime: float
+    board: Board
+
+    @property
+    def solutions(self) -> int | None:
+        """The number of solutions, or None if the count was cut short."""
+        return self.found if self.status in (Status.OPTIMAL, Status.INFEASIBLE) else None

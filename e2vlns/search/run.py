@@ -11,9 +11,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
-from e2vlns import kernels
+from e2vlns import jit
 from e2vlns.core.board import Board
-from e2vlns.search.reporting import ProgressLine
+from e2vlns.search.progress import ProgressLine
 from e2vlns.search.result import History, Improvement, Result, Status
 from e2vlns.search.stops import NEVER, MaxIterations, MaxRuntime, Progress, Stop, StopLike, as_stop
 
@@ -102,7 +102,7 @@ class Run:
             if self.best.is_perfect:
                 self._ended = Status.OPTIMAL
             elif self._stop(progress):
-                self._ended = Status.TIMED_OUT if self._stop._seconds_left(progress) <= 0 else Status.STOPPED
+                self._ended = Status.TIMED_OUT if self._stop.seconds_left(progress) <= 0 else Status.STOPPED
         return self._ended is not None
 
     def interrupt(self) -> None:
@@ -111,10 +111,10 @@ class Run:
 
     def seconds_left(self) -> float:
         """The time to plan for; infinite if no stop sets one."""
-        return min(run._stop._seconds_left(run.progress()) for run in self._chain)
+        return min(run._stop.seconds_left(run.progress()) for run in self._chain)
 
     def iterations_left(self) -> float:
-        return min(run._stop._iterations_left(run.progress()) for run in self._chain)
+        return min(run._stop.iterations_left(run.progress()) for run in self._chain)
 
     def share(self, fraction: float) -> Stop:
         """A stop for a stage that may use that fraction of the time and iterations left."""
@@ -128,7 +128,7 @@ class Run:
 
     def batch(self, iterations: int) -> int:
         """As many of `iterations` as may run before the next `stopped`, so that limits are met exactly."""
-        return int(min(iterations, *(run._stop._iterations_unchecked(run.progress()) for run in self._chain)))
+        return int(min(iterations, *(run._stop.iterations_unchecked(run.progress()) for run in self._chain)))
 
     def prepare(self, warm_up: Callable[[], object], compiles: bool = True) -> None:
         """Calls `warm_up`, a module-level function that loads a library or its kernels, once per process.
@@ -142,7 +142,7 @@ class Run:
 
         def load() -> None:
             if compiles:
-                with kernels.jit.noticing_compilation(compiling):
+                with jit.decorators.noticing_compilation(compiling):
                     warm_up()
             else:
                 warm_up()

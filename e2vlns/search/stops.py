@@ -36,15 +36,15 @@ class Stop(ABC):
     @abstractmethod
     def __call__(self, progress: Progress) -> bool: ...
 
-    def _seconds_left(self, progress: Progress) -> float:
+    def seconds_left(self, progress: Progress) -> float:
         """The time after which this surely stops, unless the board improves. Searches plan by it."""
         return math.inf
 
-    def _iterations_left(self, progress: Progress) -> float:
+    def iterations_left(self, progress: Progress) -> float:
         """Likewise in iterations."""
         return math.inf
 
-    def _iterations_unchecked(self, progress: Progress) -> float:
+    def iterations_unchecked(self, progress: Progress) -> float:
         """How many iterations a compiled loop may run before it must ask again."""
         return math.inf
 
@@ -65,10 +65,10 @@ class _Limit(Stop):
     """A stop on the clock or on the iteration count."""
 
     def __call__(self, progress: Progress) -> bool:
-        return min(self._seconds_left(progress), self._iterations_left(progress)) <= 0
+        return min(self.seconds_left(progress), self.iterations_left(progress)) <= 0
 
-    def _iterations_unchecked(self, progress: Progress) -> float:
-        left = self._iterations_left(progress)
+    def iterations_unchecked(self, progress: Progress) -> float:
+        left = self.iterations_left(progress)
         return left if left > 0 else math.inf
 
 
@@ -81,7 +81,7 @@ class MaxRuntime(_Limit):
     def __post_init__(self) -> None:
         real_number(self.seconds, "the time limit")
 
-    def _seconds_left(self, progress: Progress) -> float:
+    def seconds_left(self, progress: Progress) -> float:
         return max(self.seconds - progress.runtime, 0.0)
 
 
@@ -94,7 +94,7 @@ class MaxIterations(_Limit):
     def __post_init__(self) -> None:
         whole_number(self.iterations, "the iteration limit")
 
-    def _iterations_left(self, progress: Progress) -> float:
+    def iterations_left(self, progress: Progress) -> float:
         return self.iterations - progress.iterations
 
 
@@ -113,10 +113,10 @@ class NoImprovement(_Limit):
         if self.seconds is not None:
             real_number(self.seconds, "seconds")
 
-    def _seconds_left(self, progress: Progress) -> float:
+    def seconds_left(self, progress: Progress) -> float:
         return math.inf if self.seconds is None else max(self.seconds - progress.runtime_since_best, 0.0)
 
-    def _iterations_left(self, progress: Progress) -> float:
+    def iterations_left(self, progress: Progress) -> float:
         return math.inf if self.iterations is None else self.iterations - progress.iterations_since_best
 
 
@@ -146,19 +146,19 @@ class _Pair(Stop):
     first: Stop
     second: Stop
 
-    def _iterations_unchecked(self, progress: Progress) -> float:
-        return min(self.first._iterations_unchecked(progress), self.second._iterations_unchecked(progress))
+    def iterations_unchecked(self, progress: Progress) -> float:
+        return min(self.first.iterations_unchecked(progress), self.second.iterations_unchecked(progress))
 
 
 class _Either(_Pair):
     def __call__(self, progress: Progress) -> bool:
         return self.first(progress) or self.second(progress)
 
-    def _seconds_left(self, progress: Progress) -> float:
-        return min(self.first._seconds_left(progress), self.second._seconds_left(progress))
+    def seconds_left(self, progress: Progress) -> float:
+        return min(self.first.seconds_left(progress), self.second.seconds_left(progress))
 
-    def _iterations_left(self, progress: Progress) -> float:
-        return min(self.first._iterations_left(progress), self.second._iterations_left(progress))
+    def iterations_left(self, progress: Progress) -> float:
+        return min(self.first.iterations_left(progress), self.second.iterations_left(progress))
 
     def __repr__(self) -> str:
         return f"({self.first} | {self.second})"
@@ -168,11 +168,11 @@ class _Both(_Pair):
     def __call__(self, progress: Progress) -> bool:
         return self.first(progress) and self.second(progress)
 
-    def _seconds_left(self, progress: Progress) -> float:
-        return max(self.first._seconds_left(progress), self.second._seconds_left(progress))
+    def seconds_left(self, progress: Progress) -> float:
+        return max(self.first.seconds_left(progress), self.second.seconds_left(progress))
 
-    def _iterations_left(self, progress: Progress) -> float:
-        return max(self.first._iterations_left(progress), self.second._iterations_left(progress))
+    def iterations_left(self, progress: Progress) -> float:
+        return max(self.first.iterations_left(progress), self.second.iterations_left(progress))
 
     def __repr__(self) -> str:
         return f"({self.first} & {self.second})"

@@ -1,0 +1,55 @@
+# The public names. Each is kept for ever.
+
+from . import alns as alns
+from . import plotting as plotting
+from .beam.search import BeamSearch as BeamSearch
+from .core.board import Board as Board
+from .core.errors import PuzzleError as PuzzleError
+from .core.errors import PuzzleWarning as PuzzleWarning
+from .core.generator import generate as generate
+from .core.generator import generate_solved as generate_solved
+from .core.puzzle import Puzzle as Puzzle
+from .cpsat.matching import CpMatchingSearch as CpMatchingSearch
+from .cpsat.model import PuzzleModel as PuzzleModel
+from .cpsat.region import RegionNeighborhood as RegionNeighborhood
+from .cpsat.relaxations import CheckerboardCells as CheckerboardCells
+from .cpsat.relaxations import GivenCells as GivenCells
+from .cpsat.relaxations import GivenJoins as GivenJoins
+from .cpsat.relaxations import NoRelaxation as NoRelaxation
+from .cpsat.relaxations import RandomCells as RandomCells
+from .cpsat.relaxations import Region as Region
+from .cpsat.search import CpSearch as CpSearch
+from .exact.backtracking import BacktrackingSearch as BacktrackingSearch
+from .exact.checkerboard import CheckerboardSearch as CheckerboardSearch
+from .exact.counting import count_solutions as count_solutions
+from .exact.estimate import Estimate as Estimate
+from .exact.estimate import estimate as estimate
+from .exact.packing import PackingSearch as PackingSearch
+from .io import describe as describe
+from .io import load as load
+from .io import load_board as load_board
+from .io import load_hints as load_hints
+from .io import renumber as renumber
+from .io import save as save
+from .io import to_url as to_url
+from .local.acceptance import Metropolis as Metropolis
+from .local.annealing import SimulatedAnnealing as SimulatedAnnealing
+from .local.matching import MatchingNeighborhood as MatchingNeighborhood
+from .local.matching import complete as complete
+from .local.mixed import MixedNeighborhood as MixedNeighborhood
+from .local.search import LocalSearch as LocalSearch
+from .local.swap import SwapNeighborhood as SwapNeighborhood
+from .local.table import MatchingTable as MatchingTable
+from .local.tabu import TabuSearch as TabuSearch
+from .search.pipeline import Pipeline as Pipeline
+from .search.result import Count as Count
+from .search.result import Result as Result
+from .search.result import Status as Status
+from .search.stops import MaxIterations as MaxIterations
+from .search.stops import MaxRuntime as MaxRuntime
+from .search.stops import NoImprovement as NoImprovement
+from .search.stops import Progress as Progress
+from .search.stops import TargetScore as TargetScore
+from .solver.solve import solve as solve
+
+__version__: str

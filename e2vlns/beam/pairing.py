@@ -1,0 +1,65 @@
+"""The pairing term: the log of the number of ways to pair up the sides of one colour.
+
+Summed over colours it estimates the log of the number of ways to finish the board.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.beam.sites import Site
+from e2vlns.beam.supply import Supply
+
+# What can happen to a colour: nothing, a side is used up, a side becomes an open end, an end closes.
+STAY, CONSUME, EMIT, CLOSE = range(4)
+_MAX_CODES = 1 << 16
+_MAX_ROW = 2048  # so that a tile's offsets into the table fit 16 bits
+
+
+def log_pairings(max_sides: int, max_ends: int, unpaired: float) -> NDArray[np.float64]:
+    """[n, f]: the log of the ways to pair n sides with each other and with f open ends.
+
+    Each side or end left over costs the factor `unpaired`.
+    """
+    ratios = [1.0, unpaired]
+    for sides in range(1, max_sides):
+        ratios.append(unpaired + sides / ratios[-1])
+    table = np.empty((max_ends + 1, max_sides + 1))
+    table[0] = np.log(ratios[: max_sides + 1]).cumsum()
+    log_sides = np.log(np.arange(1, max_sides + 1))
+    for ends in range(1, max_ends + 1):
+        table[ends] = table[ends - 1] + np.log(unpaired)
+        table[ends, 1:] = np.logaddexp(table[ends, 1:], log_sides + table[ends - 1, :-1])
+    return table.T
+
+
+class PairingCodes:
+    """Packs a colour's count of sides and count of open ends into one 16-bit index, for the last `sites`."""
+
+    def __init__(self, supply: Supply, sites: list[Site], frontier: int) -> None:
+        room = 4 * len(sites)
+        faced = np.bincount(
+            [color for site in sites for color in site.faced.values()], minlength=supply.colors
+        )
+        sides, inward = supply.sides[::4], supply.inward[::4]
+        free, edge_ends = (
+            np.bincount(sides[mask], minlength=supply.colors) for mask in (~inward & (sides > 0), inward)
+        )
+        self._max_sides = min(int(free.max()), room)
+        self._row = min(int((faced + edge_ends + np.minimum(free, frontier)).max()), 2 * room) + 2
+        self.fit = (self._max_sides + 1) * self._row <= _MAX_CODES and self._row <= _MAX_ROW
+        self.steps = np.array([0, -self._row, 1 - self._row, -1])
+        self.base = faced.astype(np.int64)
+        self.amounts = np.where(inward, 1, self._row) * supply.copies[:, None]
+
+    def terms(self, weight: float, unpaired: float) -> NDArray[np.float64]:
+        """The term itself, by sides and ends."""
+        return weight * log_pairings(self._max_sides, self._row - 1, unpaired)
+
+
+def gains_of(terms: NDArray[np.float64]) -> NDArray[np.float32]:
+    """codes×4: the change in the term for each event."""
+    gains = np.zeros((*terms.shape, 4), dtype=np.float32)
+    gains[1:, :, CONSUME] = terms[:-1] - terms[1:]
+    gains[1:, :-1, EMIT] = terms[:-1, 1:] - terms[1:, :-1]
+    gains[:, 1:, CLOSE] = terms[:, :-1] - terms[:, 1:]
+    return gains.reshape(-1, 4)

@@ -1,0 +1,106 @@
+"""A board's unused pieces, with identical ones merged so that a search tries each arrangement once."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from e2vlns.core.board import Board
+from e2vlns.core.geometry import EMPTY, Ints
+from e2vlns.core.tables import NEVER, rim_kinds
+
+
+class Stock:
+    """The unused pieces, grouped by design. An option is a design in one turn, `4 * design + turns`.
+
+    Args:
+        rng: shuffles the designs, and with them the order in which a search tries the options.
+
+    Attributes:
+        pieces: the unused pieces, in ascending order.
+        designs: per unused piece, its design.
+        twins: per design, how many pieces show it.
+        distinct_turns: per design, 4, or 2 or 1 if it is symmetric or may not be turned.
+        kinds: per design, corner, edge and so on, as `rim_kinds` labels them.
+        sides: per option, its four colours.
+        rims: per option, the rim mask of the cells that take it; NEVER for a turn that repeats another.
+    """
+
+    def __init__(self, board: Board, rng: np.random.Generator | None = None) -> None:
+        tables, self._turns = board.puzzle.tables, 4 if board.puzzle.rotation else 1
+        pieces = np.array(board.unused, dtype=np.int32)
+        looks = tables.sides.view(np.uint32).reshape(-1, 4)[pieces, : self._turns]
+        names, design, self.twins = np.unique(looks.min(axis=1), return_inverse=True, return_counts=True)
+        if rng is not None:
+            rank = rng.permutation(len(names))
+            design, self.twins = rank[design], self.twins[np.argsort(rank)]
+        self.pieces, self.designs = pieces, design
+        by_design = np.argsort(design, kind="stable")
+        self._tiles = (4 * pieces + looks.argmin(axis=1))[by_design]  # twins turned to look alike
+        self._first_twin = np.cumsum(self.twins) - self.twins
+        repeats = (looks == looks[:, :1]).sum(axis=1)[by_design[self._first_twin]]
+        self.distinct_turns = self._turns // repeats
+        tiles = turned(self._tiles[self._first_twin, None], np.arange(4, dtype=np.int32))
+        self.kinds = rim_kinds(tables.tile_rim[tiles[:, 0]], board.puzzle.rotation).astype(np.int32)
+        self.sides = tables.sides[tiles.ravel()]
+        self.rims = np.where(
+            np.arange(4) < self.distinct_turns[:, None], tables.tile_rim[tiles], NEVER
+        ).ravel()
+
+    @property
+    def repeats(self) -> Ints:
+        """Per design, the number of turns in which it looks the same."""
+        return self._turns // self.distinct_turns  # type: ignore[no-any-return]
+
+    @property
+    def multiplicity(self) -> int:
+        """The number of placements that look exactly like any one arrangement of all the designs."""
+        designs = zip(self.twins.tolist(), self.repeats.tolist(), strict=True)
+        return math.prod(math.factorial(twins) * repeats**twins for twins, repeats in designs)
+
+    def limit_turns(self, design: int, turns: int) -> None:
+        """Rules out all but the first `turns` of a design's turns."""
+        self.rims[4 * design + turns : 4 * design + 4] = NEVER
+
+    def tiles(self, options: Ints) -> Ints:
+        """Tiles of different pieces that show these options. Negative options give EMPTY."""
+        tiles = np.full(len(options), EMPTY, dtype=np.int32)
+        at = np.flatnonzero(options >= 0)
+        at = at[np.argsort(options[at] // 4, kind="stable")]
+        designs = options[at] // 4
+        earlier_twins = np.arange(len(at)) - np.searchsorted(designs, designs)
+        tiles[at] = turned(self._tiles[self._first_twin[designs] + earlier_twins], options[at])
+        return tiles
+
+    def lookalikes(self, options: Ints) -> Iterator[Ints]:
+        """All `multiplicity` ways to show these options, which must use up the stock."""
+        tiles = self.tiles(options)
+        designs = np.flatnonzero((self.twins > 1) | (self.repeats > 1))
+        places = [np.flatnonzero(options // 4 == design) for design in designs]
+
+        def variants(index: int) -> Iterator[bool]:
+            design, at = designs[index], places[index]
+            twins = self._tiles[self._first_twin[design] :][: len(at)]
+            same_look = range(0, self._turns, self.distinct_turns[design])
+            for shuffled in itertools.permutations(twins):
+                for extra in itertools.product(same_look, repeat=len(at)):
+                    tiles[at] = turned(np.array(shuffled), options[at] + extra)
+                    yield True
+
+        # An odometer, because itertools.product would first list every wheel's factorial many positions.
+        wheels: list[Iterator[bool]] = []
+        while True:
+            while len(wheels) < len(designs):
+                wheels.append(variants(len(wheels)))
+                next(wheels[-1])
+            yield tiles.copy()
+            while wheels and not next(wheels[-1], False):
+                wheels.pop()
+            if not wheels:
+                return
+
+
+def turned(tiles: Ints, turns: Ints | int) -> Ints:
+    """The same pieces, turned further."""
+    return tiles & ~3 | (tiles + turns) & 3

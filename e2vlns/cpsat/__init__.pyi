@@ -1,0 +1,2 @@
+from . import forms as forms
+from . import solving as solving

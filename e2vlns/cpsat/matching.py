@@ -1,0 +1,148 @@
+"""The paper's second exact hybrid: CP-SAT's relaxed solutions in turn, each filled by matching."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Generator, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from e2vlns.core.board import Board
+from e2vlns.core.checks import Seed, random_generator
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.fill import touching_holes
+from e2vlns.core.geometry import cells_at
+from e2vlns.core.puzzle import Puzzle
+from e2vlns.cpsat.attempt import Attempt
+from e2vlns.cpsat.problem import SOFT, is_plainly_imperfect
+from e2vlns.cpsat.relaxations import NoRelaxation, RandomCells, RelaxationLike, as_relaxation, relaxed_problem
+from e2vlns.cpsat.settings import Settings
+from e2vlns.local.matching import completed
+from e2vlns.search.base import Search, starting_board
+from e2vlns.search.result import Count, Status
+from e2vlns.search.run import Run
+from e2vlns.search.stops import StopLike, as_stop
+
+_HOLES_PER_RELAXED_CELL = 8
+
+
+class CpMatchingSearch(Search):
+    """Takes a relaxed model's solutions in turn and fills each by matching, until one is perfect.
+
+    Every perfect board extends one of them, so running out of them proves that there is none. The result
+    is the best full board. An iteration is a solver call or a relaxed solution.
+
+    Args:
+        relax: as for CpSearch, but not soft, and no two empty cells adjacent. By default, one hole in eight.
+        form, branching, hint, parameters: as for CpSearch.
+    """
+
+    _name = "cp-matching"
+    _gives_full_board = True
+
+    def __init__(
+        self,
+        relax: RelaxationLike = None,
+        *,
+        form: str = "boolean",
+        branching: str = "auto",
+        hint: Board | None = None,
+        parameters: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._relaxation = None if relax is None else as_relaxation(relax)
+        self._settings = Settings(form, branching, hint, parameters=parameters)
+
+    def solutions(self, board: Board | Puzzle, seed: Seed = None) -> Generator[Board, None, None]:
+        """Every perfect completion of `board`, each once, searched for as they are asked for."""
+        return _perfect_boards(*self._listing(board, None, seed))
+
+    def count(self, board: Board | Puzzle, stop: StopLike | None = None, seed: Seed = 0) -> Count:
+        """Counts the perfect completions of `board`. A stop or Ctrl-C gives a Count without `solutions`."""
+        attempt, run = self._listing(board, stop, seed)
+        found, solution = 0, None
+        try:
+            with contextlib.closing(_perfect_boards(attempt, run)) as boards:
+                for solution in boards:  # noqa: B007
+                    found += 1
+            status = attempt.why_cut_short()
+            if (
+                attempt.exhausted
+                or attempt.refuted
+                or (not found and is_plainly_imperfect(attempt.problem.start))
+            ):
+                status = Status.OPTIMAL if found else Status.INFEASIBLE
+        except KeyboardInterrupt:
+            status = Status.INTERRUPTED
+        return Count(found, status, run.stats["branches"], run.runtime, solution or run.best)
+
+    def _search(self, board: Board, run: Run) -> Status | None:
+        attempt = self._attempt(board, run)
+        hopeless = is_plainly_imperfect(attempt.problem.start)
+        with contextlib.closing(attempt.steps(every=True)) as steps:
+            for found, solves in steps:
+                run.count()
+                if found:
+                    run.offer(completed(found, run) if solves else found)
+                if run.best.is_perfect or (solves and hopeless):
+                    break
+        reason = attempt.why_cut_short()
+        is_proved = hopeless or attempt.refuted or attempt.exhausted
+        return Status.INFEASIBLE if is_proved and reason != Status.INTERRUPTED else reason
+
+    def _listing(self, board: Board | Puzzle, stop: StopLike | None, seed: Seed) -> tuple[Attempt, Run]:
+        start = starting_board(board)
+        run = Run(self._name, start.puzzle.empty_board(), as_stop(stop), random_generator(seed))
+        attempt = self._attempt(start, run)
+        if not attempt.problem.start.is_perfect:
+            run.offer(attempt.problem.start)
+        return attempt, run
+
+    def _attempt(self, board: Board, run: Run) -> Attempt:
+        relaxation = self._relaxation or RandomCells(len(board.holes) // _HOLES_PER_RELAXED_CELL)
+        attempt = Attempt(board, relaxation, self._settings, run)
+        problem = attempt.problem
+        if (problem.modes == SOFT).any():
+            raise PuzzleError("CpMatchingSearch lists every relaxed solution, so no join may be soft")
+        filled = problem.tiles.copy()
+        filled[problem.cells] = 0
+        if len(touching := touching_holes(board.puzzle.tables, filled)):
+            first, second = cells_at(touching[0], board.puzzle.shape)
+            raise PuzzleError(
+                f"a matching cannot fill the relaxed cells {first} and {second}: they are adjacent"
+            )
+        return attempt
+
+    def __repr__(self) -> str:
+        relax = [repr(self._relaxation)] if self._relaxation else []
+        return f"CpMatchingSearch({', '.join(relax + self._settings.describe())})"
+
+
+def _perfect_boards(attempt: Attempt, run: Run) -> Generator[Board, None, None]:
+    if is_plainly_imperfect(attempt.problem.start):
+        return
+    with contextlib.closing(attempt.steps(every=True)) as steps:
+        for found, solves in steps:
+            run.count()
+            if found and not found.is_perfect:  # a perfect board would end the run
+                run.offer(found)
+            if found and solves:
+                yield from _perfect_fillings(found, run)
+
+
+def _perfect_fillings(board: Board, run: Run) -> Iterator[Board]:
+    """Every way to fill holes that do not touch so that the board is perfect."""
+    problem = relaxed_problem(board, NoRelaxation(), run.rng)
+    options = [tiles.tolist() for _, tiles in problem.candidates()]
+    if not all(options) or not completed(board, run).is_perfect:
+        return
+    stack: list[list[int]] = [[]]
+    while stack:
+        chosen = stack.pop()
+        if len(chosen) == len(options):
+            yield problem.board(np.array(chosen, dtype=np.int32))
+        elif run.stopped():
+            return
+        else:
+            taken = {tile // 4 for tile in chosen}
+            stack += [[*chosen, tile] for tile in options[len(chosen)] if tile // 4 not in taken]

@@ -1,0 +1,123 @@
+"""The whole CP-SAT model of a puzzle, open to the user."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from e2vlns import cpsat
+from e2vlns.core.board import Board, checked_board, legal_part
+from e2vlns.core.checks import Seed, one_of, random_generator, whole_number
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.geometry import EMPTY, Cell, cells_at, checked_cell
+from e2vlns.core.puzzle import Puzzle
+from e2vlns.cpsat.problem import FORMS, MAX_CANDIDATES, Poll, Problem
+from e2vlns.cpsat.relaxations import RelaxationLike, as_relaxation, relaxed_problem, side_towards
+
+if TYPE_CHECKING:
+    from ortools.sat.python.cp_model import CpModel, IntVar
+
+    from e2vlns.cpsat.forms import Encoding
+
+
+class PuzzleModel:
+    """The model of filling a board, as an OR-Tools CpModel whose variables you reach by cell.
+
+    Args:
+        board: its pieces stay, unless they lie on relaxed cells; a Puzzle stands for its empty board.
+        relax: a relaxation, or a function of (board, rng) that gives one, or cells and joins to drop.
+        form: "boolean", or the paper's "table" or "element".
+        seed: for a random relaxation.
+
+    The variables of a cell that already has its piece are constants.
+    """
+
+    def __init__(
+        self, board: Board | Puzzle, relax: RelaxationLike = None, *, form: str = "boolean", seed: Seed = None
+    ) -> None:
+        board = board.empty_board() if isinstance(board, Puzzle) else legal_part(checked_board(board))
+        problem = relaxed_problem(board, as_relaxation(relax), random_generator(seed))
+        self._encoding = encode_whole(one_of(form, "form", FORMS), problem)
+
+    @classmethod
+    def _around(cls, encoding: Encoding) -> PuzzleModel:
+        model = cls.__new__(cls)
+        model._encoding = encoding
+        return model
+
+    @property
+    def cp_model(self) -> CpModel:
+        """Add constraints to it, or give it an objective."""
+        return self._encoding.model
+
+    @property
+    def puzzle(self) -> Puzzle:
+        return self._encoding.problem.puzzle
+
+    @property
+    def cells(self) -> list[Cell]:
+        """The cells that have variables, in reading order: all but the relaxed ones that stay empty."""
+        problem = self._encoding.problem
+        return cells_at(np.union1d(problem.cells, np.flatnonzero(problem.tiles != EMPTY)), self.puzzle.shape)
+
+    def piece(self, cell: Cell) -> IntVar:
+        return self._encoding.variable(self._index(cell), "piece")
+
+    def turn(self, cell: Cell) -> IntVar:
+        """The clockwise quarter turns of the piece on `cell`."""
+        return self._encoding.variable(self._index(cell), "turn")
+
+    def tile(self, cell: Cell) -> IntVar:
+        """`4 * piece + turn`, as in `Board.placement`."""
+        return self._encoding.variable(self._index(cell), "tile")
+
+    def color(self, cell: Cell, side: str | int) -> IntVar:
+        """The colour on a side of `cell`: "N", "E", "S" or "W", or 0 to 3."""
+        if isinstance(side, str):
+            side = "NESW".index(one_of(side, "side", tuple("NESW")))
+        return self._encoding.variable(self._index(cell), whole_number(side, "side", 0, 3))
+
+    def join(self, cell: Cell, other: Cell) -> IntVar:
+        """A Boolean that is true exactly when these adjacent cells match."""
+        first, second = self._index(cell), self._index(other)
+        return self._encoding.match(
+            first, side_towards(*cells_at([first, second], self.puzzle.shape)), second
+        )
+
+    def hint(self, board: Board) -> None:
+        """Suggests the pieces of `board` to the solver, in place of any earlier hint."""
+        self._encoding.hint(checked_board(board, "the hint", self.puzzle).placement.flatten())
+
+    def board(self, solver: Any) -> Board:
+        """The solution that a CpSolver, or a solution callback, holds."""
+        try:
+            solution = solver.response_proto.solution
+        except (AttributeError, RuntimeError):
+            raise PuzzleError(
+                "a board comes from a CpSolver that has solved this model, or its callback"
+            ) from None
+        if not len(solution) and self._encoding.domains:
+            raise PuzzleError("the solver has no solution: check the status that solve() returned")
+        return self._encoding.problem.board(self._encoding.decode(solution))
+
+    def _index(self, cell: Cell) -> int:
+        row, col = checked_cell(cell, self.puzzle.shape)
+        index = row * self.puzzle.shape[1] + col
+        if index not in self._encoding.domains and self._encoding.problem.tiles[index] == EMPTY:
+            raise PuzzleError(f"cell {(row, col)} is relaxed and stays empty, so it has no variables")
+        return index
+
+    def __repr__(self) -> str:
+        proto = self.cp_model.proto
+        sizes = f"{len(proto.variables)} variables, {len(proto.constraints)} constraints"
+        return f"<PuzzleModel of {len(self._encoding.domains)} cells to fill, {sizes}>"
+
+
+def encode_whole(form: str, problem: Problem, poll: Poll = lambda: None) -> Encoding:
+    if (size := problem.size()) > MAX_CANDIDATES:
+        raise PuzzleError(
+            f"a model of all {len(problem.cells)} empty cells has {size:,} placements, past the limit of "
+            f"{MAX_CANDIDATES:,}: start from a fuller board, or relax a region"
+        )
+    return cpsat.forms.encode(form, problem, problem.domains()[0], poll)

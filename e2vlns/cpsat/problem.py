@@ -1,0 +1,134 @@
+"""What a model is asked to do, as arrays: the cells to fill, the joins that count, the tiles that may fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.core.board import Board
+from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints, join_table
+from e2vlns.core.puzzle import Puzzle, has_odd_color
+
+HARD, SOFT, DROPPED = range(3)
+FORMS = ("boolean", "table", "element")
+# The most (cell, tile) pairs in one model. The solver takes 2 to 4 kB for each.
+MAX_CANDIDATES = 500_000
+
+Domains = dict[int, Ints]  # for each cell to fill, its candidate tiles, the most wanted first
+Poll = Callable[[], None]  # called often during long work, which it may end by raising
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Fill `cells` with unused pieces. The pieces in `tiles` stay, and any other cell stays empty."""
+
+    puzzle: Puzzle
+    tiles: Ints  # per cell, EMPTY where there is no piece
+    cells: Ints
+    modes: NDArray[np.uint8]  # cells×4: HARD, SOFT or DROPPED, the same from both sides of a join
+
+    @property
+    def start(self) -> Board:
+        return Board(self.puzzle, self.tiles)
+
+    def part(self, tiles: Ints, cells: Ints) -> Problem:
+        return replace(self, tiles=tiles, cells=cells)
+
+    def board(self, chosen: Ints) -> Board:
+        """The board with these tiles on the first of `cells`."""
+        tiles = self.tiles.copy()
+        tiles[self.cells[: len(chosen)]] = chosen
+        return Board(self.puzzle, tiles)
+
+    def unused(self) -> NDArray[np.bool_]:
+        """For each piece, whether it is off the board."""
+        unused = np.ones(len(self.tiles), dtype=bool)
+        unused[self.tiles[self.tiles != EMPTY] // 4] = False
+        return unused
+
+    def spare_tiles(self) -> Ints:
+        return np.flatnonzero(self.unused().repeat(4)).astype(np.int32)
+
+    def joins(self, mode: int) -> Iterator[list[int]]:
+        """Each (cell, side, other cell) of that mode between a cell to fill and another or a piece."""
+        table = join_table(self.puzzle.shape)
+        cell, side, other = table.T
+        is_open = np.zeros(len(self.tiles), dtype=bool)
+        is_open[self.cells] = True
+        present = is_open | (self.tiles != EMPTY)
+        counts = present[cell] & present[other] & (is_open[cell] | is_open[other])
+        yield from table[counts & (self.modes[cell, side] == mode)].tolist()
+
+    def has_soft_joins(self) -> bool:
+        return any(self.joins(SOFT))
+
+    def is_solved_by(self, tiles: Ints) -> bool:
+        """Whether these tiles, given per cell, fill the cells in a way that matches every hard join."""
+        tables, chosen = self.puzzle.tables, tiles[self.cells]
+        if (chosen == EMPTY).any() or not self.unused()[chosen // 4].all():
+            return False
+        sides = tables.sides[self.board(chosen).placement.flatten()]
+        return all(sides[cell, side] == sides[other, side ^ 2] for cell, side, other in self.joins(HARD))
+
+    def size(self) -> int:
+        """The number of (cell, tile) pairs that suit the frame and the board."""
+        return sum(len(tiles) for _, tiles in self.candidates())
+
+    def candidates(self, spare: Ints | None = None) -> Iterator[tuple[int, Ints]]:
+        """Each cell with the tiles, of `spare` and in its order, that suit the frame and the board."""
+        tables = self.puzzle.tables
+        spare = self.spare_tiles() if spare is None else spare
+        by_rim = {rim: spare[tables.tile_rim[spare] == rim] for rim in set(tables.cell_rim[self.cells])}
+        for cell in self.cells.tolist():
+            fitting = by_rim[tables.cell_rim[cell]]
+            for side, other in enumerate(tables.neighbors[cell].tolist()):
+                if other != OUTSIDE and self.tiles[other] != EMPTY and self.modes[cell, side] == HARD:
+                    fitting = fitting[
+                        tables.sides[fitting, side] == tables.sides[self.tiles[other], side ^ 2]
+                    ]
+            yield cell, fitting
+
+    def domains(self, spare: Ints | None = None, cap: int = MAX_CANDIDATES) -> tuple[Domains, bool]:
+        """The candidates that a neighbour can match, at most `cap` a cell, and whether that is all of them.
+
+        One sweep each way does nearly all that full arc consistency would.
+        """
+        domains: Domains = {}
+        complete = True
+        for cell, fitting in self.candidates(spare):
+            fitting = self._supported(cell, fitting, domains)
+            complete &= len(fitting) <= cap
+            domains[cell] = fitting[:cap].copy()
+        for cell in reversed(domains):
+            domains[cell] = self._supported(cell, domains[cell], domains)
+        return domains, complete
+
+    def _supported(self, cell: int, tiles: Ints, domains: Domains) -> Ints:
+        tables = self.puzzle.tables
+        for side, other in enumerate(tables.neighbors[cell].tolist()):
+            if other in domains and self.modes[cell, side] == HARD:
+                shown = np.zeros(256, dtype=bool)
+                shown[tables.sides[domains[other], side ^ 2]] = True
+                tiles = tiles[shown[tables.sides[tiles, side]]]
+        return tiles
+
+
+class CpOutcome(NamedTuple):
+    """What a solver call found."""
+
+    tiles: Ints | None  # for the problem's cells
+    proved: bool  # that the tiles are optimal, or that there are none (or no more)
+    objective: float = 0.0
+
+
+class OutOfTimeError(Exception):
+    """A time limit among the user's solver parameters has run out."""
+
+
+def is_plainly_imperfect(board: Board) -> bool:
+    """Whether the pieces on the board mismatch, or the sides of some colour cannot all pair up."""
+    return bool(board.faults) or has_odd_color(board.puzzle)

@@ -1,0 +1,227 @@
+"""Ways to ask for less than a perfect board.
+
+A relaxation names cells and joins. A relaxed join is dropped, or with `soft=True` matched if possible, the
+number of such matches being maximised. A relaxed cell has all its joins relaxed and its piece lifted,
+unless that is fixed; it stays empty, or with `soft=True` is filled.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from e2vlns.core.board import Board
+from e2vlns.core.checks import pair, whole_number
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.geometry import (
+    EMPTY,
+    MAX_SIDE,
+    OUTSIDE,
+    Cell,
+    Join,
+    cell_indices,
+    cells_at,
+    checked_cell,
+    checked_shape,
+)
+from e2vlns.cpsat.problem import DROPPED, HARD, SOFT, Problem
+
+_LARGEST = (MAX_SIDE, MAX_SIDE)
+
+
+class Relaxation(ABC):
+    """The built-in relaxations. `a | b` relaxes what either does; dropped wins over soft."""
+
+    @abstractmethod
+    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]: ...
+
+    def __or__(self, other: RelaxationLike) -> Relaxation:
+        return _Both(self, as_relaxation(other))
+
+    def __ror__(self, other: RelaxationLike) -> Relaxation:
+        return _Both(as_relaxation(other), self)
+
+
+RelaxationLike = Relaxation | Callable[[Board, np.random.Generator], Any] | None
+
+
+@dataclass(frozen=True)
+class NoRelaxation(Relaxation):
+    """Every join is hard."""
+
+    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+        return []
+
+
+@dataclass(frozen=True)
+class GivenCells(Relaxation):
+    """These (row, col) cells."""
+
+    cells: Iterable[Cell]
+    _: KW_ONLY
+    soft: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cells", tuple(cells_at(cell_indices(self.cells, _LARGEST), _LARGEST)))
+
+    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+        return [self]
+
+
+@dataclass(frozen=True)
+class GivenJoins(Relaxation):
+    """These joins, each a pair of adjacent cells as in `Board.faults`. Their cells are still filled."""
+
+    joins: Iterable[Join]
+    _: KW_ONLY
+    soft: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.joins, Iterable):
+            raise PuzzleError(f"joins must be a collection of pairs of cells, not {self.joins!r}")
+        ends = (pair(join, "a join", "of cells") for join in self.joins)
+        joins = tuple(
+            (checked_cell(first, _LARGEST), checked_cell(second, _LARGEST)) for first, second in ends
+        )
+        for join in joins:
+            side_towards(*join)
+        object.__setattr__(self, "joins", joins)
+
+    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+        return [self]
+
+
+@dataclass(frozen=True)
+class RandomCells(Relaxation):
+    """This many of the empty cells, no two adjacent, drawn afresh for each run."""
+
+    count: int
+    _: KW_ONLY
+    soft: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "count", whole_number(self.count, "the number of relaxed cells"))
+
+    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+        holes = board.holes
+        shuffled = [holes[index] for index in rng.permutation(len(holes))]
+        # A random draw jams at about 37% of the cells; one colour of the checkerboard reaches half.
+        for parity in (None, *rng.permutation(2)):
+            chosen: dict[Cell, None] = {}
+            for row, col in sorted(shuffled, key=lambda cell: sum(cell) % 2 == parity):
+                if not chosen.keys() & {(row - 1, col), (row + 1, col), (row, col - 1), (row, col + 1)}:
+                    chosen[row, col] = None
+            if len(chosen) >= self.count:
+                return [GivenCells(list(chosen)[: self.count], soft=self.soft)]
+        raise PuzzleError(f"cannot relax {self.count} cells, none adjacent, among {len(holes)} empty ones")
+
+
+@dataclass(frozen=True)
+class CheckerboardCells(Relaxation):
+    """The empty cells whose row + col has this parity."""
+
+    parity: int = 1
+    _: KW_ONLY
+    soft: bool = False
+
+    def __post_init__(self) -> None:
+        whole_number(self.parity, "parity", 0, 1)
+
+    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+        return [GivenCells([cell for cell in board.holes if sum(cell) % 2 == self.parity], soft=self.soft)]
+
+
+@dataclass(frozen=True)
+class Region(Relaxation):
+    """The rectangle of `shape` (rows, cols) whose top left cell is `corner`."""
+
+    corner: Cell
+    shape: tuple[int, int]
+    _: KW_ONLY
+    soft: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "corner", checked_cell(self.corner, _LARGEST))
+        object.__setattr__(self, "shape", checked_shape(self.shape))
+
+    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+        top, left = self.corner
+        cells = [
+            checked_cell((top + row, left + col), board.puzzle.shape) for row, col in np.ndindex(self.shape)
+        ]
+        return [GivenCells(cells, soft=self.soft)]
+
+
+@dataclass(frozen=True, repr=False)
+class _Both(Relaxation):
+    first: Relaxation
+    second: Relaxation
+
+    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+        return self.first.parts(board, rng) + self.second.parts(board, rng)
+
+    def __repr__(self) -> str:
+        return f"({self.first} | {self.second})"
+
+
+@dataclass(frozen=True)
+class _Custom(Relaxation):
+    function: Callable[[Board, np.random.Generator], Any]
+
+    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+        chosen = self.function(board, rng)
+        if isinstance(chosen, Relaxation):
+            return chosen.parts(board, rng)
+        if not isinstance(chosen, Iterable):
+            raise PuzzleError(f"a relaxation must return cells, joins or a relaxation, not {chosen!r}")
+        cells: list[Cell] = []
+        joins: list[Join] = []
+        for item in chosen:
+            first, _ = pair(item, "what is relaxed", "(row, col) or (cell, cell)")
+            (joins if isinstance(first, Iterable) else cells).append(item)
+        return [GivenCells(cells), GivenJoins(joins)]
+
+
+def as_relaxation(relax: RelaxationLike) -> Relaxation:
+    if relax is None:
+        return NoRelaxation()
+    if isinstance(relax, Relaxation):
+        return relax
+    if not callable(relax) or isinstance(relax, type):
+        raise PuzzleError(
+            f"relax must be one like RandomCells(30) or a function of (board, rng), not {relax!r}"
+        )
+    return _Custom(relax)
+
+
+def side_towards(cell: Cell, other: Cell) -> int:
+    steps = [(-1, 0), (0, 1), (1, 0), (0, -1)]
+    if (step := (other[0] - cell[0], other[1] - cell[1])) not in steps:
+        raise PuzzleError(f"cells {cell} and {other} are not adjacent, so they have no join")
+    return steps.index(step)
+
+
+def relaxed_problem(board: Board, relaxation: Relaxation, rng: np.random.Generator) -> Problem:
+    """The problem of filling `board` under `relaxation`."""
+    puzzle, tiles = board.puzzle, board.placement.flatten()
+    tables = puzzle.tables
+    modes = np.full((len(tiles), 4), HARD, dtype=np.uint8)
+    stays_empty = np.zeros(len(tiles), dtype=bool)
+    for part in relaxation.parts(board, rng):
+        if isinstance(part, GivenCells):
+            cells = cell_indices(part.cells, puzzle.shape)
+            tiles[cells] = tables.fixed[cells]
+            stays_empty[cells] |= not part.soft
+            sides = [(cell, side) for cell in cells for side in range(4)]
+        else:
+            sides = [(cell_indices(join, puzzle.shape)[0], side_towards(*join)) for join in part.joins]
+        for cell, side in sides:
+            if (other := tables.neighbors[cell, side]) != OUTSIDE:
+                modes[cell, side] = modes[other, side ^ 2] = max(
+                    modes[cell, side], SOFT if part.soft else DROPPED
+                )
+    return Problem(puzzle, tiles, np.flatnonzero((tiles == EMPTY) & ~stays_empty).astype(np.int32), modes)

@@ -1,0 +1,171 @@
+"""Calls to CP-SAT that can be stopped at any moment and are repeatable otherwise."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import queue
+import threading
+import time
+from collections import Counter
+from collections.abc import Generator, Mapping
+from concurrent.futures import Future, wait
+from typing import Any
+
+import numpy as np
+from ortools.sat.python import cp_model
+from ortools.sat.python.cp_model import CpModel, CpSolver
+
+from e2vlns.core.errors import PuzzleError
+from e2vlns.cpsat.forms import Encoding
+from e2vlns.cpsat.problem import CpOutcome, OutOfTimeError, Poll
+
+_POLL_SECONDS = 0.02
+# The solver ignores a stop while it loads a large model. After this long it is left to end by itself.
+_PATIENCE_SECONDS = 0.2
+# On these models presolve, probing, symmetry detection and the LP cost far more than they bring.
+_DEFAULTS = {
+    "num_workers": 1,
+    "catch_sigint_signal": False,
+    "cp_model_presolve": False,
+    "cp_model_probing_level": 0,
+    "symmetry_level": 0,
+    "linearization_level": 0,
+    "use_sat_inprocessing": False,
+}
+
+
+class Solver:
+    """All the solver calls of one run. A call's `effort` is in CP-SAT's deterministic seconds.
+
+    The user's time limits among `parameters` cover the calls together, and raise OutOfTimeError.
+    """
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Any],
+        rng: np.random.Generator,
+        poll: Poll,
+        stats: Counter[str],
+    ) -> None:
+        self._parameters, self._rng, self._poll, self._stats = parameters, rng, poll, stats
+        limits = _configured(parameters).parameters
+        self._deadline = time.perf_counter() + limits.max_time_in_seconds
+        self._effort_left = limits.max_deterministic_time
+
+    def poll(self) -> None:
+        self._poll()
+        if self._effort_left <= 0 or time.perf_counter() > self._deadline:
+            raise OutOfTimeError
+
+    def solve(self, encoding: Encoding, effort: float, model: CpModel | None = None) -> CpOutcome:
+        """The best that one call finds for the encoding's model, or for `model`, a variant of it."""
+        model = model or encoding.model
+        solver = self._solver(model, effort)
+        with _Call(solver, model) as call:
+            while wait([call.status], _POLL_SECONDS).not_done:
+                self.poll()
+        return self._outcome(solver, call.status.result(), encoding)
+
+    def stream(
+        self, encoding: Encoding, effort: float = math.inf, model: CpModel | None = None
+    ) -> Generator[CpOutcome, None, None]:
+        """Every solution, or with an objective each better one; then how the call ended, without tiles."""
+        model = model or encoding.model
+        solver = self._solver(model, effort)
+        if not (model.proto.has_objective() or model.proto.has_floating_point_objective()):
+            solver.parameters.enumerate_all_solutions = True
+            solver.parameters.num_workers = 1  # CP-SAT cannot enumerate on more
+        with _Call(solver, model, encoding) as call:
+            while not (call.status.done() and call.found.empty()):
+                self.poll()
+                with contextlib.suppress(queue.Empty):
+                    yield call.found.get(timeout=_POLL_SECONDS / 4)
+        self.poll()
+        yield self._outcome(solver, call.status.result(), encoding)._replace(tiles=None)
+
+    def _solver(self, model: CpModel, effort: float) -> CpSolver:
+        self.poll()
+        settings: dict[str, Any] = {**_DEFAULTS, "random_seed": int(self._rng.integers(2**31))}
+        if len(model.proto.search_strategy):
+            settings["search_branching"] = "FIXED_SEARCH"
+        return _configured(
+            {**settings, **self._parameters, "max_deterministic_time": min(effort, self._effort_left)}
+        )
+
+    def _outcome(self, solver: CpSolver, status: Any, encoding: Encoding) -> CpOutcome:
+        if status == cp_model.MODEL_INVALID:
+            raise PuzzleError(f"CP-SAT refuses the model or its parameters: {solver.solution_info()}")
+        self._effort_left -= solver.deterministic_time
+        self._stats.update(solver_calls=1, conflicts=solver.num_conflicts, branches=solver.num_branches)
+        if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            return CpOutcome(None, proved=status == cp_model.INFEASIBLE)
+        tiles = encoding.decode(solver.response_proto.solution)
+        return CpOutcome(tiles, status == cp_model.OPTIMAL, solver.objective_value)
+
+
+class _Call(cp_model.CpSolverSolutionCallback):
+    """A solve on another thread, so that this one takes Ctrl-C. Leaving the `with` block stops it.
+
+    Given an encoding, it puts each solution in `found`, and holds the solver back while that is full.
+    """
+
+    def __init__(self, solver: CpSolver, model: CpModel, encoding: Encoding | None = None) -> None:
+        super().__init__()
+        self.status: Future[Any] = Future()
+        self.found: queue.Queue[CpOutcome] = queue.Queue(64)
+        self._solver, self._model, self._encoding = solver, model, encoding
+        self._threads = threading.main_thread(), threading.current_thread()
+        self._left = False
+
+    def __enter__(self) -> _Call:
+        try:
+            threading.Thread(target=self._solve, name="e2vlns-cp-sat").start()
+        except BaseException:  # Ctrl-C while the thread starts
+            self._left = True
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._left = True
+        wait([self.status], _PATIENCE_SECONDS)
+
+    def on_solution_callback(self) -> None:
+        assert self._encoding
+        response = self.response_proto
+        outcome = CpOutcome(self._encoding.decode(response.solution), False, response.objective_value)
+        while self._is_wanted():
+            with contextlib.suppress(queue.Full):
+                return self.found.put(outcome, timeout=_POLL_SECONDS)
+
+    def _solve(self) -> None:
+        threading.Thread(target=self._watch, name="e2vlns-cp-sat-watch").start()
+        try:
+            self.status.set_result(self._solver.solve(self._model, self if self._encoding else None))
+        except Exception as error:
+            self.status.set_exception(error)
+
+    def _watch(self) -> None:
+        while wait([self.status], _POLL_SECONDS).not_done:
+            if not self._is_wanted():
+                self._solver.stop_search()  # again and again, since it is lost until the solver has begun
+
+    def _is_wanted(self) -> bool:
+        # An iterator that was dropped half-way must not keep the interpreter from exiting.
+        return not self._left and any(thread.is_alive() for thread in self._threads)
+
+
+def _configured(parameters: Mapping[str, Any]) -> CpSolver:
+    solver = CpSolver()
+    for name, value in parameters.items():
+        try:
+            current = getattr(solver.parameters, name)
+            if hasattr(current, "extend"):
+                current.extend([value] if isinstance(value, str) else list(value))
+            elif isinstance(value, str) and hasattr(current, "__members__"):
+                setattr(solver.parameters, name, current.__members__[value])
+            else:
+                setattr(solver.parameters, name, value)
+        except (AttributeError, KeyError, TypeError):
+            raise PuzzleError(f"CP-SAT has no parameter {name!r} that takes the value {value!r}") from None
+    return solver

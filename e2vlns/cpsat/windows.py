@@ -1,0 +1,170 @@
+"""The models that add a stretch of cells to a partial board."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns import cpsat
+from e2vlns.core.geometry import EMPTY
+from e2vlns.cpsat.model import PuzzleModel, encode_whole
+from e2vlns.cpsat.problem import DROPPED, HARD, MAX_CANDIDATES, SOFT, CpOutcome, Problem
+from e2vlns.cpsat.settings import Customize, Settings
+
+if TYPE_CHECKING:
+    from ortools.sat.python.cp_model import CpModel
+
+    from e2vlns.cpsat.forms import Encoding
+    from e2vlns.cpsat.solving import Solver
+
+BASE_EFFORT = 0.03  # deterministic seconds for an ordinary window
+_CANDIDATES_PER_EFFORT = 1_500_000  # so that loading a window takes about as long as searching it
+_COST_STEPS = 20  # to a unit of log count
+_RESERVE_SHARE = 0.32  # of all pieces: about those left when fitting them becomes hard
+_MAX_THRIFTY_CELLS = 600
+
+
+class Windows(Protocol):
+    first_step: int  # how many cells to ask for at once while all goes well
+
+    def fill(self, window: Problem, effort: float) -> CpOutcome:
+        """Tiles for the cells of `window`, a part of the whole problem."""
+
+    def whole(self) -> tuple[Encoding, CpModel] | None:
+        """The model of the whole problem, or None if that is too large to build."""
+
+
+class SmallWindows:
+    """Builds a model of the window's cells alone, in which the colours around it rule out most tiles."""
+
+    def __init__(
+        self, problem: Problem, settings: Settings, solver: Solver, rng: np.random.Generator
+    ) -> None:
+        self._problem, self._settings, self._solver, self._rng = problem, settings, solver, rng
+        self._whole: Encoding | None = None
+        # Saving the best pieces for the end pays only if the end is hard and will be reached.
+        self._is_thrifty = len(problem.cells) <= min(_MAX_THRIFTY_CELLS, len(list(problem.joins(HARD))))
+        self.first_step = 8 if self._is_thrifty or problem.has_soft_joins() else 32
+
+    def fill(self, window: Problem, effort: float) -> CpOutcome:
+        if window.has_soft_joins():
+            # Matching them all, where that can be done, is far quicker than maximising their number.
+            modes = np.where(window.modes == SOFT, HARD, window.modes).astype(np.uint8)
+            if (faultless := self._solve(replace(window, modes=modes), effort)).tiles is not None:
+                return faultless
+        return self._solve(window, effort)
+
+    def _solve(self, window: Problem, effort: float) -> CpOutcome:
+        settings, costs = self._settings, _tile_costs(window, self._rng)
+        if settings.hint is not None:
+            # Tiles hinted for this window come first, and those hinted for other cells are kept back.
+            hint = settings.hint.placement.flatten()
+            hinted = hint[window.cells]
+            costs[np.isin(np.arange(len(costs)) // 4, hint // 4)] += costs.max()
+            costs[hinted[hinted != EMPTY]] = 0
+        spare = self._rng.permutation(window.spare_tiles())
+        cap = int(min(effort * _CANDIDATES_PER_EFFORT, MAX_CANDIDATES)) // len(window.cells)
+        domains, complete = window.domains(spare[np.argsort(costs[spare], kind="stable")], max(cap, 1))
+        if not all(map(len, domains.values())):
+            return CpOutcome(None, complete)
+
+        encoding = cpsat.forms.encode(settings.form, window, domains, self._solver.poll)
+        if settings.hint is not None:
+            encoding.hint(settings.hint.placement.flatten())
+        is_last = window.cells[-1] == self._problem.cells[-1]
+        if settings.first_fail:
+            encoding.branch_first_fail(self._rng)
+        elif effort <= BASE_EFFORT and not is_last and not window.has_soft_joins():
+            encoding.branch_in_order()
+            if self._is_thrifty and settings.hint is None:
+                encoding.minimize(costs)
+        outcome = self._solver.solve(encoding, effort)
+        return outcome._replace(proved=outcome.proved and complete)
+
+    def whole(self) -> tuple[Encoding, CpModel] | None:
+        if self._whole is None:
+            if self._problem.size() > MAX_CANDIDATES:
+                return None
+            self._whole = encode_whole(self._settings.form, self._problem, self._solver.poll)
+            if self._settings.first_fail:
+                self._whole.branch_first_fail(self._rng)
+        return self._whole, self._whole.model
+
+
+class CustomWindows:
+    """Solves copies of one whole model, which the user has changed, with only some hard joins switched on.
+
+    The user's constraints may span any cells. So every cell gets a piece in every call, and each partial
+    board is part of a full one that meets those constraints, though not yet all its joins.
+    """
+
+    first_step = 48
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        solver: Solver,
+        rng: np.random.Generator,
+        customize: Customize,
+    ) -> None:
+        self._problem, self._solver = problem, solver
+        neighbors = problem.puzzle.tables.neighbors
+        is_open = np.isin(np.arange(len(neighbors)), problem.cells)
+        modes = problem.modes.copy()
+        modes[(modes == HARD) & is_open[:, None] & is_open[neighbors]] = DROPPED
+        self._encoding = encode_whole(settings.form, replace(problem, modes=modes), solver.poll)
+        self._switches = {
+            (cell, other): self._encoding.match(cell, side, other)
+            for cell, side, other in problem.joins(HARD)
+            if is_open[cell] and is_open[other]
+        }
+        if settings.first_fail:
+            self._encoding.branch_first_fail(rng)
+        if settings.hint is not None:
+            self._encoding.hint(settings.hint.placement.flatten())
+        customize(PuzzleModel._around(self._encoding))
+        proto = self._encoding.model.proto
+        self.has_objective: bool = proto.has_objective() or proto.has_floating_point_objective()
+
+    def fill(self, window: Problem, effort: float) -> CpOutcome:
+        reached = window.tiles != EMPTY
+        reached[window.cells] = True
+        matched = [match for ends, match in self._switches.items() if reached[list(ends)].all()]
+        model = self._encoding.restricted(window.tiles, matched)
+        model.proto.clear_objective()
+        model.proto.clear_floating_point_objective()
+        # Giving every cell a piece is work too, however small the window.
+        outcome = self._solver.solve(self._encoding, effort * max(1, len(self._problem.cells) / 4), model)
+        if outcome.tiles is None:
+            return outcome
+        return outcome._replace(tiles=outcome.tiles[np.isin(self._problem.cells, window.cells)])
+
+    def whole(self) -> tuple[Encoding, CpModel]:
+        return self._encoding, self._encoding.restricted(self._problem.tiles, self._switches.values())
+
+
+def _tile_costs(window: Problem, rng: np.random.Generator) -> NDArray[np.int64]:
+    """For each tile, how much it would be missed at the end of the board.
+
+    The last pieces fit together more often the fewer colours they show. So this finds a reserve of unused
+    pieces that share their colours, and charges each side by how common its colour is in the reserve.
+    """
+    tables = window.puzzle.tables
+    unused, pieces = window.unused(), tables.sides[::4]
+    spare = pieces[unused]
+    # The few colours along the rim are never the ones that run short.
+    inner = np.bincount(pieces[tables.tile_rim[::4] == 0].ravel(), minlength=256) > 0
+    share = min(1.0, _RESERVE_SHARE * len(pieces) / len(spare))
+    in_reserve = rng.uniform(0.8, 1.2, len(spare))
+    for _ in range(8):
+        worth = np.log(np.bincount(spare.ravel(), in_reserve.repeat(4), 256) + 2)
+        worth[~inner] = worth[inner].mean() if inner.any() else 0
+        totals = worth[spare].sum(axis=1)
+        lead = (totals - np.quantile(totals, 1 - share)) / (totals.std() + 1e-9)
+        in_reserve = 1 + np.tanh(1.5 * lead)
+    costs: NDArray[np.int64] = (_COST_STEPS * worth[tables.sides].sum(axis=1)).astype(np.int64)
+    return costs

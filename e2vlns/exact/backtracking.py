@@ -1,0 +1,89 @@
+"""The backtracker: exact, or with a budget of breaks for high scores."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from e2vlns.core.board import Board
+from e2vlns.core.checks import whole_number, worker_count
+from e2vlns.core.geometry import MAX_SIDE, Ints
+from e2vlns.core.orders import Order
+from e2vlns.core.stock import Stock
+from e2vlns.exact.base import ExhaustiveSearch, search_tree
+from e2vlns.exact.estimate import Estimate
+from e2vlns.exact.shortlist import planned_shortlist, shortlists
+from e2vlns.exact.symmetry import turned_copies
+from e2vlns.exact.tasks import Branch, Crew
+from e2vlns.exact.trees import LenientTree, Tree, fastest_tree
+from e2vlns.search.run import Run
+from e2vlns.search.stops import MaxIterations
+
+_BREAKS_SPAN = (0.77, 0.98)  # the shares of the holes between which a plain number of breaks is spread
+_BREAKS_ATTEMPT = 1 << 24  # placements before the first restart
+_GLANCE = 1 << 20  # placements, so that a run that ends while the shortlist is drawn up has a board to show
+
+
+class BacktrackingSearch(ExhaustiveSearch):
+    """Fills the holes one by one, depth first, and keeps the pieces that are already on the board.
+
+    `run` ends with OPTIMAL and a perfect board, or with INFEASIBLE once it is proved that the board has no
+    perfect completion; unless perfect, the result is the deepest board reached. `solutions` lists the
+    perfect completions and `count` counts them.
+
+    Args:
+        order: a name, the cells, or a function of the board. By default, the scan that `estimate` favours.
+        breaks: makes `run` look for a high score and give a full board. For each number in it, one more
+            join may mismatch once that many pieces are on the board. A plain number of breaks is spread
+            over the last part of the search. A piece mismatches on at most one side as it is placed.
+        workers: the number of threads; None for one on each core.
+    """
+
+    _name = "backtracking"
+
+    def __init__(
+        self, order: Order | None = None, *, breaks: int | Iterable[int] = 0, workers: int | None = 1
+    ) -> None:
+        super().__init__(order, workers=workers)
+        self._breaks: int | tuple[int, ...]
+        if isinstance(breaks, Iterable):
+            self._breaks = tuple(
+                sorted(whole_number(at, "the depth of a fault", 0, MAX_SIDE**2) for at in breaks)
+            )
+        else:
+            self._breaks = whole_number(breaks, "breaks", 0, MAX_SIDE**2)
+        self._is_lenient = self._gives_full_board = bool(self._breaks)
+
+    def _exact_tree(self, board: Board, cells: Ints, stock: Stock) -> Tree:
+        return fastest_tree(board, cells, stock)
+
+    def _tree(self, board: Board, cells: Ints, stock: Stock) -> Tree:
+        if not self._breaks:
+            return self._exact_tree(board, cells, stock)
+        steps = np.arange(len(cells))
+        if isinstance(self._breaks, int):
+            first_steps = (np.linspace(*_BREAKS_SPAN, self._breaks) * len(cells)).astype(int)
+        else:
+            first_steps = np.array(self._breaks) - board.placed
+        return LenientTree(board, cells, stock, np.searchsorted(first_steps, steps, "right").astype(np.int32))
+
+    def _try_first(self, board: Board, cells: Ints, expected: Estimate, run: Run, crew: Crew) -> None:
+        if self._breaks:
+            return
+        plan = planned_shortlist(expected, turned_copies(board, Stock(board)), worker_count(self._workers))
+        if plan:
+            tree = self._exact_tree(board, cells, Stock(board, run.rng))
+            glance = run.stage(self._name, board, MaxIterations(_GLANCE))
+            search_tree(tree, [Branch()], glance, crew)
+            for branches in shortlists(tree, plan, run, crew):
+                search_tree(tree, branches, run, crew)
+
+    def _attempts(self, expected: Estimate) -> Iterator[int | None]:
+        if not self._breaks:
+            return super()._attempts(expected)
+        return (_BREAKS_ATTEMPT * attempt for attempt in itertools.count(1))
+
+    def _settings(self) -> dict[str, object]:
+        return super()._settings() | ({"breaks": self._breaks} if self._breaks else {})

@@ -1,0 +1,52 @@
+"""The paper's first exact hybrid: enumerate the black cells, and fill the white ones by matching."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from e2vlns.core.board import Board
+from e2vlns.core.geometry import Ints
+from e2vlns.core.stock import Stock
+from e2vlns.exact import kernels
+from e2vlns.exact.base import ExhaustiveSearch
+from e2vlns.exact.trees import Tree
+
+if TYPE_CHECKING:
+    from e2vlns.exact.kernels.branches import Branches, Findings
+
+
+class CheckerboardSearch(ExhaustiveSearch):
+    """Tries pieces on every other cell, for as long as a matching can fill the cells in between.
+
+    It has the `run`, `solutions` and `count` of `BacktrackingSearch`, with the same meaning. The black
+    cells are those of whichever colour of a chessboard has fewer holes.
+
+    Args:
+        order: the order of the black cells, in any form that `BacktrackingSearch` takes.
+        workers: the number of threads; None for one on each core.
+    """
+
+    _name = "checkerboard"
+
+    def _exact_tree(self, board: Board, cells: Ints, stock: Stock) -> Tree:
+        return _CheckerboardTree(board, cells, stock)
+
+
+class _CheckerboardTree(Tree):
+    pace = 1 << 17
+
+    def __init__(self, board: Board, cells: Ints, stock: Stock) -> None:
+        is_odd = np.add(*np.divmod(cells, board.puzzle.shape[1])) % 2 == 1
+        is_white = is_odd if 2 * is_odd.sum() >= len(cells) else ~is_odd
+        super().__init__(board, cells[np.argsort(is_white, kind="stable")], stock)
+        self._black_cells = int(np.count_nonzero(~is_white))
+
+    def explore(self, branches: Branches, findings: Findings) -> None:
+        kernels.checkerboard.explore(self.arrays, self._tables, self._black_cells, branches, findings)
+
+    @cached_property
+    def _tables(self) -> Any:
+        return kernels.checkerboard.build(self.arrays)

@@ -1,0 +1,115 @@
+"""How many solutions a puzzle should have, what a backtracker should pay for them, and its best order."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from e2vlns.core.board import Board
+from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, cells_at, read_only
+from e2vlns.core.orders import Order, checked_order, named_order
+from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.stock import Stock
+from e2vlns.exact.estimate_model import Floats, TreeModel
+from e2vlns.exact.symmetry import turned_copies
+from e2vlns.search.base import starting_board
+
+_CROSSWISE_LINES = 5
+# Per scan: a search with concessions scores higher with a crosswise end, which the model cannot know.
+_LOG_HANDICAPS_IF_LENIENT = (10, 10, 10, 0, 0)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Expected values for a random puzzle with these colour counts. Those too large for a float are `inf`.
+
+    Attributes:
+        solutions: perfect completions of the board, as `count_solutions` counts them.
+        placements: what `BacktrackingSearch` needs for the whole tree, which is a count or a proof.
+        placements_to_first: what it needs to reach a first solution, or to finish if there is none.
+        log10_solutions: never overflows, and is `-inf` only if there is certainly no solution.
+        levels: the placements at each depth.
+        order: the holes, in the order that these figures are for.
+    """
+
+    solutions: float
+    placements: float
+    placements_to_first: float
+    log10_solutions: float = field(repr=False)
+    levels: tuple[float, ...] = field(repr=False)
+    order: tuple[Cell, ...] = field(repr=False)
+
+
+def estimate(board: Board | Puzzle, *, order: Order | None = None) -> Estimate:
+    """Estimates the solutions and the search tree by Brendan Owen's "complex theory".
+
+    Args:
+        board: empty or partial; a Puzzle stands for its empty board.
+        order: the fill order. By default, the one that `BacktrackingSearch` picks.
+    """
+    return planned_order(starting_board(board), order)[1]
+
+
+def planned_order(board: Board, order: Order | None, lenient: bool = False) -> tuple[Ints, Estimate]:
+    """The holes in the given order, or in the most promising one, with its estimate."""
+    orders = _promising_orders(board) if order is None else checked_order(order, board)[None]
+    if board.is_full:
+        perfect = board.is_perfect
+        return orders[0], Estimate(float(perfect), 0.0, 0.0, 0.0 if perfect else -math.inf, (), ())
+    stock = Stock(board)
+    model = TreeModel(board, stock)
+    levels = model.log_levels(orders)
+    log_solutions = levels[0, -1] + model.log_lookalikes[-1]
+    if board.placed > 1 and board.faults:
+        log_solutions = -math.inf
+    levels -= math.log(turned_copies(board, stock))
+    # Of the boards at one depth, one in this many has to be tried before one gets past every later depth.
+    survivors = np.logaddexp(0, np.minimum.accumulate(levels[:, ::-1], axis=1)[:, ::-1])
+    whole, to_first = _log_total(levels), _log_total(levels - survivors)
+    handicaps = np.resize(_LOG_HANDICAPS_IF_LENIENT, len(orders)) * lenient
+    best = int(np.argmin((whole + to_first + handicaps).round(6)))
+    with np.errstate(over="ignore"):
+        solutions, placements, placements_to_first = np.exp(
+            [log_solutions, whole[best], to_first[best]]
+        ).tolist()
+        sizes = tuple(np.exp(levels[best]).tolist())
+    cells = orders[best]
+    return cells, Estimate(
+        solutions,
+        max(placements, len(cells)),
+        max(placements_to_first, len(cells)),
+        float(log_solutions) / math.log(10),
+        sizes,
+        tuple(cells_at(cells.tolist(), board.puzzle.shape)),
+    )
+
+
+def _log_total(logs: Floats) -> Floats:
+    peak = logs.max(axis=1, initial=0)
+    total: Floats = peak + np.log(np.exp(logs - peak[:, None]).sum(axis=1) + 1e-300)
+    return total
+
+
+def _promising_orders(board: Board) -> Ints:
+    orders = _scans(board.puzzle.shape, 4 if board.placed else 1)
+    holes: Ints = orders[board.placement.ravel()[orders] == EMPTY]
+    return holes.reshape(len(orders), -1)
+
+
+@lru_cache(maxsize=8)
+def _scans(shape: Shape, corners: int) -> Ints:
+    """From that many corners: by rows, by columns, by shells, and the first two with a crosswise end.
+
+    No cell of these touches more than two earlier ones, which suits the faster kernel.
+    """
+    row, col = np.indices(shape).reshape(2, -1)
+    orders = [named_order(name, shape) for name in ("rows", "columns", "shells")]
+    for line, across, lines in ((row, col, shape[0]), (col, row, shape[1])):
+        first_crosswise = lines - min(lines // 3, _CROSSWISE_LINES)
+        orders.append(np.lexsort((line, across, np.minimum(line, first_crosswise))).astype(np.int32))
+    grid = np.arange(row.size, dtype=np.int32).reshape(shape)
+    mirrors = [grid, grid[::-1], grid[:, ::-1], grid[::-1, ::-1]][:corners]
+    return read_only(np.concatenate([mirror.ravel()[orders] for mirror in mirrors]))

@@ -1,0 +1,154 @@
+"""Brendan Owen's "complex theory": how many fault-free partial boards to expect at each depth.
+
+That number is the ways to lay pieces on the cells, times the chance that all joins among them match. The
+chance is taken as if the ends of the joins were drawn at random, without replacement, from the sides that
+could lie there. Everything here is a natural logarithm.
+"""
+
+import math
+from collections import Counter
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.core.board import Board
+from e2vlns.core.geometry import EMPTY, MAX_SIDE, OUTSIDE, Ints
+from e2vlns.core.stock import Stock
+from e2vlns.core.tables import rim_kinds
+
+Floats = NDArray[np.float64]
+
+_SADDLE_POINTS = 32
+
+
+class TreeModel:
+    """The expected size of each level of the search tree below a board."""
+
+    def __init__(self, board: Board, stock: Stock) -> None:
+        puzzle, tiles = board.puzzle, board.placement.ravel()
+        tables, is_hole = puzzle.tables, tiles == EMPTY
+        self._neighbors = tables.neighbors
+        self._kinds = rim_kinds(tables.cell_rim, puzzle.rotation)
+        self._stocks = np.bincount(self._kinds[is_hole])
+        fitting_turns = np.select([self._kinds % 15 == 0, self._kinds == 5], [4, 2], 1)
+        self._log_turns = np.log(fitting_turns) * puzzle.rotation
+
+        roles = _roles(tables.cell_rim, puzzle.rotation)
+        self._families = np.minimum(roles, _mate(roles, puzzle.rotation))
+        has_neighbor = tables.neighbors != OUTSIDE
+        open_ends = has_neighbor & is_hole[tables.neighbors] & ~is_hole[:, None]
+        spare = 4 * np.array(board.unused, dtype=np.int32)
+        end_roles = np.append(_roles(tables.tile_rim[spare], puzzle.rotation), roles[open_ends])
+        end_colors = np.append(tables.sides[spare], tables.sides[tiles][open_ends])
+        ends = (
+            np.bincount(256 * end_roles + end_colors, minlength=16 * 256)
+            .astype(np.int32)
+            .reshape(16, 256)[:, 1:]
+        )
+        self._log_chances = {}
+        for family in np.unique(self._families[has_neighbor & is_hole[:, None]]):
+            mate = _mate(family, puzzle.rotation)
+            self._log_chances[family] = _log_chances(ends[family], None if mate == family else ends[mate])
+        self.log_lookalikes = _log_lookalikes(stock)
+
+    def log_levels(self, orders: Ints) -> Floats:
+        """For each order of the holes (a row), the partial boards that look different at each depth."""
+        count, depth = orders.shape
+        steps = np.arange(depth, dtype=np.int16)
+        position = np.full((count, len(self._kinds) + 1), -1, dtype=np.int16)
+        position[:, OUTSIDE] = depth
+        np.put_along_axis(position, orders, steps, axis=1)
+        rows = np.arange(count)[:, None]
+        closing = [
+            np.where(position[rows, neighbors[orders]] < steps, families[orders], -1)
+            for neighbors, families in zip(self._neighbors.T, self._families.T, strict=True)
+        ]
+        levels: Floats = self._log_turns[orders].cumsum(axis=1) - self.log_lookalikes[1:]
+        kinds = self._kinds[orders]
+        for kind in np.flatnonzero(self._stocks):
+            levels += _log_falling(self._stocks[kind], (kinds == kind).cumsum(axis=1))
+        for family, log_chances in self._log_chances.items():
+            closed = np.sum([side == family for side in closing], axis=0).cumsum(axis=1)
+            levels += log_chances.take(closed, mode="clip")
+        return levels
+
+
+def _roles(rims: NDArray[np.uint8], rotation: bool) -> Ints:
+    """Per side: 1 if the side before it is border, 2 if the one after is, and its direction if fixed."""
+    side, masks = np.arange(4), rims.astype(np.int32)[:, None]
+    roles: Ints = (
+        (masks >> (side - 1) % 4 & 1) + 2 * (masks >> (side + 1) % 4 & 1) + 4 * side * (not rotation)
+    )
+    return roles
+
+
+def _mate(roles: Ints, rotation: bool) -> Ints:
+    """The role of the side across the join."""
+    return (roles & 12 ^ 8 * (not rotation)) | (roles & 1) << 1 | (roles & 2) >> 1
+
+
+def _log_chances(ends: Ints, mates: Ints | None) -> Floats:
+    """The chance that 0, 1, 2... joins all match, up to the first number that cannot.
+
+    `ends` and `mates` count the sides of each colour for the joins' two ends; None means one pool for both.
+    The ways to match m joins are m! times a coefficient of a product with a polynomial for each colour.
+    That is exact where the sides are used up, and comes from the saddle-point method in between.
+    """
+    pools = np.stack([ends, ends if mates is None else mates], axis=1)
+    most = pools.min(axis=1) // (2 if mates is None else 1)
+    total, (first_total, second_total) = int(most.sum()), pools.sum(axis=0).tolist()
+
+    def log_draws(joins: float) -> float:
+        """Ways to draw the ends of that many joins, with the order of the joins ignored."""
+        second = second_total - joins * (mates is None)
+        ways = math.lgamma(first_total + 1) - math.lgamma(first_total - joins + 1)
+        return ways + math.lgamma(second + 1) - math.lgamma(second - joins + 1) - math.lgamma(joins + 1)
+
+    reach = math.log(max(first_total, second_total, 1))
+    tilt = np.linspace(-2 * reach, reach + 1, _SADDLE_POINTS)
+    log_sum, mean, variance = np.zeros((3, _SADDLE_POINTS))
+    log_all = 0.0
+    for (first, second, limit), colors in Counter(
+        zip(*pools[most > 0].T, most[most > 0], strict=True)
+    ).items():
+        joins = np.arange(limit + 1)
+        terms = _log_falling(first, joins) + _log_falling(second - joins * (mates is None), joins)
+        terms -= _log_factorials()[joins]
+        log_all += colors * terms[-1]
+        tilted = terms + tilt[:, None] * joins
+        peak = tilted.max(axis=1)
+        weights = np.exp(tilted - peak[:, None])
+        mass = weights.sum(axis=1)
+        average = (weights * joins).sum(axis=1) / mass
+        log_sum += colors * (peak + np.log(mass))
+        mean += colors * average
+        variance += colors * ((weights * joins**2).sum(axis=1) / mass - average**2)
+    usable = (mean > 0.5) & (mean < total - 0.5)
+    log_ways = (log_sum - mean * tilt)[usable] - np.log(2 * np.pi * variance[usable] + 1 / 3) / 2
+    points = [0, *mean[usable].tolist(), total]
+    chances = np.array([0, *log_ways, log_all]) - [log_draws(joins) for joins in points]
+    return np.append(np.interp(np.arange(total + 1), points, chances), -np.inf)
+
+
+def _log_lookalikes(stock: Stock) -> Floats:
+    """For 0, 1, 2... pieces placed, about how many placements look alike; exact for all of them."""
+    share = np.linspace(0, 1, stock.twins.sum() + 1)
+    table = _log_factorials()
+    total: Floats = share * (stock.twins * np.log(stock.repeats)).sum()
+    for twins, designs in Counter(stock.twins[stock.twins > 1].tolist()).items():
+        left = np.interp(twins * (1 - share), np.arange(twins + 1), table[: twins + 1])
+        total += designs * (table[twins] - left)
+    return total
+
+
+def _log_falling(count: Ints, taken: Ints) -> Floats:
+    """The ways to take that many of `count` things in order."""
+    table = _log_factorials()
+    ways: Floats = table[count] - table[count - taken]
+    return ways
+
+
+@cache
+def _log_factorials() -> Floats:
+    return np.append(0, np.log(np.arange(1, 4 * MAX_SIDE**2 + 1)).cumsum())

@@ -1,0 +1,101 @@
+"""The options that fit a cell, found by hashing its rim and whichever of its colours are known.
+
+A key holds the colour wanted on side s in byte s, 0 where any will do, and the rim mask above them. The
+table grows with the pieces, whatever the number of colours.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.exact.kernels.branches import Records, TreeArrays, packed
+from e2vlns.jit.decorators import helper
+from e2vlns.jit.intrinsics import signed, unsigned
+
+OPTION_BITS = 16
+OPTION_MASK = (1 << OPTION_BITS) - 1
+RIM_SHIFT = 32
+GAP_KEY = 1 << 40  # its one option is a design beyond the real ones, with no colours and an endless stock
+_ROOMY_BITS = 16  # up to this size the table is kept sparse, since a collision costs a mispredicted branch
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+STEP = np.dtype(
+    [
+        ("given", np.int64),  # the key before any step is taken
+        ("north", np.uint16),  # the steps next to this one
+        ("east", np.uint16),
+        ("south", np.uint16),
+        ("west", np.uint16),
+    ]
+)
+
+
+class Index(NamedTuple):
+    steps: Records
+    starts: NDArray[np.uint32]  # per bucket, its first entry
+    entries: NDArray[np.int64]  # key << OPTION_BITS | option, by rising option within a bucket
+    shift: np.uint64
+    facing: NDArray[np.int64]  # per option: in byte s, what it asks of a cell that has it on side s
+
+
+def build_index(arrays: TreeArrays, patterns: Iterable[tuple[int, int]]) -> Index:
+    """An index for cells of these (rim mask, mask of known sides)."""
+    colors, gap = packed(arrays.sides), len(arrays.sides)
+    lists = [np.array([GAP_KEY << OPTION_BITS | gap])]
+    for rim, known in patterns:
+        options = np.flatnonzero(arrays.option_rims == rim)
+        kept_bytes = sum(255 << 8 * side for side in range(4) if known >> side & 1)
+        lists.append((colors[options] & kept_bytes | rim << RIM_SHIFT) << OPTION_BITS | options)
+    entries = np.concatenate(lists)
+    bits = max((2 * len(entries)).bit_length(), min((8 * len(entries)).bit_length(), _ROOMY_BITS))
+    shift = np.uint64(64 - bits)
+    buckets = ((entries >> OPTION_BITS).astype(np.uint64) * _GOLDEN >> shift).astype(np.int64)
+    entries = entries[np.argsort(buckets << OPTION_BITS | entries & OPTION_MASK)]
+    starts = np.append(0, np.bincount(buckets, minlength=1 << bits).cumsum()).astype(np.uint32)
+
+    steps = np.zeros(len(arrays.given), STEP)
+    steps["given"] = packed(arrays.given) | arrays.cell_rims.astype(np.int64) << RIM_SHIFT
+    steps["north"], steps["east"], steps["south"], steps["west"] = arrays.neighbors.T
+    return Index(steps, starts, entries, shift, np.append(packed(np.roll(arrays.sides, 2, axis=1)), 0))
+
+
+def every_pattern(arrays: TreeArrays) -> list[tuple[int, int]]:
+    rims = np.unique(arrays.cell_rims).tolist()
+    return [(rim, known) for rim in rims for known in range(16) if not rim & known]
+
+
+@helper
+def key_at(step: Any, shown: NDArray[np.int64]) -> int:
+    """The key of a step's cell, where `shown` holds the `facing` of each step taken and 0 for the others."""
+    across = shown[step.east] & 0xFF00 | shown[step.west] & 0xFF000000
+    return int(step.given | shown[step.north] & 0xFF | shown[step.south] & 0xFF0000 | across)
+
+
+@helper
+def bucket_of(index: Index, key: int) -> tuple[int, int]:
+    """The range of entries that holds those of `key`, perhaps among others."""
+    bucket = unsigned(np.uint64(key) * _GOLDEN >> index.shift)
+    return signed(index.starts[bucket]), signed(index.starts[bucket + 1])
+
+
+@helper
+def entries_from(index: Index, key: int, option: int) -> tuple[int, int]:
+    """Like `bucket_of`, without the options before `option`."""
+    cursor, end = bucket_of(index, key)
+    while cursor < end and index.entries[cursor] & OPTION_MASK < option:
+        cursor += 1
+    return cursor, end
+
+
+@helper
+def next_in_stock(index: Index, stock: NDArray[np.int32], key: int, cursor: int, end: int) -> tuple[int, int]:
+    """The next option of `key` that is in stock, or -1, and the cursor past it."""
+    while cursor < end:
+        entry = index.entries[np.uint64(cursor)]
+        cursor += 1
+        option = entry & OPTION_MASK
+        if entry >> OPTION_BITS == key and stock[option >> 2] > 0:
+            return option, cursor
+    return -1, cursor

@@ -1,0 +1,108 @@
+"""As many pieces as possible without a fault: a backtracker that may leave a cell empty and go on."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from e2vlns.core.board import Board
+from e2vlns.core.geometry import EMPTY, Cell, Ints
+from e2vlns.core.orders import Order, stored_order
+from e2vlns.core.stock import Stock
+from e2vlns.exact.estimate import planned_order
+from e2vlns.exact.tasks import NO_RECORD, Branch, Crew, Exploration
+from e2vlns.exact.trees import LenientTree
+from e2vlns.search.base import Search
+from e2vlns.search.result import Status
+from e2vlns.search.run import Run
+from e2vlns.search.stops import MaxIterations
+
+_FIRST_PATIENCE = 1 << 12  # placements to try before allowing another gap
+_PATIENCE_GROWTH = 4
+_LAST_PATIENCE = 1 << 20  # where a run without a stop ends
+_RETREAT = 5  # a new gap is allowed from this many cells before the furthest point reached
+
+
+class PackingSearch(Search):
+    """Places as many pieces as it can without a fault, going on past cells that nothing fits.
+
+    It backtracks for a while, then allows one more gap shortly before the furthest point reached, and so on
+    to the last cell. Each round starts afresh with more patience. The result is the board with the most
+    pieces, a good start for `TabuSearch`. Pieces on the starting board stay, except those lifted to clear
+    its faults. An iteration is a placement.
+
+    Args:
+        order: the fill order, as for `BacktrackingSearch`.
+    """
+
+    _name = "packing"
+
+    def __init__(self, order: Order | None = None) -> None:
+        self._order = None if order is None else stored_order(order)
+
+    def _search(self, board: Board, run: Run) -> Status | None:
+        if (cleared := _without_faults(board)) != board:
+            run.offer(cleared, force=True)
+        if cleared.is_full:
+            return None
+        cells = planned_order(cleared, self._order, lenient=True)[0]
+        _offer(_top_up(cleared, cells, run), run)
+        patience, retreat = _FIRST_PATIENCE, _RETREAT
+        while not run.stopped() and not run.best.is_full and (run.has_stop or patience <= _LAST_PATIENCE):
+            packed, exhausted = _pack(cleared, cells, patience, retreat, run)
+            _offer(_top_up(packed, cells, run), run)
+            if not exhausted:
+                patience *= _PATIENCE_GROWTH
+            elif retreat < len(cells):
+                retreat *= 2
+            else:  # gaps were allowed anywhere, so no board has more pieces
+                break
+        return None
+
+    def __repr__(self) -> str:
+        return f"PackingSearch(order={self._order!r})"
+
+
+def _pack(board: Board, cells: Ints, patience: int, retreat: int, run: Run) -> tuple[Board, bool]:
+    """One round. Also tells whether it searched every tree to the end, so that patience cannot help."""
+    tree = LenientTree(board, cells, Stock(board, run.rng), gaps=True)
+    best, record, step, exhausted = np.zeros(0, dtype=np.int32), NO_RECORD, 0, True
+    while len(cells) - tree.allowance[-1] > record and not run.stopped():
+        start = Branch(np.append(best[:step], np.int32(0)))
+        stage = run.stage(run.name, board, MaxIterations(patience))
+        exploration = Exploration(tree, stage, Crew(), record=record, branches=[start])
+        for outcome in exploration:
+            if len(outcome.best):
+                best, record = outcome.best, outcome.record
+        exhausted &= exploration.is_complete
+        step = max(step, len(best) - retreat)
+        tree = tree.with_another_concession(step)
+    return tree.board_after(best), exhausted
+
+
+def _top_up(board: Board, cells: Ints, run: Run) -> Board:
+    """The board after one pass that fills each hole it can."""
+    holes = cells[board.placement.ravel()[cells] == EMPTY]
+    if len(holes):
+        tree = LenientTree(board, holes, Stock(board, run.rng), len(holes), gaps=True)
+        for outcome in Exploration(tree, run.stage(run.name, board, MaxIterations(len(holes))), Crew()):
+            if len(outcome.best):
+                board = tree.board_after(outcome.best)
+    return board
+
+
+def _offer(board: Board, run: Run) -> None:
+    if (board.placed, board.score) > (run.best.placed, run.best.score):
+        run.offer(board, force=True)
+
+
+def _without_faults(board: Board) -> Board:
+    """Lifts a piece from each fault, if one is not fixed: the one that takes part in more faults."""
+    faults, fixed = board.faults, board.puzzle.fixed
+    blame = Counter(cell for fault in faults for cell in fault)
+    lifted: set[Cell] = set()
+    for fault in faults:
+        if lifted.isdisjoint(fault):
+            lifted.add(max(fault, key=lambda cell: (cell not in fixed, blame[cell])))
+    return board.without(lifted)

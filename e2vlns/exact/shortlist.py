@@ -1,0 +1,96 @@
+"""A quick try for a first solution, below only the most promising partial boards of one depth.
+
+By the measure of `kernels.prospects`, the best few boards in a hundred have about twice the usual solutions
+per placement. Turned copies stay in the tree, since each is another chance for a solution to rank well.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from e2vlns.core.geometry import Ints
+from e2vlns.exact import kernels
+from e2vlns.exact.estimate import Estimate
+from e2vlns.exact.estimate_model import Floats
+from e2vlns.exact.tasks import Branch, Crew, Exploration
+from e2vlns.exact.trees import Tree
+from e2vlns.search.run import Run
+
+_LEAST_EFFORT, _MOST_EFFORT = 1e8, 1e15  # placements to a first solution: worth the set-up, and within reach
+_LEAST_SHARE, _MOST_SHARE = 0.03, 0.1  # how much of a depth is kept
+_SOLUTIONS_IN_SHARE = 2  # if the boards were kept at random
+_SMALLEST_SUBTREE = 1e4  # placements, for each worker: ranking is not shared among them
+_BOARDS_PER_SOLUTION = 100  # with fewer, a subtree is so large that restarts do better
+_BOARDS_PER_ROOT = 200
+_MOST_ROOTS = 1 << 20
+_ROOTS_PER_ROUND = 1000
+_BOARDS_PER_TASK = 1 << 14
+
+
+class ShortlistPlan(NamedTuple):
+    root_depth: int  # all boards of this depth are listed and shuffled, so that each round is a fair sample
+    depth: int  # where boards are ranked
+    share: float
+
+
+def planned_shortlist(expected: Estimate, copies: int, workers: int) -> ShortlistPlan | None:
+    """None unless solutions are costly, yet so many that one is likely in a small share of the tree."""
+    if not _LEAST_EFFORT <= expected.placements_to_first <= _MOST_EFFORT:
+        return None
+    levels = np.minimum(expected.levels, 1e300) * copies
+    solutions = min(levels[-1], expected.solutions)  # the first ignores twins, the second sees a given fault
+    if solutions < _SOLUTIONS_IN_SHARE / _MOST_SHARE:
+        return None
+    rising = levels[: levels.argmax()]
+    most = min(copies * expected.placements / (_SMALLEST_SUBTREE * workers), _MOST_ROOTS * _BOARDS_PER_ROOT)
+    depth = _deepest_within(rising, most)
+    if not depth or rising[depth - 1] < _BOARDS_PER_SOLUTION * solutions:
+        return None
+    root_depth = _deepest_within(rising[:depth], rising[depth - 1] / _BOARDS_PER_ROOT)
+    return (
+        ShortlistPlan(root_depth, depth, max(_SOLUTIONS_IN_SHARE / solutions, _LEAST_SHARE))
+        if root_depth
+        else None
+    )
+
+
+def _deepest_within(levels: Floats, most: float) -> int:
+    return int(np.flatnonzero(levels <= most).max(initial=-1)) + 1
+
+
+def shortlists(tree: Tree, plan: ShortlistPlan, run: Run, crew: Crew) -> Iterator[list[Branch]]:
+    """Round by round, the branches worth searching, best first."""
+    run.prepare(_load_prospects)
+    roots = run.rng.permutation(_boards(tree.up_to(plan.root_depth), [Branch()], run, crew))
+    upper_tree = tree.up_to(plan.depth)
+    for first in range(0, len(roots), _ROOTS_PER_ROUND):
+        boards = _boards(upper_tree, _below(roots[first : first + _ROOTS_PER_ROUND]), run, crew)
+        if run.stopped():
+            return
+        if len(boards):
+            merits = kernels.prospects.prospects(tree.arrays, boards)
+            good = np.flatnonzero(merits >= np.quantile(merits, 1 - plan.share))
+            best_first = good[np.argsort(-merits[good], kind="stable")]
+            yield _below(boards[best_first[: math.ceil(plan.share * len(boards))]])
+
+
+def _load_prospects() -> None:
+    kernels.prospects.prospects(Tree.smallest().arrays, np.zeros((1, 1), dtype=np.int32))
+
+
+def _boards(tree: Tree, branches: list[Branch], run: Run, crew: Crew) -> Ints:
+    """The options of the full boards in those branches. It gives up on a number far above the estimate."""
+    found, count = [np.empty((0, len(tree.cells)), np.int32)], 0
+    for outcome in Exploration(tree, run, crew, keep=_BOARDS_PER_TASK, branches=branches):
+        found.append(outcome.kept.copy())  # a view would hold on to all the task's rows
+        if (count := count + len(outcome.kept)) > 2 * _MOST_ROOTS:
+            break
+    return np.concatenate(found)
+
+
+def _below(boards: Ints) -> list[Branch]:
+    return [Branch(path, boards.shape[1]) for path in np.pad(boards, ((0, 0), (0, 1)))]

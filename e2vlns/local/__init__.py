@@ -1,0 +1,1 @@
+"""Local search: the matching and swap neighbourhoods, tabu search and simulated annealing."""

@@ -1,0 +1,85 @@
+"""Simulated annealing."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import KW_ONLY, dataclass
+
+from e2vlns.core.board import Board
+from e2vlns.core.checks import real_number
+from e2vlns.local import kernels
+from e2vlns.local.matching import MatchingNeighborhood
+from e2vlns.local.mixed import MixedNeighborhood
+from e2vlns.local.neighborhood import Neighborhood, checked_neighborhood, members_of
+from e2vlns.local.swap import SwapNeighborhood
+from e2vlns.local.walker import Walker, is_slow, smallest_walk
+from e2vlns.search.base import Search
+from e2vlns.search.result import Status
+from e2vlns.search.run import Run
+
+_STEPS = 100  # temperatures in one cooling
+_UNLIMITED = 2**62
+_SLOW_ITERATIONS = 1000
+_ITERATIONS_PER_CELL = 2000
+_DEFAULT_NEIGHBORHOOD = MixedNeighborhood([SwapNeighborhood("random"), MatchingNeighborhood(24)], [20, 1])
+
+
+@dataclass(frozen=True)
+class SimulatedAnnealing(Search):
+    """Takes a move that loses n joins with probability exp(-n / temperature). Completes the board first.
+
+    The temperature falls geometrically over the run's iteration limit or else its time limit. Under any
+    other stop it cools again and again; without a stop, once.
+
+    Args:
+        neighborhood: any function of a board and a random generator. With built-in ones the loop is
+            compiled, and a matching has to move at least one piece, so that it can lose joins too.
+    """
+
+    neighborhood: Neighborhood = _DEFAULT_NEIGHBORHOOD
+    _: KW_ONLY
+    start_temperature: float = 0.5
+    end_temperature: float = 0.2
+
+    _name = "annealing"
+    _gives_full_board = True
+
+    def __post_init__(self) -> None:
+        start = real_number(self.start_temperature, "start_temperature", 0, sys.float_info.max)
+        real_number(self.end_temperature, "end_temperature", 0, start)
+        checked_neighborhood(self.neighborhood)
+
+    def _search(self, board: Board, run: Run) -> Status | None:
+        if run.stopped():
+            return None
+        run.prepare(_load_kernel)
+        members = members_of(self.neighborhood, board.placement.size)
+        walker = Walker(board, run, members)
+        walker.walk.status["restless"] = True
+
+        span, seconds = run.batch(_UNLIMITED), math.inf  # of one cooling
+        if span == _UNLIMITED:
+            slow = is_slow(members)
+            span = _SLOW_ITERATIONS if slow else _ITERATIONS_PER_CELL * board.placement.size
+            seconds = run.seconds_left()
+        began, per_step = run.runtime, max(1, span // _STEPS)
+
+        def advance(iterations: int) -> None:
+            # The temperature changes at set iterations, wherever the batches happen to end.
+            done = walker.iteration % span
+            step_start = done - done % per_step
+            elapsed = (run.runtime - began) / seconds % 1 if 0 < seconds < math.inf else step_start / span
+            iterations = min(iterations, min(step_start + per_step, span) - done)
+            kernels.annealing.advance(walker.walk, self._temperature(elapsed), iterations)
+
+        last = math.inf if run.has_stop else span
+        walker.run_batches(advance, lambda: walker.iteration >= last)
+        return None
+
+    def _temperature(self, elapsed: float) -> float:
+        return float(self.start_temperature ** (1 - elapsed) * self.end_temperature**elapsed)
+
+
+def _load_kernel() -> None:
+    kernels.annealing.advance(smallest_walk(), 1.0, 0)

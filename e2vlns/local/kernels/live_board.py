@@ -1,0 +1,149 @@
+"""A full board that changes in place, with its score and its cells' faults kept up to date."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
+from e2vlns.core.tables import Tables, rim_kinds
+from e2vlns.jit.decorators import helper
+from e2vlns.jit.lanes import wide
+from e2vlns.jit.rng import RngState, next_bits
+
+MAX_FAULTS = 4
+
+# Four colours are packed in a word, a byte for each side, north lowest.
+_CELL = np.dtype(
+    [
+        ("tile", "u4"),
+        ("sides", "u4"),
+        ("facing", "u4"),  # the colours that the neighbours show it; 0 from outside
+        ("rank", "u2"),  # its place in the ranking
+        ("slot", "u2"),  # its place among the chosen cells, if it is one
+        ("neighbors", "u2", 4),  # the outside is one more cell, the last
+        ("rim", "u1"),
+        ("kind", "u1"),  # cells of a kind can exchange pieces
+        ("loose_sides", "u1"),  # outer sides without a frame: they never match, and are no faults
+        ("faults", "u1"),
+        ("movable", "?"),
+        ("shade", "u1"),  # on a checkerboard
+        ("blocked_in", "i8"),  # the last iteration in which it or a neighbour was chosen
+        ("tabu_until", "i8"),
+    ],
+    align=True,
+)
+_TILE = np.dtype([("sides", "u4"), ("rim", "u1")], align=True)
+_TALLY = np.dtype(
+    [
+        ("score", "i8"),
+        ("iteration", "i8"),
+        ("starts", "i8", MAX_FAULTS + 2),  # where the cells with each number of faults begin in the ranking
+    ],
+    align=True,
+)
+
+
+class LiveBoard(NamedTuple):
+    cells: NDArray[Any]
+    tiles: NDArray[Any]
+    ranking: NDArray[np.uint16]  # the movable cells, fewest faults first
+    tally: Any
+
+
+def new_live_board(tables: Tables, tiles: Ints, cols: int, rotation: bool) -> LiveBoard:
+    """The kernels' copy of a full board that keeps the frame."""
+    count = len(tiles)
+    all_tiles = np.zeros(4 * count, _TILE)
+    all_tiles["sides"], all_tiles["rim"] = _packed(tables.sides), tables.tile_rim
+    inside = tables.neighbors != OUTSIDE
+    sides = tables.sides[tiles]
+    facing = sides[tables.neighbors, [2, 3, 0, 1]] * inside
+    faults = ((sides != facing) & inside).sum(axis=1)
+    movable = np.flatnonzero(tables.fixed == EMPTY)
+    ranking = movable[np.argsort(faults[movable], kind="stable")].astype(np.uint16)
+
+    with_outside = np.zeros(count + 1, _CELL)
+    cells = with_outside[:count]
+    cells["tile"], cells["sides"], cells["facing"] = tiles, _packed(sides), _packed(facing)
+    cells["neighbors"] = np.where(inside, tables.neighbors, count)
+    cells["rim"], cells["kind"] = tables.cell_rim, rim_kinds(tables.cell_rim, rotation)
+    cells["loose_sides"] = (sides != facing).sum(axis=1) - faults
+    cells["faults"] = faults
+    cells["movable"][movable] = True
+    cells["rank"][ranking] = np.arange(len(ranking))
+    cells["shade"] = sum(np.divmod(np.arange(count), cols)) % 2
+    cells["blocked_in"] = -1
+
+    tally = np.zeros(1, _TALLY)[0]
+    tally["score"] = (inside.sum() - faults.sum()) // 2
+    tally["starts"] = np.searchsorted(faults[ranking], np.arange(MAX_FAULTS + 2))
+    return LiveBoard(with_outside, all_tiles, ranking, tally)
+
+
+def _packed(colors: NDArray[np.uint8]) -> NDArray[np.uint32]:
+    return np.ascontiguousarray(colors).view("<u4").ravel()
+
+
+@helper
+def color_at(colors: int, side: int) -> int:
+    return colors >> 8 * side & 255
+
+
+@helper
+def with_color(colors: int, side: int, color: int) -> int:
+    return colors & ~(255 << 8 * side) | color << 8 * side
+
+
+@helper
+def differences(first: int, second: int) -> int:
+    """On how many sides two packed words differ."""
+    unequal = wide(first) ^ wide(second)
+    top_bits = ((unequal & 0x7F7F7F7F) + 0x7F7F7F7F | unequal) & 0x80808080
+    return int(top_bits * 0x01010101 >> 31 & 7)
+
+
+@helper
+def best_tile(tiles: NDArray[Any], piece: int, rim: int, facing: int, rng: RngState) -> tuple[int, int]:
+    """A random one of the best legal turns of `piece`, and its differences from `facing`."""
+    lots = wide(next_bits(rng))
+    lowest = 1 << 20
+    for turns in range(4):
+        tile = tiles[4 * piece + turns]
+        key = differences(tile.sides, facing) << 10 | (lots >> 8 * turns & 255) << 2 | turns
+        lowest = min(lowest, int(key | (tile.rim != rim) << 16))
+    return 4 * piece + (lowest & 3), lowest >> 10
+
+
+@helper
+def exchange_ranks(live: LiveBoard, first: int, second: int) -> None:
+    ranking = live.ranking
+    ranking[first], ranking[second] = ranking[second], ranking[first]
+    live.cells[ranking[first]].rank = first
+    live.cells[ranking[second]].rank = second
+
+
+@helper
+def _recount(live: LiveBoard, cell: Any) -> None:
+    """Moves a cell through the ranking, a boundary at a time, to where its faults now put it."""
+    faults = differences(cell.sides, cell.facing) - cell.loose_sides
+    starts = live.tally.starts
+    while cell.movable and cell.faults != faults:
+        rising = int(cell.faults < faults)
+        boundary = cell.faults + rising
+        exchange_ranks(live, wide(cell.rank), starts[boundary] - rising)
+        starts[boundary] += 1 - 2 * rising
+        cell.faults += 2 * rising - 1
+
+
+@helper
+def place(live: LiveBoard, index: int, tile: int) -> None:
+    """Lays a tile that suits the cell's rim. The caller sees to it that each piece ends up used once."""
+    cell, sides = live.cells[index], live.tiles[tile].sides
+    live.tally.score += differences(cell.sides, cell.facing) - differences(sides, cell.facing)
+    cell.tile, cell.sides = tile, sides
+    _recount(live, cell)
+    for side in range(4):
+        neighbor = live.cells[cell.neighbors[side]]
+        neighbor.facing = with_color(neighbor.facing, side ^ 2, color_at(sides, side))
+        _recount(live, neighbor)

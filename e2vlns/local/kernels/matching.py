@@ -1,0 +1,135 @@
+"""The matching move: choose cells that do not touch, and put their pieces back in the best way."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.jit.decorators import helper
+from e2vlns.jit.lanes import WIDTH, count_equal, filled, load, maximum_where_equal, store, wide
+from e2vlns.jit.rng import RngState, below
+from e2vlns.local.kernels.assignment import Assignment, assign, new_assignment, padded
+from e2vlns.local.kernels.live_board import (
+    MAX_FAULTS,
+    LiveBoard,
+    best_tile,
+    color_at,
+    differences,
+    exchange_ranks,
+)
+from e2vlns.local.kernels.move import Move, add_change
+
+NO_SHADE = -1
+# Larger than any board, so that each is a stride that visits every cell.
+_PRIMES = np.array([n for n in range(4099, 6000, 2) if all(n % d for d in range(3, 78, 2))], np.uint32)
+_BANNED = -12
+# Any weight under all the others keeps the frame: pieces and cells of a kind are equal in number, so a
+# matching that mixes kinds loses to one that does not.
+_MISFIT = _BANNED - 1
+
+
+class Matcher(NamedTuple):
+    """Room for matchings up to some size. A row is a hole and a column the piece from that hole."""
+
+    problem: Assignment
+    colors: NDArray[np.uint8]  # for each side, a padded row with each piece's colour there
+    rims: NDArray[np.uint8]  # for each turn, a padded row with each piece's rim mask
+
+
+def new_matcher(size: int) -> Matcher:
+    problem = new_assignment(size)
+    colors, rims = np.zeros((2, 4 * len(problem.prices)), np.uint8)
+    return Matcher(problem, colors, rims)
+
+
+@helper
+def _choose_among(
+    live: LiveBoard, move: Move, first: int, last: int, size: int, shade: int, rng: RngState
+) -> None:
+    """Chooses cells with ranks from `first` to before `last` that are not tabu and touch no chosen one."""
+    cells, now, count = live.cells, live.tally.iteration, move.summary.chosen
+    span = last - first
+    if span == 0 or count == size:
+        return
+    # A random start and stride visit every rank once for far less than a shuffle costs. One exchange a
+    # call keeps the order itself changing.
+    offset, stride = below(rng, span), _PRIMES[below(rng, len(_PRIMES))] % np.uint32(span)
+    starts, faults = live.tally.starts, cells[live.ranking[first + offset]].faults
+    exchange_ranks(live, first + offset, starts[faults] + below(rng, starts[faults + 1] - starts[faults]))
+    for _ in range(span):
+        offset += stride - (span if offset + stride >= span else 0)
+        index = live.ranking[first + offset]
+        cell = cells[index]
+        if (cell.blocked_in != now) & (cell.tabu_until <= now) & (cell.shade != shade):
+            cell.slot = count
+            move.chosen[count] = index
+            count += 1
+            for side in range(4):
+                cells[cell.neighbors[side]].blocked_in = now
+            if count == size:
+                break
+    move.summary.chosen = count
+
+
+@helper
+def choose(live: LiveBoard, move: Move, size: int, by_faults: bool, shade: int, rng: RngState) -> None:
+    """Chooses up to `size` cells at random, none of that `shade`; `by_faults` takes the worst first."""
+    starts = live.tally.starts
+    for faults in range(MAX_FAULTS if by_faults else 0, -1, -1):
+        last = starts[faults + 1] if by_faults else len(live.ranking)
+        _choose_among(live, move, starts[faults], last, size, shade, rng)
+
+
+@helper
+def _weigh(live: LiveBoard, move: Move, matcher: Matcher) -> None:
+    """Gives each arc the number of sides that agree in the piece's best turn."""
+    size, weights = move.summary.chosen, matcher.problem.weights
+    width = padded(size)
+    for column in range(size):
+        unturned = live.cells[move.chosen[column]].tile & ~3
+        for quarter in range(4):
+            matcher.colors[quarter * width + column] = color_at(live.tiles[unturned].sides, quarter)
+            matcher.rims[quarter * width + column] = live.tiles[unturned + quarter].rim
+    for row in range(size):
+        hole = live.cells[move.chosen[row]]
+        for block in range(width // WIDTH):
+            start = block * WIDTH
+            best = filled(weights, _MISFIT)
+            for turns in range(4):
+                agreeing = filled(weights, 0)
+                for side in range(4):
+                    colors = load(matcher.colors, (side - turns & 3) * width + start)
+                    agreeing = count_equal(agreeing, colors, color_at(hole.facing, side))
+                rims = load(matcher.rims, turns * width + start)
+                best = maximum_where_equal(best, agreeing, rims, hole.rim)
+            store(weights, row * width + start, best)
+
+
+@helper
+def _penalize(live: LiveBoard, move: Move, matcher: Matcher) -> None:
+    size = move.summary.chosen
+    for index in range(move.summary.bans):
+        ban = move.bans[index]
+        row, column = live.cells[ban.target].slot, live.cells[ban.source].slot
+        # A slot may date from an earlier move.
+        chosen = (move.chosen[row] == ban.target) & (move.chosen[column] == ban.source)
+        if chosen & (row < size) & (column < size):
+            matcher.problem.weights[row * padded(size) + column] = _BANNED
+
+
+@helper
+def rematch(live: LiveBoard, move: Move, matcher: Matcher, restless: bool, rng: RngState) -> None:
+    """Proposes the best arrangement of the chosen cells. If `restless`, one piece has to leave its cell."""
+    size = move.summary.chosen
+    _weigh(live, move, matcher)
+    _penalize(live, move, matcher)
+    if restless and size:
+        matcher.problem.weights[below(rng, size) * (padded(size) + 1)] = _BANNED
+    assign(matcher.problem, size, rng)
+    for row in range(size):
+        index, source = move.chosen[row], move.chosen[matcher.problem.rows[row].column]
+        hole = live.cells[index]
+        tile, wrong = best_tile(live.tiles, live.cells[source].tile >> 2, hole.rim, hole.facing, rng)
+        if tile != hole.tile:
+            add_change(move, wide(index), tile, wide(source))
+            move.summary.gain += differences(hole.sides, hole.facing) - wrong

@@ -1,0 +1,51 @@
+"""A proposed change to a live board, and the arcs that it should avoid."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.jit.decorators import helper
+from e2vlns.jit.lanes import wide
+from e2vlns.local.kernels.live_board import LiveBoard, place
+
+_CHANGE = np.dtype([("cell", "u4"), ("tile", "u4"), ("source", "u4")], align=True)
+_SUMMARY = np.dtype([("chosen", "i8"), ("changes", "i8"), ("gain", "i8"), ("bans", "i8")], align=True)
+_BAN = np.dtype([("source", "u4"), ("target", "u4"), ("until", "i8")], align=True)
+
+
+class Move(NamedTuple):
+    chosen: NDArray[np.uint16]  # the cells it was free to change
+    changes: NDArray[Any]  # a cell, its new tile, and the cell that the piece comes from
+    bans: NDArray[Any]  # whatever piece is on `source` should not go to `target`
+    summary: Any  # how much of each array is in use, and the gain in joins
+
+
+def new_move(cells: int, bans: int) -> Move:
+    return Move(
+        np.zeros(max(cells, 2), np.uint16),
+        np.zeros(cells, _CHANGE),
+        np.zeros(bans, _BAN),
+        np.zeros(1, _SUMMARY)[0],
+    )
+
+
+@helper
+def add_change(move: Move, cell: int, tile: int, source: int) -> None:
+    change = move.changes[move.summary.changes]
+    change.cell, change.tile, change.source = cell, tile, source
+    move.summary.changes += 1
+
+
+@helper
+def is_banned(move: Move, source: int, target: int) -> bool:
+    for index in range(move.summary.bans):
+        if move.bans[index].source == source and move.bans[index].target == target:
+            return True
+    return False
+
+
+@helper
+def apply(live: LiveBoard, move: Move) -> None:
+    for index in range(move.summary.changes):
+        place(live, wide(move.changes[index].cell), wide(move.changes[index].tile))

@@ -1,0 +1,107 @@
+"""The swap-and-rotate move: two pieces change places, each in its best turn."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from e2vlns.jit.decorators import helper
+from e2vlns.jit.lanes import wide
+from e2vlns.jit.rng import RngState, below
+from e2vlns.local.kernels.live_board import LiveBoard, best_tile, color_at, differences, with_color
+from e2vlns.local.kernels.move import Move, add_change, is_banned
+
+_NO_SWAP = -100  # less than any gain
+_PARTNER_TRIES = 8
+
+
+class _Swap(NamedTuple):
+    gain: int
+    first: int  # cells
+    second: int
+    first_tile: int  # what they receive
+    second_tile: int
+
+
+@helper
+def _evaluate(live: LiveBoard, first: int, second: int, rng: RngState) -> _Swap:
+    """The best swap of two cells of a kind. A cell paired with itself turns its piece."""
+    one, other, tiles = live.cells[first], live.cells[second], live.tiles
+    before = differences(one.sides, one.facing) + differences(other.sides, other.facing)
+    shared = wide(-1)
+    for side in range(4):
+        if one.neighbors[side] == second:
+            shared = side
+    if shared < 0:
+        first_tile, first_wrong = best_tile(tiles, other.tile >> 2, one.rim, one.facing, rng)
+        if first == second:
+            return _Swap(before // 2 - first_wrong, first, first, first_tile, first_tile)
+        second_tile, second_wrong = best_tile(tiles, one.tile >> 2, other.rim, other.facing, rng)
+        return _Swap(before - first_wrong - second_wrong, first, second, first_tile, second_tile)
+
+    # Adjacent cells: the turns depend on each other, and their join counts once, with the second cell.
+    before -= color_at(one.sides, shared) != color_at(one.facing, shared)
+    best, spin = _Swap(_NO_SWAP, first, second, 0, 0), below(rng, wide(4))
+    for turns in range(4):
+        first_tile = other.tile & ~3 | turns + spin & 3
+        if tiles[first_tile].rim == one.rim:
+            sides = tiles[first_tile].sides
+            color = color_at(sides, shared)
+            facing: Any = np.uint32(with_color(other.facing, shared ^ 2, color))
+            second_tile, wrong = best_tile(tiles, one.tile >> 2, other.rim, facing, rng)
+            gain = before - wrong - differences(sides, with_color(one.facing, shared, color))
+            if gain > best.gain:
+                best = _Swap(gain, first, second, first_tile, second_tile)
+    return best
+
+
+@helper
+def _propose(move: Move, swap: _Swap) -> None:
+    if swap.gain != _NO_SWAP:
+        move.chosen[0], move.chosen[1] = swap.first, swap.second
+        add_change(move, swap.first, swap.first_tile, swap.second)
+        if swap.second != swap.first:
+            add_change(move, swap.second, swap.second_tile, swap.first)
+        move.summary.chosen, move.summary.gain = move.summary.changes, swap.gain
+
+
+@helper
+def best_swap(live: LiveBoard, move: Move, only: int, rng: RngState) -> None:
+    """Proposes the best swap that is not tabu, even at a loss: of the cell `only`, or of any if it is -1."""
+    cells, ranking, now = live.cells, live.ranking, live.tally.iteration
+    best, ties = _Swap(_NO_SWAP, 0, 0, 0, 0), 0
+    for rank in range(len(ranking) if only < 0 else 1):
+        first_rank = len(ranking) - 1 - rank
+        first = wide(ranking[first_rank]) if only < 0 else only
+        one = cells[first]
+        if one.tabu_until > now:
+            continue
+        for second_rank in range(first_rank, -1, -1):
+            second = wide(ranking[second_rank])
+            other = cells[second]
+            if one.faults + other.faults < best.gain:  # nor can the cells ranked lower gain enough
+                break
+            if other.kind != one.kind or other.tabu_until > now:
+                continue
+            swap = _evaluate(live, first, second, rng)
+            if swap.gain < best.gain or swap.first_tile == one.tile:
+                continue
+            if not (is_banned(move, swap.first, swap.second) or is_banned(move, swap.second, swap.first)):
+                ties = ties + 1 if swap.gain == best.gain else 1
+                if below(rng, ties) == 0:
+                    best = swap
+    _propose(move, best)
+
+
+@helper
+def random_swap(live: LiveBoard, move: Move, rng: RngState) -> None:
+    """Proposes a swap of two random cells. Half the draws are from the cells with faults."""
+    ranking, first = live.ranking, wide(-1)
+    first_faulty = min(live.tally.starts[1], len(ranking) - 1)
+    for _ in range(_PARTNER_TRIES):
+        lowest = first_faulty if below(rng, wide(2)) else 0
+        drawn = wide(ranking[lowest + below(rng, len(ranking) - lowest)])
+        if first < 0:
+            first = drawn
+        elif live.cells[drawn].kind == live.cells[first].kind:
+            _propose(move, _evaluate(live, first, drawn, rng))
+            return

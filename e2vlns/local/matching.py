@@ -1,0 +1,111 @@
+"""The very large neighbourhood of Schaus and Deville, and the filling of holes that it allows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from e2vlns.core.board import Board, checked_board, legal_part
+from e2vlns.core.checks import Seed, one_of, random_generator, whole_number
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.fill import fill_greedily, touching_holes
+from e2vlns.core.geometry import EMPTY, MAX_SIDE, Cell, checked_cell
+from e2vlns.core.puzzle import Puzzle
+from e2vlns.local.neighborhood import Member, compiled_move
+from e2vlns.local.table import MatchingTable, rearrange
+from e2vlns.search.run import Run
+
+CellChooser = Callable[[Board, np.random.Generator], Iterable[Cell]]
+
+_CELL_RULES = ("violated", "random", "checkerboard")
+_POLISH_ROUNDS = 4
+_POLISH_SIZE = 512  # cells in one matching, whose table grows with the square
+
+
+def complete(board: Board, seed: Seed = None) -> Board:
+    """`board` with its holes filled: in the best way if none are adjacent, and otherwise in a good one.
+
+    The pieces on the board stay where they are, except any that break the frame.
+    """
+    board, rng = legal_part(checked_board(board)), random_generator(seed)
+    if board.is_full:
+        return board
+    puzzle, tiles = board.puzzle, board.placement.flatten()
+    crowded = touching_holes(puzzle.tables, tiles)
+    if not len(crowded):
+        return MatchingTable(board).solve(seed=rng)
+
+    holes = np.flatnonzero(tiles == EMPTY)
+    shades, alone = sum(np.divmod(holes, puzzle.shape[1])) % 2, ~np.isin(holes, crowded)
+    filled = fill_greedily(board)
+    for _ in range(_POLISH_ROUNDS):
+        before, tiles = filled.score, filled.placement.flatten()
+        for shade in (0, 1):
+            apart = rng.permutation(holes[(shades == shade) | alone])
+            for start in range(0, len(apart), _POLISH_SIZE):
+                rearrange(puzzle.tables, tiles, apart[start : start + _POLISH_SIZE], rng)
+        filled = Board(puzzle, tiles)
+        if filled.score == before:
+            break
+    return filled
+
+
+def completed(board: Board, run: Run) -> Board:
+    """`complete` within a run, whose clock stops for a first compilation."""
+    if board.is_full:
+        return board
+    run.prepare(load_completion)
+    return complete(board, run.rng)
+
+
+def load_completion() -> None:
+    complete(Puzzle([[1, 1, 1, 1]]).empty_board(), 0)
+
+
+@dataclass(frozen=True)
+class MatchingNeighborhood:
+    """Lifts pieces from cells that do not touch and puts them back in the best way, so never for the worse.
+
+    Ties are broken at random. A partial board is completed first.
+
+    Args:
+        size: the most cells to lift. By default it follows from the board; "checkerboard" takes half.
+        cells: which to lift: "violated" (most faults first), "random", "checkerboard" (of one shade),
+            a list of (row, col), or a function of the board and a random generator that gives such a list.
+    """
+
+    size: int | None = None
+    _: KW_ONLY
+    cells: str | Iterable[Cell] | CellChooser = "violated"
+
+    def __post_init__(self) -> None:
+        if self.size is not None:
+            object.__setattr__(self, "size", whole_number(self.size, "size", 1))
+        if isinstance(self.cells, str):
+            one_of(self.cells, "cells", _CELL_RULES)
+        elif self.size is not None:
+            raise PuzzleError("size goes with a named rule for cells, not with your own cells")
+        elif isinstance(self.cells, Iterable):
+            given = tuple(checked_cell(cell, (MAX_SIDE, MAX_SIDE)) for cell in self.cells)
+            object.__setattr__(self, "cells", given)
+        elif not callable(self.cells):
+            raise PuzzleError(
+                f"cells must be a rule's name, a list of cells or a function, not {self.cells!r}"
+            )
+
+    def __call__(self, board: Board, rng: Seed = None) -> Board:
+        rng = random_generator(rng)
+        board = complete(board, rng)
+        if isinstance(self.cells, str):
+            return compiled_move(board, self._members(board.placement.size)[0], rng)
+        cells = self.cells(board, rng) if callable(self.cells) else self.cells
+        return MatchingTable(board, cells).solve(seed=rng)
+
+    def _members(self, cells: int) -> list[Member]:
+        if not isinstance(self.cells, str):
+            return [Member("python", 0, 1.0, self)]
+        half = (cells + 1) // 2
+        default = half if self.cells == "checkerboard" else min(max(cells // 16, 8), 256)
+        return [Member(self.cells, min(self.size or default, half), 1.0, self)]

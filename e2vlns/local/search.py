@@ -1,0 +1,52 @@
+"""The plainest local search: one move after another, each accepted or not."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+
+from e2vlns.core.board import Board
+from e2vlns.local.acceptance import NO_WORSE, Acceptance, checked_acceptance
+from e2vlns.local.matching import MatchingNeighborhood, completed
+from e2vlns.local.neighborhood import Neighborhood, checked_neighborhood
+from e2vlns.local.walker import neighbor, prepare_python_moves
+from e2vlns.search.base import Search
+from e2vlns.search.result import Status
+from e2vlns.search.run import Run
+
+_PATIENCE = 1000  # iterations without a new best that end a run without a stop
+_DEFAULT_NEIGHBORHOOD = MatchingNeighborhood(cells="random")
+
+
+@dataclass(frozen=True)
+class LocalSearch(Search):
+    """Calls `neighborhood` on the current board, and goes on from what it gives if `accept` agrees.
+
+    Completes the board first. The loop is Python's, so it suits slow moves and experiments.
+
+    Args:
+        accept: a function of (rng, best, current, candidate); a new best is taken whatever it says.
+            By default, whatever loses no joins.
+    """
+
+    neighborhood: Neighborhood = _DEFAULT_NEIGHBORHOOD
+    _: KW_ONLY
+    accept: Acceptance = NO_WORSE
+
+    _name = "local search"
+    _gives_full_board = True
+
+    def __post_init__(self) -> None:
+        checked_neighborhood(self.neighborhood)
+        checked_acceptance(self.accept)
+
+    def _search(self, board: Board, run: Run) -> Status | None:
+        if run.stopped():
+            return None
+        prepare_python_moves(run)
+        current, endless = completed(board, run), run.has_stop
+        run.offer(current)
+        while not run.stopped() and (endless or run.progress().iterations_since_best < _PATIENCE):
+            current = neighbor(self.neighborhood, self.accept, current, run)
+            run.count()
+            run.offer(current)
+        return None

@@ -1,0 +1,145 @@
+"""The bipartite graph of loose pieces and holes, and its best matching."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from e2vlns import jit
+from e2vlns.core.board import Board, checked_board, legal_part
+from e2vlns.core.checks import Seed, pair, random_generator, real_number
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.fill import touching_holes
+from e2vlns.core.geometry import EMPTY, OUTSIDE, Cell, Ints, cells_at, checked_cell, read_only
+from e2vlns.core.tables import Tables
+from e2vlns.local import kernels
+
+Penalties = ArrayLike | Mapping[tuple[int, Cell], float]
+
+_NO_ARC = -1
+_MAX_PENALTY = 2**30
+_PENALTY_STEPS = 2**24  # to a join: the matching works in whole numbers
+
+
+class MatchingTable:
+    """How well each loose piece fits each hole, once `cells` are lifted from `board`.
+
+    The holes, those the board had already included, must not touch. Fixed pieces stay.
+
+    Attributes:
+        pieces: the loose pieces in ascending order; one for each row.
+        cells: the holes in reading order; one for each column.
+    """
+
+    def __init__(self, board: Board, cells: Iterable[Cell] = ()) -> None:
+        self._board = legal_part(checked_board(board)).without(cells)
+        self.pieces, self.cells = self._board.unused, self._board.holes
+        tables, tiles = board.puzzle.tables, self._board.placement.flatten()
+        self._holes = np.flatnonzero(tiles == EMPTY)
+        if len(touching := touching_holes(tables, tiles)):
+            first, second = cells_at(touching[0], board.puzzle.shape)
+            raise PuzzleError(
+                f"the cells of a matching must not be adjacent, but {first} and {second} are; "
+                "complete() fills adjacent holes"
+            )
+        self._by_turn = _joins_by_turn(tables, tiles, np.array(self.pieces, dtype=np.int32), self._holes)
+
+    @cached_property
+    def weights(self) -> Ints:
+        """pieces×cells: the joins matched in the best turn, or -1 where the frame forbids the piece."""
+        return read_only(self._by_turn.max(axis=0).astype(np.int32))
+
+    @cached_property
+    def turns(self) -> Ints:
+        """pieces×cells: the lowest best turn, or -1 where the frame forbids the piece."""
+        turns = np.where(self.weights == _NO_ARC, _NO_ARC, self._by_turn.argmax(axis=0))
+        return read_only(turns.astype(np.int32))
+
+    def to_networkx(self) -> Any:
+        """A bipartite graph of pieces (numbers) and cells (pairs); its edges have `weight` and `turns`."""
+        import networkx
+
+        graph = networkx.Graph()
+        graph.add_nodes_from(self.pieces, bipartite=0)
+        graph.add_nodes_from(self.cells, bipartite=1)
+        for row, column in np.argwhere(self.weights != _NO_ARC).tolist():
+            weight, turns = int(self.weights[row, column]), int(self.turns[row, column])
+            graph.add_edge(self.pieces[row], self.cells[column], weight=weight, turns=turns)
+        return graph
+
+    def solve(self, penalties: Penalties | None = None, seed: Seed = None) -> Board:
+        """The full board with the greatest sum of weights less penalties; ties go by the seed.
+
+        Args:
+            penalties: in joins, as a pieces×cells array or as {(piece, (row, col)): penalty}. An infinite
+                one rules an arc out, if any matching can do without it.
+        """
+        weights = self._by_turn.max(axis=0)
+        if penalties is not None and self.pieces:
+            steps = np.rint((weights - self._checked(penalties)) * _PENALTY_STEPS).astype(np.int64)
+            weights = np.where(weights == _NO_ARC, steps.min() - 1, steps)
+        tiles = self._board.placement.flatten()
+        pieces = np.array(self.pieces, dtype=np.int32)
+        tiles[self._holes] = _best_tiles(self._by_turn, weights, pieces, random_generator(seed))
+        return Board(self._board.puzzle, tiles)
+
+    def _checked(self, penalties: Penalties) -> NDArray[np.float64]:
+        shape = len(self.pieces), len(self.cells)
+        if isinstance(penalties, Mapping):
+            array = np.zeros(shape)
+            for arc, penalty in penalties.items():
+                piece, cell = pair(arc, "a penalised arc", "(piece, (row, col))")
+                cell = checked_cell(cell, self._board.puzzle.shape)
+                amount = real_number(penalty, f"the penalty of {arc}", -np.inf)
+                if piece in self.pieces and cell in self.cells:
+                    array[self.pieces.index(piece), self.cells.index(cell)] = amount
+        else:
+            try:
+                array = np.asarray(penalties, dtype=np.float64)
+            except (TypeError, ValueError):
+                raise PuzzleError("penalties must be an array of numbers or a mapping from arcs") from None
+            if array.shape != shape:
+                raise PuzzleError(f"penalties must have the shape {shape} of the table, not {array.shape}")
+            if np.isnan(array).any():
+                raise PuzzleError("penalties must be numbers, not NaN")
+        return np.clip(array, -_MAX_PENALTY, _MAX_PENALTY)
+
+    def __repr__(self) -> str:
+        return f"<MatchingTable of {len(self.cells)} holes>"
+
+
+def rearrange(tables: Tables, tiles: Ints, cells: NDArray[np.intp], rng: np.random.Generator) -> None:
+    """Puts the pieces of `cells`, which do not touch, in their best order, in place."""
+    pieces = tiles[cells] // 4
+    by_turn = _joins_by_turn(tables, tiles, pieces, cells)
+    tiles[cells] = _best_tiles(by_turn, by_turn.max(axis=0), pieces, rng)
+
+
+def _joins_by_turn(tables: Tables, tiles: Ints, pieces: Ints, holes: NDArray[np.intp]) -> NDArray[np.int8]:
+    """turns×pieces×holes: the joins matched, or _NO_ARC. Every neighbour of a hole holds a piece."""
+    neighbors = tables.neighbors[holes]
+    facing = tables.sides[tiles[neighbors], [2, 3, 0, 1]].astype(np.int16)
+    facing = np.where(neighbors == OUTSIDE, -1, facing).T.copy()
+    joins = np.ones((4, len(pieces), len(holes)), dtype=np.int8)
+    for turns, counts in enumerate(joins):
+        turned = 4 * pieces + turns
+        for side in range(4):
+            counts += (tables.sides[turned, side, None].astype(np.int16) == facing[side]).view(np.int8)
+        counts *= (tables.tile_rim[turned, None] == tables.cell_rim[holes]).view(np.int8)
+    return joins + np.int8(_NO_ARC)
+
+
+def _best_tiles(
+    by_turn: NDArray[np.int8], weights: NDArray[Any], pieces: Ints, rng: np.random.Generator
+) -> Ints:
+    """The tile for each hole. A missing arc needs only weigh least: see the kernel's _MISFIT."""
+    order = rng.permutation(len(pieces))
+    holes = kernels.assignment.best_columns(weights[order], jit.rng.new_state(rng))
+    joins = by_turn[:, order, holes]
+    tiles = np.empty_like(pieces)
+    tiles[holes] = 4 * pieces[order] + (joins + rng.random(joins.shape) / 2).argmax(axis=0)
+    return tiles

@@ -1,0 +1,135 @@
+"""Tabu search: Algorithm 1 of Schaus and Deville."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, fields
+from functools import partial
+
+from e2vlns.core.board import Board
+from e2vlns.core.checks import pair, whole_number
+from e2vlns.local import kernels
+from e2vlns.local.acceptance import NO_WORSE, Acceptance, checked_acceptance
+from e2vlns.local.matching import MatchingNeighborhood
+from e2vlns.local.neighborhood import Member, Neighborhood, checked_neighborhood, members_of
+from e2vlns.local.walker import Walker, has_python, is_slow, smallest_walk
+from e2vlns.search.base import Search
+from e2vlns.search.result import Status
+from e2vlns.search.run import Run
+
+_MAX_TENURE = 1_000_000
+_MAX_BANS = 2**20
+_NEVER = 2**62
+_PATIENCE, _SHORT_PATIENCE = 1000, 3
+_INTENSIFICATIONS = 10  # of a run without a stop
+_DEFAULT_NEIGHBORHOOD = MatchingNeighborhood()
+
+
+@dataclass(frozen=True, repr=False)
+class TabuSearch(Search):
+    """Improves a board move by move, completing it first if it has holes. An iteration is one move.
+
+    Args:
+        neighborhood: any function of a board and a random generator. With built-in ones the loop is compiled.
+        cell_tenure: for how many iterations a chosen cell is left alone: a number, or (least, most) to
+            draw from.
+        arc_tenure: likewise, for how long a piece may not go back the way one has just moved.
+        plateau: after this many iterations without a rise in score, diversify. By default it suits the
+            neighbourhood, as does `patience`.
+        swaps: the number of random swaps in a diversification.
+        patience: when this many diversifications bring no new best, intensify: go back to the best board.
+        intensifications: end after this many. By default only a run without a stop ends that way.
+        accept: a function of (rng, best, current, candidate) that judges each move, which makes all moves
+            pass through Python. By default your own neighbourhood's moves are refused if they lose joins.
+    """
+
+    neighborhood: Neighborhood = _DEFAULT_NEIGHBORHOOD
+    _: KW_ONLY
+    cell_tenure: int | tuple[int, int] = (0, 2)
+    arc_tenure: int | tuple[int, int] = (1, 5)
+    plateau: int | None = None
+    swaps: int = 1
+    patience: int | None = None
+    intensifications: int | None = None
+    accept: Acceptance | None = None
+
+    _name = "tabu"
+    _gives_full_board = True
+
+    def __post_init__(self) -> None:
+        checked_neighborhood(self.neighborhood)
+        if self.accept is not None:
+            checked_acceptance(self.accept)
+        for name in ("cell_tenure", "arc_tenure"):
+            _tenure_range(getattr(self, name), name)
+        whole_number(self.swaps, "swaps", 0, _MAX_TENURE)
+        for name in ("plateau", "patience", "intensifications"):
+            if getattr(self, name) is not None:
+                whole_number(getattr(self, name), name, 1, _NEVER)
+
+    def _search(self, board: Board, run: Run) -> Status | None:
+        if run.stopped():
+            return None
+        run.prepare(_load_kernel)
+        cells = board.placement.size
+        members = members_of(self.neighborhood, cells)
+        plateau = self.plateau or _default_plateau(members, cells)
+        if self.accept is not None:
+            members = [member._replace(kind="python") for member in members]
+        arc_tenure = _tenure_range(self.arc_tenure, "arc_tenure")
+        most_moved = cells if has_python(members) else max(2, *(member.size for member in members))
+        bans = min(most_moved * (arc_tenure[1] + 1), _MAX_BANS)
+        walker = Walker(board, run, members, NO_WORSE if self.accept is None else self.accept, bans)
+        patience, intensifications = _default_effort(members, run.has_stop)
+        rules = kernels.tabu.new_rules(
+            cell_tenure=_tenure_range(self.cell_tenure, "cell_tenure"),
+            arc_tenure=arc_tenure,
+            plateau=plateau,
+            peak=walker.walk.live.tally["score"],
+            swaps=self.swaps,
+            patience=self.patience or patience,
+            max_intensifications=self.intensifications or intensifications,
+        )
+        try:
+            walker.run_batches(
+                partial(kernels.tabu.advance, walker.walk, rules),
+                lambda: rules["intensifications"] >= rules["max_intensifications"],
+            )
+        finally:
+            run.stats.update({name: int(rules[name]) for name in ("diversifications", "intensifications")})
+        return None
+
+    def __repr__(self) -> str:
+        settings = [(field, getattr(self, field.name)) for field in fields(self)[1:]]
+        changed = [f"{field.name}={value!r}" for field, value in settings if value != field.default]
+        return f"TabuSearch({', '.join([repr(self.neighborhood), *changed])})"
+
+
+def _default_plateau(members: list[Member], cells: int) -> int:
+    """A few times the moves it takes to mend a random swap: sooner, and the damage would pile up."""
+
+    def moves(member: Member) -> float:
+        if member.kind == "violated":  # a large move mends several swaps at once
+            return min(max(256 / member.size, 2), 20)
+        if member.kind == "random":
+            return 4 * (cells / member.size) ** 2
+        return {"python": 4 * cells, "random swap": cells**2}.get(member.kind, 20)
+
+    return max(1, round(1 / sum(member.weight / moves(member) for member in members)))
+
+
+def _default_effort(members: list[Member], stop_given: bool) -> tuple[int, int]:
+    """The patience, and the number of intensifications that ends the run."""
+    if stop_given:
+        return _SHORT_PATIENCE if has_python(members) else _PATIENCE, _NEVER
+    return (_SHORT_PATIENCE, 1) if is_slow(members) else (_PATIENCE, _INTENSIFICATIONS)
+
+
+def _tenure_range(tenure: object, name: str) -> tuple[int, int]:
+    ends = tenure if isinstance(tenure, tuple | list) else (tenure, tenure)
+    least, most = pair(ends, name, "(least, most)")
+    least = whole_number(least, name, 0, _MAX_TENURE)
+    return least, whole_number(most, f"the upper end of {name}", least, _MAX_TENURE)
+
+
+def _load_kernel() -> None:
+    kernels.tabu.advance(smallest_walk(), kernels.tabu.new_rules(), 0)

@@ -1,1 +1,0 @@
-"""Runs that outlive a process or outgrow a machine: checkpoints, and searches on executors."""

@@ -1,0 +1,1 @@
+"""`solve`: its methods, its checkpoints and its runs on executors."""

@@ -1,0 +1,182 @@
+"""The caller's side of a search on an executor: independent tasks go out, and the best board is kept."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import queue
+import tempfile
+import time
+import warnings
+from concurrent.futures import Future
+
+from e2vlns.core.board import Board
+from e2vlns.core.errors import PuzzleError
+from e2vlns.search.base import Search
+from e2vlns.search.executors import Pool
+from e2vlns.search.result import Status
+from e2vlns.search.run import POLL_SECONDS, Run
+from e2vlns.solver.seeds import Seeds
+from e2vlns.solver.tasks import SearchOutcome, SearchTask, run_task
+
+_SHORTEST_SECONDS = 0.5
+_LONGEST_SECONDS = 240.0
+_MEMORY_FOR_LONGEST = 3e9  # a beam's memory grows with its time, up to 2 GB; Dask wants some left over
+_GROWTH = 4  # a task is this many times as long as the run so far
+_TIME_USED = 0.98
+_RETURN_SECONDS = 0.1  # for a board to come back
+_GRACE_SECONDS = 0.4  # for the tasks that are told to end
+_ENDINGS = (Status.FEASIBLE, Status.INTERRUPTED)  # FEASIBLE: nothing is left to try
+
+
+class RemoteSearch(Search):
+    """Runs a method of `solve` many times over on a pool, each time on a seed of its own."""
+
+    _name = "executor"
+    _gives_full_board = True
+
+    def __init__(self, method: str, pool: Pool, seeds: Seeds) -> None:
+        self._method, self._pool, self._seeds = method, pool, seeds
+
+    def _search(self, board: Board, run: Run) -> Status | None:
+        if run.stopped():
+            return None
+        with contextlib.closing(_Dispatch(self._method, board, run, self._pool, self._seeds)) as dispatch:
+            try:
+                while not (dispatch.ending or run.stopped()):
+                    dispatch.hand_out()
+                    dispatch.collect()
+            except KeyboardInterrupt:
+                dispatch.ending = Status.INTERRUPTED
+            except _PoolError as failure:
+                if not run.stats["tasks"]:
+                    raise failure.cause from None
+                _warn(f"the executor failed, so the search ends with its best board: {failure.cause!r}")
+                dispatch.ending = Status.INTERRUPTED
+            ending = dispatch.ending
+            dispatch.call_in()
+        if not run.stats["tasks"] and ending is None:
+            _warn("no task came back from the executor in time, so nothing was searched")
+        return ending
+
+
+class _PoolError(Exception):
+    """The executor can do no more. It sets such errors apart from those of the user's callbacks."""
+
+    def __init__(self, cause: Exception) -> None:
+        self.cause = cause
+
+
+class _Dispatch:
+    """The tasks under way in one run."""
+
+    def __init__(self, method: str, start: Board, run: Run, pool: Pool, seeds: Seeds) -> None:
+        self.ending: Status | None = None
+        self._method, self._start, self._run, self._pool, self._seeds = method, start, run, pool, seeds
+        self._running: dict[Future[SearchOutcome], int] = {}  # each with the iterations promised to it
+        self._done: queue.SimpleQueue[Future[SearchOutcome]] = queue.SimpleQueue()
+        self._longest = _LONGEST_SECONDS
+        self._lease: str | None = None
+        with contextlib.suppress(OSError):  # then tasks just run to their own limit
+            descriptor, self._lease = tempfile.mkstemp(prefix="e2vlns-run-")
+            os.close(descriptor)
+        run.stats.update(tasks=0, lost_tasks=0)
+
+    def hand_out(self) -> None:
+        """Fills the vacancies, or as many as it can before the stop is due another look."""
+        until = time.perf_counter() + POLL_SECONDS
+        try:
+            size = self._pool.size()
+        except Exception as error:
+            raise _PoolError(error) from None
+        while (vacancies := size - len(self._running)) > 0 and time.perf_counter() < until:
+            seconds, iterations = self._next_seconds(size), self._next_iterations(vacancies)
+            if seconds <= 0 or iterations == 0:
+                return
+            task = SearchTask(
+                self._method, self._start, self._seeds.take(size), seconds, iterations, self._lease
+            )
+            try:
+                future = self._pool.submit(run_task, task)
+            except Exception as error:
+                raise _PoolError(error) from None
+            self._running[future] = iterations or 0
+            future.add_done_callback(self._done.put)
+
+    def _next_seconds(self, size: int) -> float:
+        """Short at first, for an early board; then long, since one wide beam beats many narrow ones."""
+        left = _TIME_USED * self._run.seconds_left() - _RETURN_SECONDS
+        longest = max(self._longest * min(self._pool.memory / _MEMORY_FOR_LONGEST, 1), _SHORTEST_SECONDS)
+        if not (answers := self._run.stats["tasks"]):
+            return min(_SHORTEST_SECONDS, max(left, self._run.seconds_left() / 2))
+        # A worker's first task may go on loading alone, so its second is short too.
+        wanted = min(max(_GROWTH * self._run.runtime if answers > size else 0, _SHORTEST_SECONDS), longest)
+        if left > 2 * wanted:
+            return wanted
+        return left if left <= longest else left / 2
+
+    def _next_iterations(self, vacancies: int) -> int | None:
+        if (left := self._run.iterations_left()) == math.inf:
+            return None
+        return max(math.ceil((left - sum(self._running.values())) / vacancies), 0)
+
+    def collect(self) -> None:
+        """Takes in one task, if any ends within a moment."""
+        try:
+            future = self._done.get(timeout=POLL_SECONDS)
+        except queue.Empty:
+            return
+        self._running.pop(future, None)
+        try:
+            outcome = future.result()
+            board = self._checked_board(outcome)
+        except Exception as error:
+            self._lose(error)
+            return
+        run = self._run
+        self._pool.note_answer()
+        self._longest = min(1.1 * self._longest, _LONGEST_SECONDS)
+        run.stats["tasks"] += 1
+        run.count(outcome.iterations)
+        run.offer(board)
+        claims_best = outcome.is_proved_best or outcome.status == Status.OPTIMAL
+        is_final = board.score >= run.best.score if claims_best else outcome.status in _ENDINGS
+        if is_final:
+            self.ending = outcome.status
+
+    def _checked_board(self, outcome: SearchOutcome) -> Board:
+        board = Board(self._start.puzzle, outcome.placement)
+        if not board.is_full or board.rim_errors:
+            raise PuzzleError("a worker sent a board that is not full and legal")
+        return board
+
+    def _lose(self, error: Exception) -> None:
+        self._run.stats["lost_tasks"] += 1
+        self._longest = max(self._longest / 2, _SHORTEST_SECONDS)  # the likeliest cause is want of memory
+        try:
+            self._pool.note_loss(error)
+        except Exception:
+            raise _PoolError(error) from None
+
+    def call_in(self) -> None:
+        """Tells the tasks that can see the lease to end now, and waits a moment for their boards."""
+        self._end_lease()
+        until = time.perf_counter() + _GRACE_SECONDS
+        with contextlib.suppress(_PoolError):
+            while self._running and not self._run.best.is_perfect and time.perf_counter() < until:
+                self.collect()
+
+    def close(self) -> None:
+        self._end_lease()
+        for future in self._running:
+            future.cancel()
+
+    def _end_lease(self) -> None:
+        if self._lease:
+            with contextlib.suppress(OSError):
+                os.unlink(self._lease)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=2)

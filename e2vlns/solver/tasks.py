@@ -1,0 +1,76 @@
+"""The worker's side of a search on an executor."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from e2vlns.core.board import Board
+from e2vlns.core.geometry import Ints
+from e2vlns.search.result import Status
+from e2vlns.search.stops import MaxIterations, Progress, Stop
+from e2vlns.solver.auto import search_for
+
+
+class SearchTask(NamedTuple):
+    method: str
+    start: Board
+    rng: np.random.Generator
+    seconds: float
+    iterations: int | None
+    lease: str | None  # a file on the caller's machine that lasts as long as the task is wanted
+
+
+class SearchOutcome(NamedTuple):
+    """There is no score in it: the caller counts for itself."""
+
+    placement: Ints
+    status: Status
+    iterations: int
+    is_proved_best: bool = False
+
+
+@dataclass(frozen=True)
+class _Deadline(Stop):
+    """Unlike MaxRuntime it counts a first compilation, for which the caller's clock does not stop."""
+
+    moment: float
+
+    def __call__(self, progress: Progress) -> bool:
+        return self.seconds_left(progress) <= 0
+
+    def seconds_left(self, progress: Progress) -> float:
+        return max(self.moment - time.monotonic(), 0.0)
+
+
+def run_task(task: SearchTask) -> SearchOutcome:
+    """Searches on one thread."""
+    is_lease_over, is_withdrawn = _lease_watch(task.lease), _dask_watch()
+    stop = _Deadline(time.monotonic() + task.seconds) | (lambda _: is_lease_over() or is_withdrawn())
+    if task.iterations is not None:
+        stop |= MaxIterations(task.iterations)
+    result = search_for(task.method, 1).run(task.start, stop, task.rng, progress=False)
+    return SearchOutcome(
+        result.board.placement, result.status, result.iterations, "proved_best" in result.stats
+    )
+
+
+def _lease_watch(lease: str | None) -> Callable[[], bool]:
+    """Tells whether the lease has gone. A worker on another machine never sees it."""
+    if lease is None or not os.path.exists(lease):
+        return lambda: False
+    return lambda: not os.path.exists(lease)
+
+
+def _dask_watch() -> Callable[[], bool]:
+    """Tells whether Dask has dropped this task, as it does when the client cancels it or dies."""
+    try:
+        worker = sys.modules["distributed"].get_worker()
+        record = worker.state.tasks[worker.get_current_task()]
+    except (KeyError, ValueError, AttributeError):  # this is no Dask worker
+        return lambda: False
+    return lambda: bool(record.state == "cancelled")

@@ -1,0 +1,194 @@
+import itertools
+import math
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from support import assert_legal, best_completion, boards, puzzles, shuffled
+
+import e2vlns as e2
+from e2vlns.beam.order import default_order
+from e2vlns.beam.pairing import log_pairings
+from e2vlns.beam.ranking import Ranking
+from e2vlns.beam.supply import Supply
+from e2vlns.beam.sweep import Sweep
+from e2vlns.beam.threads import Threads
+
+PUZZLE = e2.generate(12, seed=5)
+ORDERS = [None, "rows", "spiral", "diagonals", "shells", "scattered"]
+
+
+def order_for(name, board, seed=0):
+    return np.random.default_rng(seed).permutation(board.holes).tolist() if name == "scattered" else name
+
+
+def new_sweep(board, order=None, capacity=500):
+    rng = np.random.default_rng(1)
+    order = default_order(board, rng) if order is None else order
+    return Sweep(Ranking(Supply(board), order, rng), capacity, 10_000, Threads(1))
+
+
+@settings(max_examples=120)
+@given(boards(max_side=7), st.sampled_from(ORDERS), st.sampled_from([1, 3, 200]))
+def test_any_board_is_completed_legally_in_any_order(board, order, width):
+    assume(not board.is_full)
+    result = e2.BeamSearch(width, order=order_for(order, board)).run(board, seed=1)
+    assert_legal(result.board)
+    assert result.board.without(board.holes) == board
+
+
+@settings(max_examples=80)
+@given(boards(max_side=5, full=True), st.sampled_from(ORDERS), st.integers(0, 99))
+def test_a_beam_that_leaves_nothing_out_equals_brute_force(board, order, seed):
+    cells = np.random.default_rng(seed).permutation(list(np.ndindex(board.puzzle.shape)))
+    board = board.without(cells[:4])
+    assume(not board.is_full)
+    assert e2.BeamSearch(7000, order=order_for(order, board)).run(board, seed=seed).score == best_completion(
+        board
+    )
+
+
+@given(puzzles(max_side=2))
+def test_optimal_is_said_only_of_the_true_optimum(puzzle):
+    result = e2.BeamSearch().run(puzzle, e2.MaxIterations(10**6), seed=1)
+    assert (result.status, result.score) == ("optimal", best_completion(puzzle.empty_board()))
+
+
+@settings(max_examples=60)
+@given(boards(max_side=7), st.integers(0, 99))
+def test_codes_and_breaks_kept_step_by_step_equal_a_recount(board, seed):
+    """The kernels check no bounds, so a wrong code would read outside the table."""
+    assume(len(board.holes) > 1)
+    holes = np.flatnonzero(board.placement == -1).astype(np.int32)
+    sweep = new_sweep(board, np.random.default_rng(seed).permutation(holes))
+    plan = sweep._plan
+    while not sweep.is_over:
+        sweep.advance(50)
+        if sweep._format.exact:
+            parents = sweep._beam.chosen["parent"][: sweep.count]
+            states = sweep._beam.parents.reshape(-1, plan.exact.size)[parents]
+            codes = states[:, plan.exact.codes :].copy().view(np.uint16)[:, : plan.supply.colors - 1]
+            assert codes.max(initial=0) < plan.codes.terms(1, 1).size
+    assert len(sweep.board().faults) - len(board.faults) == sweep._beam.chosen["faults"][: sweep.count].min()
+    # With the last tile placed, no side and no open end is left.
+    last = sweep._beam.chosen[sweep.count - 1]
+    final = np.concatenate([[0], codes[-1]]).astype(int)
+    np.add.at(
+        final,
+        sweep._last.tiles["color"][last["tile"]][: 4 * (len(final) > 1)],
+        sweep._last.code_steps[last["tile"]],
+    )
+    assert not final.any()
+
+
+def test_the_pairing_table_equals_the_sum_over_all_pairings():
+    def by_formula(sides, ends, unpaired):
+        return sum(
+            math.comb(ends, met) * math.perm(sides, met + 2 * pairs) / (math.factorial(pairs) * 2**pairs)
+            * unpaired ** (sides + ends - 2 * met - 2 * pairs)
+            for met in range(min(sides, ends) + 1)
+            for pairs in range((sides - met) // 2 + 1)
+        )  # fmt: skip
+
+    table = log_pairings(9, 6, 0.4)
+    for sides, ends in itertools.product(range(10), range(7)):
+        assert table[sides, ends] == pytest.approx(math.log(by_formula(sides, ends, 0.4)))
+
+
+def test_threads_do_not_change_the_board():
+    first, second = (e2.BeamSearch(30_000, workers=workers).run(PUZZLE, seed=2) for workers in (1, 3))
+    assert (first.board, first.iterations) == (second.board, second.iterations)
+
+
+@pytest.mark.parametrize("limit", [0, 1, 5000, 300_000])
+def test_an_iteration_limit_is_kept_and_repeats(limit):
+    first, second = (e2.BeamSearch().run(PUZZLE, e2.MaxIterations(limit), seed=3) for _ in range(2))
+    assert_legal(first.board)
+    assert first.board == second.board and first.iterations == limit
+
+
+def test_a_wider_beam_is_better_and_beats_tabu():
+    narrow, wide = (sum(e2.BeamSearch(w).run(PUZZLE, seed=s).score for s in range(3)) for w in (20, 5000))
+    assert wide > narrow + 6
+    assert wide > 3 * e2.TabuSearch().run(PUZZLE, e2.MaxIterations(50_000), seed=1).score
+
+
+def test_the_order_meets_a_fixed_piece_early():
+    solved = e2.generate_solved(9, 14, seed=1)
+    for cell in (1, 1), (7, 12), (1, 12):
+        board = solved.puzzle.with_fixed({cell: divmod(solved.placement[cell], 4)}).empty_board()
+        first = divmod(int(default_order(board, np.random.default_rng(1))[0]), 14)
+        assert math.dist(first, cell) < 2
+
+
+def test_a_region_is_rebuilt_and_the_rest_kept():
+    solved = e2.generate_solved(8, seed=1)
+    region = [(row, col) for row in range(2, 7) for col in range(3, 8)]
+    spoilt = e2.complete(solved.without(region), seed=1)
+    assert not spoilt.is_perfect
+    for given_as in region, lambda board, rng: region:
+        assert e2.BeamSearch(region=given_as).run(spoilt, e2.MaxIterations(10**7), seed=1).board.is_perfect
+    kept = e2.BeamSearch(5, region=region).run(shuffled(solved.puzzle), seed=1).board
+    assert kept.without(region) == shuffled(solved.puzzle).without(region)
+
+
+def test_a_full_board_is_rebuilt_round_its_faults():
+    solved = e2.generate_solved(seed=1)
+    tiles = solved.placement.copy()
+    tiles[[6, 8], [6, 7]] = tiles[[8, 6], [7, 6]]
+    assert e2.BeamSearch().run(e2.Board(solved.puzzle, tiles), seed=1).board == solved
+
+
+def test_a_pass_that_is_cut_short_is_still_finished_by_the_beam():
+    def interrupt(progress):
+        if progress.iterations > 1_000_000:
+            raise KeyboardInterrupt
+
+    for stop, status in (interrupt, "interrupted"), (e2.MaxIterations(1_000_000), "stopped"):
+        result = e2.BeamSearch(10_000).run(PUZZLE, stop, seed=1)
+        assert result.status == status and result.score > result.history[1].score + 20
+        assert_legal(result.board)
+
+
+def test_the_memory_cap_holds_whatever_the_width():
+    e2.BeamSearch(2).run(PUZZLE)
+    tracemalloc.start()
+    result = e2.BeamSearch(10**9, memory=10**7).run(PUZZLE, seed=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.2 * 10**7 and result.stats["width"] > 10_000
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [(1, 64), (64, 1), (40, 40, 1, 2), (24, 24, 55, 200), (33, 17)],
+    ids=["row", "column", "few colours", "255 colours", "oblong"],
+)
+def test_extreme_puzzles(arguments):
+    puzzle = e2.generate(*arguments, seed=1)
+    result = e2.BeamSearch(20).run(puzzle, seed=1)
+    assert_legal(result.board)
+    assert result.score > 0.6 * puzzle.max_score
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{"width": 0}, {"width": 2.5}, {"memory": 2}, {"workers": 0}, {"order": "zigzag"}, {"region": 5}],
+)
+def test_bad_settings(arguments):
+    with pytest.raises(e2.PuzzleError, match=next(iter(arguments))):
+        e2.BeamSearch(**arguments)
+
+
+def test_a_search_can_be_pickled():
+    search = e2.BeamSearch(50, order="rows", region=[(0, 0)])
+    assert pickle.loads(pickle.dumps(search)).run(PUZZLE, seed=1).board == search.run(PUZZLE, seed=1).board
+
+
+def test_the_official_set_with_five_clues(official):
+    result = e2.BeamSearch(5000).run(official.with_official_clues(5), seed=1)
+    assert_legal(result.board)
+    assert result.score >= 455
