@@ -18,6 +18,7 @@ from .cpsat.relaxations import GivenJoins as GivenJoins
 from .cpsat.relaxations import NoRelaxation as NoRelaxation
 from .cpsat.relaxations import RandomCells as RandomCells
 from .cpsat.relaxations import Region as Region
+from .cpsat.relaxations import Relaxation as Relaxation
 from .cpsat.search import CpSearch as CpSearch
 from .exact.backtracking import BacktrackingSearch as BacktrackingSearch
 from .exact.checkerboard import CheckerboardSearch as CheckerboardSearch
@@ -41,14 +42,18 @@ from .local.search import LocalSearch as LocalSearch
 from .local.swap import SwapNeighborhood as SwapNeighborhood
 from .local.table import MatchingTable as MatchingTable
 from .local.tabu import TabuSearch as TabuSearch
+from .search.base import Search as Search
+from .search.neighborhood import Neighborhood as Neighborhood
 from .search.pipeline import Pipeline as Pipeline
 from .search.result import Count as Count
 from .search.result import Result as Result
 from .search.result import Status as Status
+from .search.run import Run as Run
 from .search.stops import MaxIterations as MaxIterations
 from .search.stops import MaxRuntime as MaxRuntime
 from .search.stops import NoImprovement as NoImprovement
 from .search.stops import Progress as Progress
+from .search.stops import Stop as Stop
 from .search.stops import TargetScore as TargetScore
 from .solver.solve import solve as solve
 

@@ -14,10 +14,9 @@ import numpy as np
 
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.puzzle import Puzzle, starting_board
 from e2vlns.local.acceptance import Acceptance, checked_acceptance
-from e2vlns.local.neighborhood import Neighborhood, checked_neighbor, checked_neighborhood
-from e2vlns.search.base import starting_board
+from e2vlns.search.neighborhood import Neighborhood, checked_neighbor, checked_neighborhood
 from e2vlns.search.stops import Progress, StopLike, as_stop
 
 __all__ = ["State", "acceptance", "keep", "operator", "stopping"]

@@ -29,6 +29,7 @@ class Pace:
         # Guesses, light enough for the first steps to correct them.
         self._overhead, self._seconds, self._work = 5e-4, 1e-7 * _CALL_COST, float(_CALL_COST)
         self._last_width = 0.0
+        self.memory_share = 1.0  # of the cap; less once an allocation has failed
 
     def next_width(self, steps: int) -> float:
         """The mean width of the next pass; infinite for one that is to take all that is left."""

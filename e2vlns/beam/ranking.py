@@ -12,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from e2vlns.beam import kernels
 from e2vlns.beam.pairing import gains_of
@@ -20,10 +20,13 @@ from e2vlns.beam.plan import Plan
 from e2vlns.beam.sites import Site
 from e2vlns.beam.supply import Supply
 from e2vlns.beam.targets import target_colors
-from e2vlns.core.geometry import Ints
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.geometry import Cell, Ints
+from e2vlns.core.puzzle import Puzzle
 
 Floats = NDArray[np.float64]
 PiecesLeft = Callable[[], Floats]
+Bonus = Callable[[Puzzle, Cell], ArrayLike]
 
 _EXACT_FROM = 0.66
 _HARDEST_BRANCHING = 2.7  # tiles that fit a cell of an empty board, if about one solution is expected
@@ -41,6 +44,7 @@ _TARGET_PIECE, _TARGET_SIDE, _RAREST_SIDE = 0.55, 0.05, 0.15
 _PAID_ON_OPENING = 0.15  # the share of a join's cost that the rough ranking charges when it opens
 _CLUE_WEIGHT, _CLUE_FLOOR, _CLUE_LOOKAHEAD = 0.7, 0.3, 0.6
 _NOISE = 0.03
+_MOST_BONUS = 1_000_000
 _REFRESH_ROUGH, _REFRESH_EXACT = 1 / 48, 1 / 20  # of the board, between updates of the tables
 _DUPLICATES_FROM = 0.75
 _STEPS_PER_DUPLICATE_CHECK = 8  # before that
@@ -49,7 +53,10 @@ _STEPS_PER_DUPLICATE_CHECK = 8  # before that
 class Ranking:
     """The kernel's `Step` for each cell of an order."""
 
-    def __init__(self, supply: Supply, order: Ints, rng: np.random.Generator) -> None:
+    def __init__(
+        self, supply: Supply, order: Ints, rng: np.random.Generator, bonus: Bonus | None = None
+    ) -> None:
+        self._user_bonus = bonus
         self._progress = progress = _progress(supply, order)
         self.plan = plan = Plan(
             supply, order, min(int(np.searchsorted(progress, _EXACT_FROM)), len(order) - 1)
@@ -85,6 +92,8 @@ class Ranking:
         bonus = self._noise[start : start + len(self._supply.sides)]
         if not exact:
             bonus = bonus + self._rough_bonus((*site.slots, *site.faced))
+        if self._user_bonus:
+            bonus = bonus + _checked_bonus(self._user_bonus, self._supply, site.cell)
         bonus, refund = self._with_advances(depth, bonus, pieces_left)
         drop_duplicates = self._progress[depth] > _DUPLICATES_FROM or depth % _STEPS_PER_DUPLICATE_CHECK == 0
         step = kernels.records.Step(
@@ -141,6 +150,20 @@ class Ranking:
                 self._advances[slot] = advance = _suitability(supply, beyond, side ^ 2, pieces_left())
                 bonus = bonus + advance.astype(np.float32)[supply.sides[:, side]]
         return bonus, refund
+
+
+def _checked_bonus(bonus: Bonus, supply: Supply, index: int) -> NDArray[np.float32]:
+    """The user's bonus for each tile of the supply, in the cell with that index."""
+    puzzle = supply.board.puzzle
+    cell, shape = divmod(index, puzzle.shape[1]), (len(puzzle.pieces), 4)
+    given = np.asarray(bonus(puzzle, cell))
+    if given.shape != shape or given.dtype.kind not in "biuf":
+        raise PuzzleError(
+            f"bonus must give numbers of shape {shape}, and at {cell} gave {given.dtype} of {given.shape}"
+        )
+    if not (np.abs(given) <= _MOST_BONUS).all():
+        raise PuzzleError(f"bonus must give numbers within ±{_MOST_BONUS:,}, and for {cell} did not")
+    return np.asarray(given.ravel()[supply.tiles], dtype=np.float32)
 
 
 def _suitability(supply: Supply, site: Site, side: int, left: Floats) -> Floats:

@@ -2,38 +2,41 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from e2vlns.beam.order import default_order
 from e2vlns.beam.pace import Pace, cost_of
-from e2vlns.beam.ranking import Ranking
+from e2vlns.beam.ranking import Bonus, Ranking
 from e2vlns.beam.supply import Supply
 from e2vlns.beam.sweep import HEADROOM, Sweep, max_capacity
 from e2vlns.beam.threads import Threads
 from e2vlns.core.board import Board
-from e2vlns.core.checks import real_number, whole_number, worker_count
+from e2vlns.core.checks import whole_number, worker_count
 from e2vlns.core.errors import PuzzleError, StoppedError
 from e2vlns.core.fill import fill_greedily
-from e2vlns.core.geometry import EMPTY, Cell, join_table
+from e2vlns.core.geometry import EMPTY, MAX_SIDE, Cell, checked_cell, join_table
 from e2vlns.core.orders import Order, checked_order, stored_order
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.search.base import Search
+from e2vlns.search.memory import checked_memory
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 
-Region = Iterable[Cell] | Callable[[Board, np.random.Generator], Iterable[Cell]]
+CellsToRebuild = Iterable[Cell] | Callable[[Board, np.random.Generator], Iterable[Cell]]
 
-_DEFAULT_MEMORY = 2_000_000_000
 _WIDTH_WITHOUT_STOP = 10_000
 _SPEED_MARGIN = 1.5
 _FAULT_MARGIN = 3
 _QUICK_FINISH_STEPS = 300  # a few tenths of a second
 
 
+@dataclass(frozen=True)
 class BeamSearch(Search):
     """Fills the holes cell by cell, keeping the partial boards that have the most ways to be finished.
 
@@ -46,31 +49,43 @@ class BeamSearch(Search):
         order: the fill order: a name, a sequence of cells, or a function of the board that gives one.
         region: cells to empty and rebuild, or a function of (best board, rng) that gives them for each
             pass. For a full board the default is a box round its faults.
-        memory: the cap on the beam's memory, in bytes.
+        memory: the cap on the beam's memory, in bytes. By default, `Run.memory`.
         workers: threads that share the beam; None for one per core.
+        bonus: your own term in the ranking. `bonus(puzzle, (row, col))` gives an array of shape (pieces, 4):
+            what each piece, in each turn, adds in that cell. A fault costs 12 early in a pass, and 4 late.
+
+    Raises:
+        PuzzleError: for a bad argument.
     """
 
-    _name = "beam"
-    _gives_full_board = True
+    width: int | None = None
+    _: KW_ONLY
+    order: Order | None = None
+    region: CellsToRebuild | None = None
+    memory: float | None = None
+    workers: int | None = 1
+    bonus: Bonus | None = None
 
-    def __init__(
-        self,
-        width: int | None = None,
-        *,
-        order: Order | None = None,
-        region: Region | None = None,
-        memory: float = _DEFAULT_MEMORY,
-        workers: int | None = 1,
-    ) -> None:
+    name = "beam"
+    gives_full_board = True
+
+    def __post_init__(self) -> None:
+        region = self.region
         if not (region is None or callable(region) or isinstance(region, Iterable)):
             raise PuzzleError(f"region must be cells or a function of (board, rng), not {region!r}")
-        self._width = None if width is None else whole_number(width, "width", 1)
-        self._order = None if order is None else stored_order(order)
-        self._region = region if region is None or callable(region) else tuple(region)
-        self._memory = real_number(memory, "memory (in bytes)", 1_000_000, 2**60)
-        self._workers = worker_count(workers)
+        if not (self.bonus is None or callable(self.bonus)):
+            raise PuzzleError(f"bonus must be a function of a puzzle and a cell, not {self.bonus!r}")
+        if isinstance(region, Iterable) and not callable(region):
+            region = tuple(checked_cell(cell, (MAX_SIDE, MAX_SIDE)) for cell in region)
+        vars(self).update(
+            width=None if self.width is None else whole_number(self.width, "width", 1),
+            order=None if self.order is None else stored_order(self.order),
+            region=region,
+            memory=checked_memory(self.memory),
+            workers=None if self.workers is None else worker_count(self.workers),
+        )
 
-    def _search(self, board: Board, run: Run) -> Status | None:
+    def search(self, board: Board, run: Run) -> Status | None:
         base = self._opened(board, run)
         if not run.stopped():
             run.offer(fill_greedily(board))
@@ -78,23 +93,24 @@ class BeamSearch(Search):
             return None
         run.prepare(_load_kernels)
         pace = Pace(run)
-        with Threads(self._workers) as threads:
+        with Threads(worker_count(self.workers)) as threads:
             while True:  # even if loading took all the time, a very narrow pass is worth its moment
                 exhaustive = base.is_full or self._sweep(base, run, pace, threads)
                 if exhaustive and base.placed == len(base.puzzle.fixed):
+                    run.prove_limit(run.best.score)
                     return Status.OPTIMAL
                 if run.stopped():
                     return None
-                if not run.has_stop or (exhaustive and not callable(self._region)):
+                if not run.has_stop or (exhaustive and not callable(self.region)):
                     return Status.FEASIBLE
-                if callable(self._region):
+                if callable(self.region):
                     run.count()  # even an empty region brings an iteration limit nearer
                     base = self._opened(run.best, run)
 
     def _opened(self, board: Board, run: Run) -> Board:
         """The board with the cells to rebuild emptied."""
-        if self._region is not None:
-            return board.without(self._region(board, run.rng) if callable(self._region) else self._region)
+        if self.region is not None:
+            return board.without(self.region(board, run.rng) if callable(self.region) else self.region)
         if board.is_full and (faults := board.faults):
             cells = np.reshape(faults, (-1, 2))
             low, high = cells.min(axis=0) - _FAULT_MARGIN, cells.max(axis=0) + _FAULT_MARGIN
@@ -109,8 +125,8 @@ class BeamSearch(Search):
             return True
         if max_faults == 1 and base.puzzle.framed and not supply.odd_colors:
             max_faults = 0  # and a single one would leave two
-        order = default_order(base, run.rng) if self._order is None else checked_order(self._order, base)
-        ranking = Ranking(supply, order, run.rng)
+        order = default_order(base, run.rng) if self.order is None else checked_order(self.order, base)
+        ranking = Ranking(supply, order, run.rng, self.bonus)
         steps = len(order)
         is_exact = np.arange(steps) >= ranking.plan.exact_from
         shares = ranking.widths / ranking.widths.mean()
@@ -118,17 +134,19 @@ class BeamSearch(Search):
             np.cumsum(each[::-1])[::-1] for each in (shares, shares * list(map(cost_of, is_exact)))
         )
 
-        width = self._width or (pace.next_width(steps) if run.has_stop else _WIDTH_WITHOUT_STOP)
+        width = self.width or (pace.next_width(steps) if run.has_stop else _WIDTH_WITHOUT_STOP)
         # The speed is known only roughly beforehand. Memory that the pass does not need stays untouched.
-        likely = self._width or min(
-            width, _SPEED_MARGIN * self._workers * pace.affordable(steps, steps, work_left[0])
+        likely = self.width or min(
+            width, _SPEED_MARGIN * threads.count * pace.affordable(steps, steps, work_left[0])
         )
-        capacity = int(min(HEADROOM * likely * shares.max() + 1, max_capacity(ranking.plan, self._memory)))
-        sweep = Sweep(ranking, capacity, max_faults, threads, run.stopped)
+        memory = (self.memory or run.memory) * pace.memory_share
+        capacity = int(min(HEADROOM * likely * shares.max() + 1, max_capacity(ranking.plan, memory)))
+        sweep = _largest_sweep(capacity, lambda room: Sweep(ranking, room, max_faults, threads, run.stopped))
+        capacity = sweep.capacity
         try:
             while not sweep.is_over and not run.stopped():
                 depth, states = sweep.depth, sweep.count
-                mean = self._width or min(
+                mean = self.width or min(
                     width, pace.affordable(steps - depth, states_left[depth], work_left[depth])
                 )
                 began = time.perf_counter()
@@ -137,6 +155,10 @@ class BeamSearch(Search):
                 run.stats["width"] = max(run.stats["width"], sweep.count)
         except StoppedError:
             pass
+        except MemoryError:
+            pace.memory_share /= 2
+            if not sweep.is_intact:
+                return False
         except KeyboardInterrupt:
             if sweep.is_intact:
                 _conclude(sweep, run, steps)
@@ -144,8 +166,14 @@ class BeamSearch(Search):
         _conclude(sweep, run, steps)
         return sweep.is_over and sweep.exhaustive
 
-    def __repr__(self) -> str:
-        return f"BeamSearch(width={self._width}, workers={self._workers})"
+
+def _largest_sweep(capacity: int, allocate: Callable[[int], Sweep]) -> Sweep:
+    """Halves the capacity for as long as the allocation fails."""
+    while capacity > 1:
+        with contextlib.suppress(MemoryError):
+            return allocate(capacity)
+        capacity //= 2
+    return allocate(1)
 
 
 def _conclude(sweep: Sweep, run: Run, steps: int) -> None:

@@ -43,7 +43,7 @@ class Sweep:
         threads: Threads,
         stopped: Callable[[], bool] = lambda: False,
     ) -> None:
-        self.depth, self.count = 0, 1
+        self.depth, self.count, self.capacity = 0, 1, capacity
         self.exhaustive = True  # so far, no state within `max_faults` was left out
         self.is_intact = True  # false while Ctrl-C would leave a step half taken
         self._plan = plan = ranking.plan

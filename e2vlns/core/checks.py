@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from e2vlns.core.errors import PuzzleError
 
 Seed = int | np.random.Generator | None
+FRESH_SEEDS = 2**53  # any JSON reader keeps a smaller number exact
 
 
 def whole_number(value: object, name: str, low: int = 0, high: float = math.inf) -> int:
@@ -19,16 +20,21 @@ def whole_number(value: object, name: str, low: int = 0, high: float = math.inf)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
         raise PuzzleError(f"{name} must be a whole number, not {value!r}")
     number = int(value)  # type: ignore[call-overload]
+    real_number(number, name, -math.inf)  # it must not overflow where it meets a float
     _check_range(number, name, low, high)
     return int(number)
 
 
 def real_number(value: object, name: str, low: float = 0, high: float = math.inf) -> float:
     """A number from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or math.isnan(value):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value != value:
         raise PuzzleError(f"{name} must be a number, not {value!r}")
-    _check_range(float(value), name, low, high)
-    return float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        raise PuzzleError(f"{name} is too large: it has over 308 digits") from None
+    _check_range(number, name, low, high)
+    return number
 
 
 def _check_range(number: float, name: str, low: float, high: float) -> None:
@@ -64,6 +70,8 @@ def integer_array(values: object, name: str) -> NDArray[np.int32]:
         array = np.asarray(values)
     except ValueError:
         raise PuzzleError(f"{name} must have rows of equal length") from None
+    if array.dtype.kind == "O" and all(isinstance(value, int) for value in array.flat):
+        raise PuzzleError(f"{name} holds a number that is too large")
     if array.dtype.kind not in "iuf":
         raise PuzzleError(f"{name} must hold whole numbers, not values of type {array.dtype}")
     fractional = ~np.isfinite(array) | (array != np.floor(array))
@@ -75,7 +83,14 @@ def integer_array(values: object, name: str) -> NDArray[np.int32]:
     return np.array(array, dtype=np.int32, order="C")
 
 
+def repeatable_seed(seed: Seed) -> int | np.random.Generator:
+    """The seed that was given, checked, or for None a random one that can be told to the user."""
+    if seed is None:
+        return int(np.random.default_rng().integers(FRESH_SEEDS))
+    if isinstance(seed, np.random.Generator) or (type(seed) is int and seed >= 0):  # of any size
+        return seed
+    return whole_number(seed, "seed")
+
+
 def random_generator(seed: Seed) -> np.random.Generator:
-    if seed is None or isinstance(seed, np.random.Generator):
-        return np.random.default_rng(seed)
-    return np.random.default_rng(whole_number(seed, "seed"))
+    return np.random.default_rng(None if seed is None else repeatable_seed(seed))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from e2vlns.core import official
-from e2vlns.core.board import Board
+from e2vlns.core.board import Board, legal_part
 from e2vlns.core.checks import integer_array, pair, whole_number
 from e2vlns.core.display import Drawable
 from e2vlns.core.errors import PuzzleError
@@ -186,6 +186,16 @@ class Puzzle(Drawable):
         facts += [f"{len(self._fixed)} fixed"] * bool(self._fixed)
         facts += ["frameless"] * (not self._framed) + ["no rotation"] * (not self._rotation)
         return f"<Puzzle {', '.join(facts)}>"
+
+
+def starting_board(start: Board | Puzzle) -> Board:
+    """The board that a search starts from: a puzzle's empty board, or the legal part of a board."""
+    if isinstance(start, Puzzle):
+        return start.empty_board()
+    if not isinstance(start, Board):
+        hint = "; use its .board" if hasattr(start, "board") else ""
+        raise PuzzleError(f"a search starts from a Board or a Puzzle, not a {type(start).__name__}{hint}")
+    return legal_part(start)
 
 
 def has_odd_color(puzzle: Puzzle) -> bool:

@@ -38,6 +38,11 @@ class Attempt:
         return self._task is not None and self._task.has_objective
 
     @property
+    def objective(self) -> float | None:
+        """The objective's value at the best solution, once it is known."""
+        return self._task.objective if self._task else None
+
+    @property
     def refuted(self) -> bool:
         return self._task is not None and self._task.refuted
 

@@ -4,29 +4,31 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Generator, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from e2vlns.core.board import Board
-from e2vlns.core.checks import Seed, random_generator
+from e2vlns.core.checks import Seed
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import touching_holes
 from e2vlns.core.geometry import cells_at
-from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.puzzle import Puzzle, starting_board
 from e2vlns.cpsat.attempt import Attempt
 from e2vlns.cpsat.problem import SOFT, is_plainly_imperfect
 from e2vlns.cpsat.relaxations import NoRelaxation, RandomCells, RelaxationLike, as_relaxation, relaxed_problem
 from e2vlns.cpsat.settings import Settings
 from e2vlns.local.matching import completed
-from e2vlns.search.base import Search, starting_board
+from e2vlns.search.base import Search
 from e2vlns.search.result import Count, Status
 from e2vlns.search.run import Run
-from e2vlns.search.stops import StopLike, as_stop
+from e2vlns.search.stops import StopLike
 
 _HOLES_PER_RELAXED_CELL = 8
 
 
+@dataclass(frozen=True)
 class CpMatchingSearch(Search):
     """Takes a relaxed model's solutions in turn and fills each by matching, until one is perfect.
 
@@ -36,26 +38,34 @@ class CpMatchingSearch(Search):
     Args:
         relax: as for CpSearch, but not soft, and no two empty cells adjacent. By default, one hole in eight.
         form, branching, hint, parameters: as for CpSearch.
+
+    Raises:
+        PuzzleError: for a bad argument.
     """
 
-    _name = "cp-matching"
-    _gives_full_board = True
+    relax: RelaxationLike = None
+    _: KW_ONLY
+    form: str = "boolean"
+    branching: str = "auto"
+    hint: Board | None = None
+    parameters: Mapping[str, Any] | None = field(default=None, hash=False)
 
-    def __init__(
-        self,
-        relax: RelaxationLike = None,
-        *,
-        form: str = "boolean",
-        branching: str = "auto",
-        hint: Board | None = None,
-        parameters: Mapping[str, Any] | None = None,
-    ) -> None:
-        self._relaxation = None if relax is None else as_relaxation(relax)
-        self._settings = Settings(form, branching, hint, parameters=parameters)
+    name = "cp-matching"
+    gives_full_board = True
 
-    def solutions(self, board: Board | Puzzle, seed: Seed = None) -> Generator[Board, None, None]:
-        """Every perfect completion of `board`, each once, searched for as they are asked for."""
-        return _perfect_boards(*self._listing(board, None, seed))
+    def __post_init__(self) -> None:
+        as_relaxation(self.relax)
+        vars(self).update(parameters=self._settings.parameters)
+
+    @property
+    def _settings(self) -> Settings:
+        return Settings(self.form, self.branching, self.hint, None, self.parameters)
+
+    def solutions(
+        self, board: Board | Puzzle, seed: Seed = None, *, stop: StopLike | None = None
+    ) -> Generator[Board, None, None]:
+        """Lists every perfect completion of `board` once, as `BacktrackingSearch.solutions` does."""
+        return _perfect_boards(*self._listing(board, stop, seed))
 
     def count(self, board: Board | Puzzle, stop: StopLike | None = None, seed: Seed = 0) -> Count:
         """Counts the perfect completions of `board`. A stop or Ctrl-C gives a Count without `solutions`."""
@@ -76,7 +86,7 @@ class CpMatchingSearch(Search):
             status = Status.INTERRUPTED
         return Count(found, status, run.stats["branches"], run.runtime, solution or run.best)
 
-    def _search(self, board: Board, run: Run) -> Status | None:
+    def search(self, board: Board, run: Run) -> Status | None:
         attempt = self._attempt(board, run)
         hopeless = is_plainly_imperfect(attempt.problem.start)
         with contextlib.closing(attempt.steps(every=True)) as steps:
@@ -92,14 +102,13 @@ class CpMatchingSearch(Search):
 
     def _listing(self, board: Board | Puzzle, stop: StopLike | None, seed: Seed) -> tuple[Attempt, Run]:
         start = starting_board(board)
-        run = Run(self._name, start.puzzle.empty_board(), as_stop(stop), random_generator(seed))
+        run = Run(self.name, start.puzzle.empty_board(), stop, seed, has_own_goal=True)
         attempt = self._attempt(start, run)
-        if not attempt.problem.start.is_perfect:
-            run.offer(attempt.problem.start)
+        run.offer(attempt.problem.start)
         return attempt, run
 
     def _attempt(self, board: Board, run: Run) -> Attempt:
-        relaxation = self._relaxation or RandomCells(len(board.holes) // _HOLES_PER_RELAXED_CELL)
+        relaxation = as_relaxation(self.relax or RandomCells(len(board.holes) // _HOLES_PER_RELAXED_CELL))
         attempt = Attempt(board, relaxation, self._settings, run)
         problem = attempt.problem
         if (problem.modes == SOFT).any():
@@ -113,10 +122,6 @@ class CpMatchingSearch(Search):
             )
         return attempt
 
-    def __repr__(self) -> str:
-        relax = [repr(self._relaxation)] if self._relaxation else []
-        return f"CpMatchingSearch({', '.join(relax + self._settings.describe())})"
-
 
 def _perfect_boards(attempt: Attempt, run: Run) -> Generator[Board, None, None]:
     if is_plainly_imperfect(attempt.problem.start):
@@ -124,7 +129,7 @@ def _perfect_boards(attempt: Attempt, run: Run) -> Generator[Board, None, None]:
     with contextlib.closing(attempt.steps(every=True)) as steps:
         for found, solves in steps:
             run.count()
-            if found and not found.is_perfect:  # a perfect board would end the run
+            if found:
                 run.offer(found)
             if found and solves:
                 yield from _perfect_fillings(found, run)

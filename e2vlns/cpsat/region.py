@@ -10,20 +10,21 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from e2vlns import cpsat
-from e2vlns.core.board import Board, checked_board
-from e2vlns.core.checks import Seed, one_of, random_generator, real_number, whole_number
+from e2vlns.core.board import Board
+from e2vlns.core.checks import one_of, real_number, whole_number
 from e2vlns.core.errors import PuzzleError, StoppedError
 from e2vlns.core.fill import fill_greedily
 from e2vlns.core.geometry import EMPTY, MAX_SIDE, Cell, Ints, cell_indices, cells_at
 from e2vlns.cpsat.model import encode_whole
 from e2vlns.cpsat.relaxations import GivenCells, relaxed_problem
+from e2vlns.search.neighborhood import BuiltInNeighborhood
 
 _DEFAULT_SIZE = 12
 _PROVABLE_SIZE = 16
 
 
 @dataclass(frozen=True)
-class RegionNeighborhood:
+class RegionNeighborhood(BuiltInNeighborhood):
     """Solves a few cells again with CP-SAT, every join soft. The result is never worse.
 
     A partial board is filled first.
@@ -53,17 +54,12 @@ class RegionNeighborhood:
             largest = MAX_SIDE, MAX_SIDE
             object.__setattr__(self, "cells", tuple(cells_at(cell_indices(self.cells, largest), largest)))
 
-    def __call__(self, board: Board, rng: Seed = None) -> Board:
-        return self._stoppable_move(board, random_generator(rng), lambda: False)
-
-    def _stoppable_move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
-        """The move, given up as soon as `stopped()`: a search's time limit holds whatever the effort."""
-
+    def move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
         def poll() -> None:
             if stopped():
                 raise StoppedError
 
-        best = board = fill_greedily(checked_board(board))
+        best = board = fill_greedily(board)
         problem = relaxed_problem(board, GivenCells(self._cells(board, rng), soft=True), rng)
         if not problem.has_soft_joins():
             return board

@@ -38,7 +38,3 @@ class Settings:
     @property
     def first_fail(self) -> bool:
         return self.branching == "first-fail"
-
-    def describe(self) -> list[str]:
-        """The settings that differ from the defaults, as arguments."""
-        return [f"{name}={value!r}" for name, value in vars(self).items() if value != getattr(Settings, name)]

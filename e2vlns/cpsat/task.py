@@ -43,6 +43,7 @@ class CpTask:
         self, problem: Problem, settings: Settings, solver: Solver, rng: np.random.Generator
     ) -> None:
         self.refuted = self.exhausted = False
+        self.objective: float | None = None
         self._settings, self._solver, self._rng = settings, solver, rng
         self._is_custom = settings.customize is not None
         self._problem = problem = in_growing_order(problem)
@@ -111,7 +112,7 @@ class CpTask:
         pinned = self._solver.solve(
             encoding, np.inf, encoding.restricted(board.placement.flatten(), (), model)
         )
-        value = pinned.objective
+        value = self.objective = pinned.objective
         while not self.exhausted:
             encoding.hint(board.placement.flatten(), model)
             with contextlib.closing(self._solver.stream(encoding, next(efforts), model)) as outcomes:
@@ -120,6 +121,7 @@ class CpTask:
                         yield CpStep()
                     elif objective > value if maximizes else objective < value:
                         value, earlier, board = objective, board, self._problem.board(tiles)
+                        self.objective = value
                         yield CpStep(board, True) if board != earlier else CpStep()
 
     def _enumerate(self, first: Ints) -> Iterator[CpStep]:

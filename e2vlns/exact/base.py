@@ -5,63 +5,75 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from e2vlns.core.board import Board
-from e2vlns.core.checks import Seed, random_generator, worker_count
+from e2vlns.core.checks import Seed, worker_count
 from e2vlns.core.geometry import Ints
 from e2vlns.core.orders import Order, stored_order
-from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.puzzle import Puzzle, starting_board
 from e2vlns.core.stock import Stock
 from e2vlns.exact.estimate import Estimate, planned_order
 from e2vlns.exact.symmetry import all_turns, starts, turned_copies
 from e2vlns.exact.tasks import Branch, Crew, Exploration, hired_crew
 from e2vlns.exact.trees import Tree
-from e2vlns.search.base import Search, starting_board
+from e2vlns.search.base import Search
 from e2vlns.search.executors import ExecutorLike, as_pool
 from e2vlns.search.result import Count, Status
 from e2vlns.search.run import Run
-from e2vlns.search.stops import MaxIterations, StopLike, as_stop
+from e2vlns.search.stops import MaxIterations, StopLike
 
 _SHORTEST_ATTEMPT = 1 << 18  # placements; a restart costs at least as much
 _ATTEMPT_GROWTH = 1.25
 _SOLUTIONS_PER_TASK = 64
 
 
+@dataclass(frozen=True)
 class ExhaustiveSearch(Search):
     """A search of a whole tree. An iteration is a placement."""
 
-    _is_lenient = False  # in `run`
+    order: Order | None = None
+    _: KW_ONLY
+    workers: int | None = 1
 
-    def __init__(self, order: Order | None = None, *, workers: int | None = 1) -> None:
-        self._order = None if order is None else stored_order(order)
-        self._workers = None if workers is None else worker_count(workers)
+    def __post_init__(self) -> None:
+        vars(self).update(
+            order=None if self.order is None else stored_order(self.order),
+            workers=None if self.workers is None else worker_count(self.workers),
+        )
 
     def count(
         self, board: Board | Puzzle, stop: StopLike | None = None, *, executor: ExecutorLike | None = None
     ) -> Count:
-        """Counts the perfect completions of `board`. A stop or Ctrl-C gives a Count without `solutions`.
+        """Counts the perfect completions of a board.
 
         Args:
+            board: the start. A Puzzle stands for its empty board.
+            stop: ends the count early, as Ctrl-C does.
             executor: a `concurrent.futures.Executor` or a Dask client, to run the tasks instead of threads.
                 All its workers are kept busy, or `workers` of them if that is above the default of 1.
+
+        Returns:
+            A Count. If it was cut short, its `solutions` is None and its `found` is a lower bound.
+
+        Raises:
+            PuzzleError: for a bad argument.
         """
-        pool = None if executor is None else as_pool(executor, None if self._workers == 1 else self._workers)
+        pool = None if executor is None else as_pool(executor, None if self.workers == 1 else self.workers)
         start = starting_board(board)
-        run = Run(self._name, start, as_stop(stop), random_generator(0))
-        found, solution, status = int(start.is_perfect), None, None
+        run = Run(self.name, start, stop, 0, has_own_goal=True)
+        found, status = int(start.is_perfect), None
         try:
             trees, copies = self._solvable_trees(start, None)
-            with hired_crew(self._workers, pool) as crew:
+            with hired_crew(self.workers, pool) as crew:
                 for tree in trees:
                     exploration, weight = Exploration(tree, run, crew), copies * tree.stock.multiplicity
                     for outcome in exploration:
                         found += weight * outcome.solutions
-                        if len(outcome.best) and (deepest := tree.board_after(outcome.best)).is_perfect:
-                            solution = deepest  # not offered, since a perfect board ends a run
-                        elif len(outcome.best):
-                            run.offer(deepest)
+                        if len(outcome.best):
+                            run.offer(tree.board_after(outcome.best))
                     if not exploration.is_complete:
                         break
                 else:
@@ -69,33 +81,51 @@ class ExhaustiveSearch(Search):
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
         result = run.result()
-        return Count(
-            found, status or result.status, result.iterations, result.runtime, solution or result.board
-        )
+        return Count(found, status or result.status, result.iterations, result.runtime, result.board)
 
-    def solutions(self, board: Board | Puzzle, seed: Seed = None) -> Iterator[Board]:
-        """Every perfect completion of `board`, each once, searched for as they are asked for."""
-        start, rng = starting_board(board), random_generator(seed)
+    def solutions(
+        self, board: Board | Puzzle, seed: Seed = None, *, stop: StopLike | None = None
+    ) -> Iterator[Board]:
+        """Lists every perfect completion of a board once.
+
+        Args:
+            board: the start. A Puzzle stands for its empty board.
+            seed: an integer or a NumPy Generator, for the order in which they come.
+            stop: ends the listing early.
+
+        Returns:
+            The boards, which are searched for as you ask for them.
+
+        Raises:
+            PuzzleError: for a bad argument.
+        """
+        start = starting_board(board)
+        run = Run(self.name, start, stop, seed, has_own_goal=True)
         if start.is_perfect:
             return iter([start])
-        return self._solutions(*self._solvable_trees(start, rng), Run(self._name, start, as_stop(None), rng))
+        return self._solutions(*self._solvable_trees(start, run.rng), run)
 
     def _solutions(self, trees: list[Tree], copies: int, run: Run) -> Iterator[Board]:
-        with hired_crew(self._workers) as crew:
+        with hired_crew(self.workers) as crew:
             for tree in trees:
-                for outcome in Exploration(tree, run, crew, keep=_SOLUTIONS_PER_TASK):
-                    for options in outcome.kept:
-                        for tiles in tree.stock.lookalikes(options):
-                            yield from all_turns(tree.board_with(tiles), copies)
+                outcomes = Exploration(tree, run, crew, keep=_SOLUTIONS_PER_TASK)
+                kept = (options for outcome in outcomes for options in outcome.kept)
+                for tiles in (tiles for options in kept for tiles in tree.stock.lookalikes(options)):
+                    for solution in all_turns(tree.board_with(tiles), copies):
+                        run.offer(solution)
+                        yield solution
+                        # Identical pieces give many solutions for no work, so the stop is asked here too.
+                        if run.iterations_left() > 0 and run.stopped():
+                            return
 
-    def _search(self, board: Board, run: Run) -> Status | None:
+    def search(self, board: Board, run: Run) -> Status | None:
         if board.is_full:
             return Status.INFEASIBLE  # `Run.result` turns this into OPTIMAL for a perfect board
-        cells, expected = planned_order(board, self._order, self._is_lenient)
-        with hired_crew(self._workers) as crew:
+        cells, expected = planned_order(board, self.order, self.gives_full_board)
+        with hired_crew(self.workers) as crew:
             self._try_first(board, cells, expected, run, crew)
             for limit in self._attempts(expected):
-                attempt = run.stage(self._name, board, None if limit is None else MaxIterations(limit))
+                attempt = run.subrun(board, None if limit is None else MaxIterations(limit))
                 trees = (self._tree(*start) for start in starts(board, cells, attempt.rng))
                 if all(search_tree(tree, [Branch()], attempt, crew) for tree in trees):
                     return Status.INFEASIBLE
@@ -123,7 +153,7 @@ class ExhaustiveSearch(Search):
 
     def _solvable_trees(self, board: Board, rng: np.random.Generator | None) -> tuple[list[Tree], int]:
         """The trees that hold the solutions, and how many turned copies each of those stands for."""
-        cells, expected = planned_order(board, self._order)
+        cells, expected = planned_order(board, self.order)
         if board.is_full or expected.log10_solutions == -math.inf:
             return [], 1
         trees = [self._exact_tree(*start) for start in starts(board, cells, rng)]
@@ -136,14 +166,6 @@ class ExhaustiveSearch(Search):
     def _tree(self, board: Board, cells: Ints, stock: Stock) -> Tree:
         """The tree for `run`, which must hold the exact one."""
         return self._exact_tree(board, cells, stock)
-
-    def _settings(self) -> dict[str, object]:
-        order = f"<{len(self._order)} cells>" if isinstance(self._order, tuple) else self._order
-        return {"order": order, "workers": self._workers}
-
-    def __repr__(self) -> str:
-        settings = ", ".join(f"{name}={value!r}" for name, value in self._settings().items())
-        return f"{type(self).__name__}({settings})"
 
 
 def search_tree(tree: Tree, branches: list[Branch], run: Run, crew: Crew) -> bool:

@@ -27,9 +27,12 @@ class CheckerboardSearch(ExhaustiveSearch):
     Args:
         order: the order of the black cells, in any form that `BacktrackingSearch` takes.
         workers: the number of threads; None for one on each core.
+
+    Raises:
+        PuzzleError: for a bad argument.
     """
 
-    _name = "checkerboard"
+    name = "checkerboard"
 
     def _exact_tree(self, board: Board, cells: Ints, stock: Stock) -> Tree:
         return _CheckerboardTree(board, cells, stock)

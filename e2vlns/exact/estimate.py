@@ -11,11 +11,10 @@ import numpy as np
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, cells_at, read_only
 from e2vlns.core.orders import Order, checked_order, named_order
-from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.puzzle import Puzzle, starting_board
 from e2vlns.core.stock import Stock
 from e2vlns.exact.estimate_model import Floats, TreeModel
 from e2vlns.exact.symmetry import turned_copies
-from e2vlns.search.base import starting_board
 
 _CROSSWISE_LINES = 5
 # Per scan: a search with concessions scores higher with a crosswise end, which the model cannot know.
@@ -49,6 +48,12 @@ def estimate(board: Board | Puzzle, *, order: Order | None = None) -> Estimate:
     Args:
         board: empty or partial; a Puzzle stands for its empty board.
         order: the fill order. By default, the one that `BacktrackingSearch` picks.
+
+    Returns:
+        The expected number of solutions, and the work to find one or all.
+
+    Raises:
+        PuzzleError: for a bad argument.
     """
     return planned_order(starting_board(board), order)[1]
 

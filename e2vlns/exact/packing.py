@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _LAST_PATIENCE = 1 << 20  # where a run without a stop ends
 _RETREAT = 5  # a new gap is allowed from this many cells before the furthest point reached
 
 
+@dataclass(frozen=True)
 class PackingSearch(Search):
     """Places as many pieces as it can without a fault, going on past cells that nothing fits.
 
@@ -34,19 +36,24 @@ class PackingSearch(Search):
 
     Args:
         order: the fill order, as for `BacktrackingSearch`.
+
+    Raises:
+        PuzzleError: for a bad argument.
     """
 
-    _name = "packing"
+    order: Order | None = None
 
-    def __init__(self, order: Order | None = None) -> None:
-        self._order = None if order is None else stored_order(order)
+    name = "packing"
 
-    def _search(self, board: Board, run: Run) -> Status | None:
+    def __post_init__(self) -> None:
+        vars(self).update(order=None if self.order is None else stored_order(self.order))
+
+    def search(self, board: Board, run: Run) -> Status | None:
         if (cleared := _without_faults(board)) != board:
             run.offer(cleared, force=True)
         if cleared.is_full:
             return None
-        cells = planned_order(cleared, self._order, lenient=True)[0]
+        cells = planned_order(cleared, self.order, lenient=True)[0]
         _offer(_top_up(cleared, cells, run), run)
         patience, retreat = _FIRST_PATIENCE, _RETREAT
         while not run.stopped() and not run.best.is_full and (run.has_stop or patience <= _LAST_PATIENCE):
@@ -60,9 +67,6 @@ class PackingSearch(Search):
                 break
         return None
 
-    def __repr__(self) -> str:
-        return f"PackingSearch(order={self._order!r})"
-
 
 def _pack(board: Board, cells: Ints, patience: int, retreat: int, run: Run) -> tuple[Board, bool]:
     """One round. Also tells whether it searched every tree to the end, so that patience cannot help."""
@@ -70,7 +74,7 @@ def _pack(board: Board, cells: Ints, patience: int, retreat: int, run: Run) -> t
     best, record, step, exhausted = np.zeros(0, dtype=np.int32), NO_RECORD, 0, True
     while len(cells) - tree.allowance[-1] > record and not run.stopped():
         start = Branch(np.append(best[:step], np.int32(0)))
-        stage = run.stage(run.name, board, MaxIterations(patience))
+        stage = run.subrun(board, MaxIterations(patience))
         exploration = Exploration(tree, stage, Crew(), record=record, branches=[start])
         for outcome in exploration:
             if len(outcome.best):
@@ -86,7 +90,7 @@ def _top_up(board: Board, cells: Ints, run: Run) -> Board:
     holes = cells[board.placement.ravel()[cells] == EMPTY]
     if len(holes):
         tree = LenientTree(board, holes, Stock(board, run.rng), len(holes), gaps=True)
-        for outcome in Exploration(tree, run.stage(run.name, board, MaxIterations(len(holes))), Crew()):
+        for outcome in Exploration(tree, run.subrun(board, MaxIterations(len(holes))), Crew()):
             if len(outcome.best):
                 board = tree.board_after(outcome.best)
     return board

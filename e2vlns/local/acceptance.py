@@ -15,7 +15,13 @@ Acceptance = Callable[[np.random.Generator, Board, Board, Board], bool]  # rng, 
 
 @dataclass(frozen=True)
 class Metropolis:
-    """Accepts a loss of n joins with probability exp(-n / temperature), and whatever loses none."""
+    """Accepts a move that loses n joins with probability exp(-n / temperature), and any that loses none.
+
+    Call it with (rng, best, current, candidate) to learn whether to go on from the candidate.
+
+    Raises:
+        PuzzleError: if the temperature is negative.
+    """
 
     temperature: float
 

@@ -10,11 +10,12 @@ from e2vlns.core.board import Board
 from e2vlns.core.checks import real_number
 from e2vlns.local import kernels
 from e2vlns.local.matching import MatchingNeighborhood
+from e2vlns.local.members import members_of
 from e2vlns.local.mixed import MixedNeighborhood
-from e2vlns.local.neighborhood import Neighborhood, checked_neighborhood, members_of
 from e2vlns.local.swap import SwapNeighborhood
 from e2vlns.local.walker import Walker, is_slow, smallest_walk
 from e2vlns.search.base import Search
+from e2vlns.search.neighborhood import Neighborhood, checked_neighborhood
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 
@@ -35,6 +36,10 @@ class SimulatedAnnealing(Search):
     Args:
         neighborhood: any function of a board and a random generator. With built-in ones the loop is
             compiled, and a matching has to move at least one piece, so that it can lose joins too.
+        start_temperature, end_temperature: in joins. The end may not be the higher.
+
+    Raises:
+        PuzzleError: for a bad argument.
     """
 
     neighborhood: Neighborhood = _DEFAULT_NEIGHBORHOOD
@@ -42,15 +47,15 @@ class SimulatedAnnealing(Search):
     start_temperature: float = 0.5
     end_temperature: float = 0.2
 
-    _name = "annealing"
-    _gives_full_board = True
+    name = "annealing"
+    gives_full_board = True
 
     def __post_init__(self) -> None:
         start = real_number(self.start_temperature, "start_temperature", 0, sys.float_info.max)
         real_number(self.end_temperature, "end_temperature", 0, start)
         checked_neighborhood(self.neighborhood)
 
-    def _search(self, board: Board, run: Run) -> Status | None:
+    def search(self, board: Board, run: Run) -> Status | None:
         if run.stopped():
             return None
         run.prepare(_load_kernel)

@@ -13,7 +13,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import fill_greedily, touching_holes
 from e2vlns.core.geometry import EMPTY, MAX_SIDE, Cell, checked_cell
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.local.neighborhood import Member, compiled_move
+from e2vlns.local.members import CompiledNeighborhood, Member, compiled_move
 from e2vlns.local.table import MatchingTable, rearrange
 from e2vlns.search.run import Run
 
@@ -25,9 +25,17 @@ _POLISH_SIZE = 512  # cells in one matching, whose table grows with the square
 
 
 def complete(board: Board, seed: Seed = None) -> Board:
-    """`board` with its holes filled: in the best way if none are adjacent, and otherwise in a good one.
+    """Fills a board's holes: in the best way if none are adjacent, and otherwise in a good one.
 
-    The pieces on the board stay where they are, except any that break the frame.
+    Args:
+        board: its pieces stay where they are, except any that break the frame.
+        seed: an integer or a NumPy Generator, to break ties.
+
+    Returns:
+        A full board.
+
+    Raises:
+        PuzzleError: if `board` is not a Board.
     """
     board, rng = legal_part(checked_board(board)), random_generator(seed)
     if board.is_full:
@@ -65,7 +73,7 @@ def load_completion() -> None:
 
 
 @dataclass(frozen=True)
-class MatchingNeighborhood:
+class MatchingNeighborhood(CompiledNeighborhood):
     """Lifts pieces from cells that do not touch and puts them back in the best way, so never for the worse.
 
     Ties are broken at random. A partial board is completed first.
@@ -74,6 +82,9 @@ class MatchingNeighborhood:
         size: the most cells to lift. By default it follows from the board; "checkerboard" takes half.
         cells: which to lift: "violated" (most faults first), "random", "checkerboard" (of one shade),
             a list of (row, col), or a function of the board and a random generator that gives such a list.
+
+    Raises:
+        PuzzleError: for a bad argument, or a size together with your own cells.
     """
 
     size: int | None = None
@@ -95,15 +106,14 @@ class MatchingNeighborhood:
                 f"cells must be a rule's name, a list of cells or a function, not {self.cells!r}"
             )
 
-    def __call__(self, board: Board, rng: Seed = None) -> Board:
-        rng = random_generator(rng)
+    def move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
         board = complete(board, rng)
         if isinstance(self.cells, str):
-            return compiled_move(board, self._members(board.placement.size)[0], rng)
+            return compiled_move(board, self.members(board.placement.size)[0], rng)
         cells = self.cells(board, rng) if callable(self.cells) else self.cells
         return MatchingTable(board, cells).solve(seed=rng)
 
-    def _members(self, cells: int) -> list[Member]:
+    def members(self, cells: int) -> list[Member]:
         if not isinstance(self.cells, str):
             return [Member("python", 0, 1.0, self)]
         half = (cells + 1) // 2

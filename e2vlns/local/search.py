@@ -7,9 +7,9 @@ from dataclasses import KW_ONLY, dataclass
 from e2vlns.core.board import Board
 from e2vlns.local.acceptance import NO_WORSE, Acceptance, checked_acceptance
 from e2vlns.local.matching import MatchingNeighborhood, completed
-from e2vlns.local.neighborhood import Neighborhood, checked_neighborhood
 from e2vlns.local.walker import neighbor, prepare_python_moves
 from e2vlns.search.base import Search
+from e2vlns.search.neighborhood import Neighborhood, checked_neighborhood
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 
@@ -24,22 +24,26 @@ class LocalSearch(Search):
     Completes the board first. The loop is Python's, so it suits slow moves and experiments.
 
     Args:
+        neighborhood: any function of a board and a random generator.
         accept: a function of (rng, best, current, candidate); a new best is taken whatever it says.
             By default, whatever loses no joins.
+
+    Raises:
+        PuzzleError: for a bad argument.
     """
 
     neighborhood: Neighborhood = _DEFAULT_NEIGHBORHOOD
     _: KW_ONLY
     accept: Acceptance = NO_WORSE
 
-    _name = "local search"
-    _gives_full_board = True
+    name = "local search"
+    gives_full_board = True
 
     def __post_init__(self) -> None:
         checked_neighborhood(self.neighborhood)
         checked_acceptance(self.accept)
 
-    def _search(self, board: Board, run: Run) -> Status | None:
+    def search(self, board: Board, run: Run) -> Status | None:
         if run.stopped():
             return None
         prepare_python_moves(run)

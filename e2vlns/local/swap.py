@@ -1,15 +1,18 @@
 """The small neighbourhood: swap two pieces and turn them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from e2vlns.core.board import Board
-from e2vlns.core.checks import Seed, one_of, random_generator
+from e2vlns.core.checks import one_of
 from e2vlns.local.matching import complete
-from e2vlns.local.neighborhood import Member, compiled_move
+from e2vlns.local.members import CompiledNeighborhood, Member, compiled_move
 
 
 @dataclass(frozen=True)
-class SwapNeighborhood:
+class SwapNeighborhood(CompiledNeighborhood):
     """Swaps two pieces, adjacent or not, and gives each its best turn; or turns one where it lies.
 
     A partial board is completed first.
@@ -17,6 +20,9 @@ class SwapNeighborhood:
     Args:
         mode: "two-stage" takes the cell with most faults and then its best partner, and "full" the best of
             all pairs; called directly, these never lose a join. "random" takes any pair, at any loss.
+
+    Raises:
+        PuzzleError: for any other mode.
     """
 
     mode: str = "two-stage"
@@ -24,10 +30,9 @@ class SwapNeighborhood:
     def __post_init__(self) -> None:
         one_of(self.mode, "mode", ("two-stage", "full", "random"))
 
-    def __call__(self, board: Board, rng: Seed = None) -> Board:
-        rng = random_generator(rng)
+    def move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
         board = complete(board, rng)
-        return compiled_move(board, self._members(board.placement.size)[0], rng)
+        return compiled_move(board, self.members(board.placement.size)[0], rng)
 
-    def _members(self, cells: int) -> list[Member]:
+    def members(self, cells: int) -> list[Member]:
         return [Member(f"{self.mode} swap", 1, 1.0, self)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 
 from e2vlns.core.board import Board
@@ -10,9 +10,10 @@ from e2vlns.core.checks import pair, whole_number
 from e2vlns.local import kernels
 from e2vlns.local.acceptance import NO_WORSE, Acceptance, checked_acceptance
 from e2vlns.local.matching import MatchingNeighborhood
-from e2vlns.local.neighborhood import Member, Neighborhood, checked_neighborhood, members_of
+from e2vlns.local.members import Member, members_of
 from e2vlns.local.walker import Walker, has_python, is_slow, smallest_walk
 from e2vlns.search.base import Search
+from e2vlns.search.neighborhood import Neighborhood, checked_neighborhood
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 
@@ -24,7 +25,7 @@ _INTENSIFICATIONS = 10  # of a run without a stop
 _DEFAULT_NEIGHBORHOOD = MatchingNeighborhood()
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class TabuSearch(Search):
     """Improves a board move by move, completing it first if it has holes. An iteration is one move.
 
@@ -40,6 +41,9 @@ class TabuSearch(Search):
         intensifications: end after this many. By default only a run without a stop ends that way.
         accept: a function of (rng, best, current, candidate) that judges each move, which makes all moves
             pass through Python. By default your own neighbourhood's moves are refused if they lose joins.
+
+    Raises:
+        PuzzleError: for a bad argument.
     """
 
     neighborhood: Neighborhood = _DEFAULT_NEIGHBORHOOD
@@ -52,21 +56,23 @@ class TabuSearch(Search):
     intensifications: int | None = None
     accept: Acceptance | None = None
 
-    _name = "tabu"
-    _gives_full_board = True
+    name = "tabu"
+    gives_full_board = True
 
     def __post_init__(self) -> None:
         checked_neighborhood(self.neighborhood)
         if self.accept is not None:
             checked_acceptance(self.accept)
         for name in ("cell_tenure", "arc_tenure"):
-            _tenure_range(getattr(self, name), name)
+            ends = _tenure_range(getattr(self, name), name)
+            if isinstance(getattr(self, name), list):
+                object.__setattr__(self, name, ends)
         whole_number(self.swaps, "swaps", 0, _MAX_TENURE)
         for name in ("plateau", "patience", "intensifications"):
             if getattr(self, name) is not None:
                 whole_number(getattr(self, name), name, 1, _NEVER)
 
-    def _search(self, board: Board, run: Run) -> Status | None:
+    def search(self, board: Board, run: Run) -> Status | None:
         if run.stopped():
             return None
         run.prepare(_load_kernel)
@@ -97,11 +103,6 @@ class TabuSearch(Search):
         finally:
             run.stats.update({name: int(rules[name]) for name in ("diversifications", "intensifications")})
         return None
-
-    def __repr__(self) -> str:
-        settings = [(field, getattr(self, field.name)) for field in fields(self)[1:]]
-        changed = [f"{field.name}={value!r}" for field, value in settings if value != field.default]
-        return f"TabuSearch({', '.join([repr(self.neighborhood), *changed])})"
 
 
 def _default_plateau(members: list[Member], cells: int) -> int:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +12,8 @@ from e2vlns.core.puzzle import Puzzle
 from e2vlns.local import kernels
 from e2vlns.local.acceptance import Acceptance
 from e2vlns.local.matching import completed, load_completion
-from e2vlns.local.neighborhood import Member, Neighborhood, checked_neighbor, current_board, start_walk
+from e2vlns.local.members import Member, current_board, start_walk
+from e2vlns.search.neighborhood import Neighborhood, checked_neighbor
 from e2vlns.search.run import Pacer, Run
 
 if TYPE_CHECKING:
@@ -84,9 +84,7 @@ class Walker:
 
 def neighbor(neighborhood: Neighborhood, accept: Acceptance | None, current: Board, run: Run) -> Board:
     """The full board to go on from after one move in Python: `current`, if the move is refused."""
-    if stoppable := getattr(neighborhood, "_stoppable_move", None):  # a slow move that heeds the time limit
-        neighborhood = partial(stoppable, stopped=run.stopped)
-    candidate = completed(checked_neighbor(neighborhood, current, run.rng), run)
+    candidate = completed(checked_neighbor(neighborhood, current, run.rng, run.stopped), run)
     accepted = accept is None or accept(run.rng, run.best, current, candidate)
     return candidate if accepted or candidate.score > run.best.score else current
 

@@ -1,5 +1,6 @@
 """Lays out the picture of a puzzle, board or result. The board's top left corner is the origin."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
@@ -110,6 +111,7 @@ def _describe_board(board: Board, source: Any) -> tuple[str, list[Note]]:
     ]
     if is_result(source):
         notes.append(Note(f"{source.status.replace('_', ' ')}, {source.runtime:.1f} s"))
+        notes += [Note(words) for words in re.split("(?<=perfect,) ", source.remark) if words]
     return f"Score {board.score}/{board.puzzle.max_score}", notes
 
 

@@ -4,24 +4,54 @@ from __future__ import annotations
 
 import contextlib
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any
 
-from e2vlns.core.board import Board, legal_part
-from e2vlns.core.checks import Seed, random_generator
-from e2vlns.core.errors import PuzzleError
-from e2vlns.core.fill import fill_greedily
-from e2vlns.core.puzzle import Puzzle
-from e2vlns.search.progress import ProgressLine, in_notebook
+from e2vlns.core.board import Board
+from e2vlns.core.checks import Seed
+from e2vlns.core.puzzle import Puzzle, starting_board
+from e2vlns.search.progress import in_notebook, progress_line
 from e2vlns.search.result import Result, Status
 from e2vlns.search.run import OnBest, Run
-from e2vlns.search.stops import StopLike, as_stop
+from e2vlns.search.stops import StopLike
+
+_NAMES_IN_VERSION_0_1 = {"search": "_search", "name": "_name", "gives_full_board": "_gives_full_board"}
 
 
 class Search(ABC):
-    """Runs from a board until a stop. A search holds only settings, so it can be reused and shared."""
+    """The base of every search. To write your own, give a subclass a `name` and a `search` method.
 
-    _name: ClassVar[str]  # in histories and on the progress line
-    _gives_full_board = False  # if so, even a run that is cut short has its holes filled
+    A search holds only its settings, so it can be reused, pickled and shared between threads.
+
+    Attributes:
+        name: what histories and the progress line call it. By default, the name of the class.
+        gives_full_board: if true, any holes in the result are filled, also when the run is cut short.
+        has_own_goal: if true, the search wants something other than joins. A perfect board then neither
+            ends its run nor makes its status OPTIMAL.
+    """
+
+    name: str = "search"
+    gives_full_board: bool = False
+    has_own_goal: bool = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        members = dict(vars(cls))
+        for new, old in _NAMES_IN_VERSION_0_1.items():  # either spelling serves for the other
+            if new in members or old in members:
+                member = members.get(old, members.get(new))
+                setattr(cls, new, member)
+                setattr(cls, old, member)
+        if cls.name == Search.name:
+            cls.name = cls.__name__
+
+    @abstractmethod
+    def search(self, board: Board, run: Run) -> Status | None:
+        """Works from `board`, and offers boards to `run` until `run.stopped()` or until it has finished.
+
+        Returns:
+            OPTIMAL or INFEASIBLE if the search proved it, and otherwise None. The status is then what
+            stopped the run, or FEASIBLE if nothing did.
+        """
 
     def run(
         self,
@@ -32,59 +62,48 @@ class Search(ABC):
         on_best: OnBest | None = None,
         progress: bool | None = None,
     ) -> Result:
-        """Searches from `board` and gives the best board found, also after Ctrl-C.
+        """Runs the search.
 
         Args:
-            board: empty, partial or full; a Puzzle stands for its empty board.
-            stop: a stop or a function of a `Progress`. Without one the search ends by its own rule.
-            seed: an integer or a NumPy Generator.
+            board: the start, which may be empty, partial or full. A Puzzle stands for its empty board.
+            stop: a stop, or a function of a `Progress`. Without one the search ends by its own rule.
+            seed: an integer or a NumPy Generator. By default a random seed, which the result tells.
             on_best: called with a `Progress` for each new best board.
             progress: whether to show a progress line. By default, only in a notebook.
 
-        An exception from your own code passes through, with the best so far as its `result` attribute.
+        Returns:
+            The best board found and how the run went, also after Ctrl-C.
+
+        Raises:
+            PuzzleError: for a bad argument. An exception from your own code passes through, with the best
+                so far as its `result` attribute.
         """
-        if on_best is not None and not callable(on_best):
-            raise PuzzleError(f"on_best must be a function of a Progress, not {on_best!r}")
-        start = starting_board(board)
-        run = Run(self._name, start, as_stop(stop), random_generator(seed), on_best)
-        try:
-            if in_notebook() if progress is None else progress:
-                run.line = ProgressLine(run.seconds_left())
-            return self._finish(run, self._search(start, run))
-        except KeyboardInterrupt:
-            run.interrupt()
-            with contextlib.suppress(KeyboardInterrupt):  # a second one, perhaps from the callback
-                self._finish(run, None)
-            return run.result(Status.INTERRUPTED)
-        except Exception as error:
-            run.interrupt()
-            with contextlib.suppress(AttributeError):  # an exception class may refuse attributes
-                error.result = run.result()  # type: ignore[attr-defined]
-            raise
-        finally:
-            if run.line:
-                run.line.update(run.progress(), self._name, force=True)
-                run.line.close()
+        run = Run(self.name, starting_board(board), stop, seed, on_best, has_own_goal=self.has_own_goal)
+        return carry_out(self, run, progress)
 
     def _run_stage(self, board: Board, parent: Run, stop: StopLike | None = None) -> Result:
-        """Runs this search as one stage of `parent`."""
-        run = parent.stage(self._name, board, stop)
-        return self._finish(run, self._search(board, run))
-
-    def _finish(self, run: Run, status: Status | None) -> Result:
-        if self._gives_full_board and not run.best.is_full:
-            run.offer(fill_greedily(run.best))
-        return run.result(status)
-
-    @abstractmethod
-    def _search(self, board: Board, run: Run) -> Status | None:
-        """Offers boards to `run` until `run.stopped()`. Returns a status only if it has its own to tell."""
+        """How version 0.1 spelled `Run.stage`."""
+        return parent.stage(self, board, stop)
 
 
-def starting_board(start: Board | Puzzle) -> Board:
-    if isinstance(start, Puzzle):
-        return start.empty_board()
-    if not isinstance(start, Board):
-        hint = "; use its .board" if isinstance(start, Result) else ""
-        raise PuzzleError(f"a search starts from a Board or a Puzzle, not a {type(start).__name__}{hint}")
-    return legal_part(start)
+def carry_out(search: Search, run: Run, progress: bool | None) -> Result:
+    """Runs a search at the top level, where Ctrl-C and exceptions must not cost its best board."""
+    fill = search.gives_full_board
+    try:
+        if in_notebook() if progress is None else progress:
+            run.line = progress_line(run.seconds_left())
+        return run.finish(search.search(run.best, run), fill)
+    except KeyboardInterrupt:
+        run.interrupt()
+        with contextlib.suppress(KeyboardInterrupt):  # a second one, perhaps from the callback
+            run.finish(None, fill)
+        return run.result(Status.INTERRUPTED)
+    except Exception as error:
+        run.interrupt()
+        with contextlib.suppress(AttributeError):  # an exception class may refuse attributes
+            error.result = run.result()  # type: ignore[attr-defined]
+        raise
+    finally:
+        if run.line:
+            with contextlib.suppress(KeyboardInterrupt):
+                run.line.close(run.runtime, run.describe())

@@ -1,86 +1,94 @@
 """Searches run one after another."""
 
-import inspect
-from collections.abc import Callable
+from __future__ import annotations
+
+from dataclasses import dataclass
 from typing import Any
 
-from e2vlns.core.board import Board, checked_board, legal_part
+from e2vlns.core.board import Board
 from e2vlns.core.checks import pair
 from e2vlns.core.errors import PuzzleError
+from e2vlns.core.geometry import EMPTY
 from e2vlns.search.base import Search
+from e2vlns.search.functions import as_search
 from e2vlns.search.result import Result, Status
 from e2vlns.search.run import Run
-from e2vlns.search.stops import NEVER, Stop, as_stop
+from e2vlns.search.stops import Stop, as_stop
 
 
+@dataclass(frozen=True, init=False, repr=False)
 class Pipeline(Search):
     """Runs each stage from the board that the one before gave, and keeps the best board of all.
 
-    A stage is a search or a pair (search, stop). One without a stop gets an even share of what is left.
-    Your own search is a function, or an object with a `run` method, that takes a board and whichever of
-    `stop`, `seed` and `rng` it names, and returns a Board or a Result. A neighbourhood is thus one move.
+    The status is that of the last stage to run. A proof becomes FEASIBLE unless it also holds for the
+    pipeline's own start.
+
+    Args:
+        stages: each is a search or a pair (search, stop). One without a stop gets an even share of what is
+            left. A function will do for a search, as will an object with a `run` method. It takes a board
+            and whichever of `run`, `stop`, `seed` and `rng` it names, and returns a Board or a Result. A
+            function that takes `run` may offer its boards there and return nothing.
+
+    Raises:
+        PuzzleError: if there is no stage, or one is none of these.
     """
 
-    _name = "pipeline"
+    stages: tuple[tuple[Search, Stop | None], ...]
+
+    name = "pipeline"
 
     def __init__(self, *stages: Any) -> None:
         if len(stages) == 1 and isinstance(stages[0], list):
             stages = tuple(stages[0])
         if not stages:
             raise PuzzleError("a pipeline needs at least one stage")
-        self._stages: list[tuple[Search, Stop | None]] = []
-        for stage in stages:
-            search, stop = (
-                pair(stage, "a stage", "(search, stop)") if isinstance(stage, tuple) else (stage, None)
-            )
-            self._stages.append((as_search(search), None if stop is None else as_stop(stop)))
-        self._gives_full_board = self._stages[-1][0]._gives_full_board
+        pairs = [pair(s, "a stage", "(search, stop)") if isinstance(s, tuple) else (s, None) for s in stages]
+        checked = tuple(
+            (as_search(search), None if stop is None else as_stop(stop)) for search, stop in pairs
+        )
+        vars(self).update(
+            stages=checked,
+            gives_full_board=checked[-1][0].gives_full_board,
+            has_own_goal=any(search.has_own_goal for search, _ in checked),
+        )
 
-    def _search(self, board: Board, run: Run) -> Status | None:
-        for index, (search, stop) in enumerate(self._stages):
+    def search(self, board: Board, run: Run) -> Status | None:
+        start, status = board, None
+        for index, (search, stop) in enumerate(self.stages):
             if run.stopped():
-                return None
-            result = search._run_stage(board, run, stop or run.share(1 / (len(self._stages) - index)))
-            if result.status == Status.INTERRUPTED:
-                return result.status
-            board = result.board
-        # A proof about the last stage's board says nothing about a better one from an earlier stage.
-        return result.status if board == run.best or result.status != Status.OPTIMAL else Status.FEASIBLE
+                return status if run.best.is_perfect else None
+            result = run.stage(search, board, stop or run.share(1 / (len(self.stages) - index)))
+            board, status = result.board, status_for_start(result, start, run, len(self.stages) == 1)
+            has_other_goals = any(later.has_own_goal for later, _ in self.stages[index + 1 :])
+            if status == Status.INTERRUPTED or (board.is_perfect and not has_other_goals):
+                break
+            status = Status.FEASIBLE if has_other_goals and status == Status.OPTIMAL else status
+        return status
 
     def __repr__(self) -> str:
-        return f"Pipeline({', '.join(repr((s, stop) if stop else s) for s, stop in self._stages)})"
+        return f"Pipeline({', '.join(repr((s, stop) if stop else s) for s, stop in self.stages)})"
 
 
-def as_search(search: Any) -> Search:
-    if isinstance(search, Search):
-        return search
-    function = getattr(search, "run", search)
-    if not callable(function) or isinstance(search, type | Stop):
-        raise PuzzleError(f"a stage must be a search or a function of a board, not {search!r}")
-    return _UserSearch(function)
+def status_for_start(stage: Result, start: Board, run: Run, is_only_stage: bool) -> Status | None:
+    """A stage's status as far as it holds for a run from `start`. The run also gets the bounds that hold.
+
+    What a stage proves of its own question, such as a region, answers the run's only if it is the only stage.
+    """
+    same_board = stage.board == run.best
+    same_question = is_only_stage and stage.start == start
+    run.objective = stage.objective if same_board else None
+    if same_question and same_board:
+        run.bound, run.objective_bound = stage.bound, stage.objective_bound
+    if stage.status == Status.OPTIMAL:
+        is_unbeatable = stage.stats.get("proved_best") or (stage.board.is_perfect and stage.objective is None)
+        return Status.OPTIMAL if is_unbeatable or (same_question and same_board) else Status.FEASIBLE
+    if stage.status == Status.INFEASIBLE:
+        is_about_puzzle = run.score_limit < start.puzzle.max_score
+        holds = is_about_puzzle or (_extends(start, stage.start) and not run.best.is_perfect)
+        return Status.INFEASIBLE if holds or same_question else Status.FEASIBLE
+    return stage.status
 
 
-class _UserSearch(Search):
-    _name = "custom"
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
-    def _search(self, board: Board, run: Run) -> Status | None:
-        offered = {
-            "stop": run._stop | run.share(1) | (lambda _: run.stopped()) if run.has_stop else NEVER,
-            "seed": int(run.rng.integers(2**31)),
-            "rng": run.rng,
-        }
-        parameters = inspect.signature(self._function).parameters
-        wanted = set(parameters)
-        if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-            wanted |= {"stop", "seed"}
-        outcome = self._function(board, **{name: offered[name] for name in offered if name in wanted})
-        result = outcome if isinstance(outcome, Result) else Result(outcome, Status.FEASIBLE, 0.0, 1)
-        run.count(result.iterations)
-        run.offer(legal_part(checked_board(result.board, "what a stage returns", board.puzzle)), force=True)
-        return result.status
-
-    def __repr__(self) -> str:
-        return repr(self._function)
+def _extends(board: Board, part: Board | None) -> bool:
+    """Whether every piece on `part` lies the same way on `board`."""
+    return part is not None and bool(((part.placement == EMPTY) | (part.placement == board.placement)).all())

@@ -1,11 +1,17 @@
-"""The progress line of a run."""
+"""The progress line of a run, for a terminal, a log or a notebook. A failed write is ignored."""
 
+import contextlib
+import importlib
 import math
+import shutil
 import sys
-
-from e2vlns.search.stops import Progress
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 _REFRESH_SECONDS = 0.25
+_BAR_WIDTH = 20
+_OUTPUT_ERRORS = (OSError, ValueError, AttributeError)  # a broken stream, a closed one, and None
 
 
 def in_notebook() -> bool:
@@ -13,36 +19,101 @@ def in_notebook() -> bool:
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
-class ProgressLine:
-    """A tqdm bar on stderr, or on stdout in a notebook, where stderr looks like an error.
+def progress_line(seconds: float) -> "ProgressLine":
+    """The kind of line that suits where the program runs, for a run of that length."""
+    if in_notebook():
+        return _NotebookLine(seconds)
+    with contextlib.suppress(*_OUTPUT_ERRORS):
+        if sys.stderr.isatty():
+            return _TerminalLine(seconds)
+    return _LogLines(seconds)
 
-    Where the stream is a file or a pipe, it is redrawn only for a better board.
-    """
+
+class ProgressLine(ABC):
+    """Shows the time and a few words on how a run stands."""
 
     def __init__(self, seconds: float) -> None:
-        from tqdm import tqdm
+        self._seconds = seconds if 0 < seconds < math.inf else None
+        self._shown_at = self._looked_at = -math.inf
+        self._words = ""
 
-        self._stream = sys.stdout if in_notebook() else sys.stderr
-        self._live = in_notebook() or self._stream.isatty()
-        self._seconds = seconds
-        self._drawn_at = -math.inf
-        timed = 0 < seconds < math.inf
-        layout = "{bar:20} {n:.0f}/{total:.0f} s  {desc}" if timed else "{n:.0f} s  {desc}"
-        self._bar = tqdm(total=seconds if timed else None, file=self._stream, bar_format=layout)
+    def update(self, runtime: float, describe: Callable[[], str]) -> None:
+        """Shows what `describe` gives, if it is time to."""
+        if runtime - self._looked_at >= _REFRESH_SECONDS:
+            self._looked_at, words = runtime, describe()
+            if self._is_due(runtime, words):
+                self._shown_at, self._words = runtime, words
+                self._show(self._text(runtime, words), stays=False)
 
     def say(self, message: str) -> None:
-        self._bar.write(message, file=self._stream)
+        """Shows a message at once."""
+        self._show(message, stays=True)
 
-    def update(self, progress: Progress, stage: str, force: bool = False) -> None:
-        if progress.runtime - self._drawn_at < _REFRESH_SECONDS and not force:
-            return
-        board = progress.board
-        filled = "" if board.is_full else f", {board.placed} placed"
-        text = f"{stage}: {board.score}/{board.puzzle.max_score}{filled}"
-        if self._live or force or text != self._bar.desc:
-            self._drawn_at = progress.runtime
-            self._bar.n = min(progress.runtime, self._seconds)
-            self._bar.set_description_str(text)
+    def close(self, runtime: float, words: str) -> None:
+        self.say(self._text(runtime, words))
 
-    def close(self) -> None:
-        self._bar.close()
+    def _is_due(self, runtime: float, words: str) -> bool:
+        return True
+
+    def _text(self, runtime: float, words: str) -> str:
+        if self._seconds is None:
+            return f"{runtime:.0f} s  {words}"
+        return f"{self._bar(min(runtime / self._seconds, 1))}{runtime:.0f}/{self._seconds:.0f} s  {words}"
+
+    def _bar(self, share: float) -> str:
+        return f"[{'#' * round(share * _BAR_WIDTH):.<{_BAR_WIDTH}}] "
+
+    @abstractmethod
+    def _show(self, text: str, stays: bool) -> None: ...
+
+
+class _TerminalLine(ProgressLine):
+    """One line on standard error, drawn over again."""
+
+    _length = 0
+
+    def _show(self, text: str, stays: bool) -> None:
+        if not stays:  # a line that wraps cannot be drawn over
+            text = text[: shutil.get_terminal_size().columns - 1]
+        _write("\r" + text.ljust(self._length) + "\n" * stays)
+        self._length = 0 if stays else len(text)
+
+
+class _LogLines(ProgressLine):
+    """Plain lines for a file or a pipe, further apart as the run goes on and while nothing changes."""
+
+    def _is_due(self, runtime: float, words: str) -> bool:
+        is_news = words.partition(";")[0] != self._words.partition(";")[0]
+        pause = min(1 + runtime / 5, 30) if is_news else min(10 + runtime / 2, 600)
+        return runtime - self._shown_at >= pause
+
+    def _bar(self, share: float) -> str:
+        return ""
+
+    def _show(self, text: str, stays: bool) -> None:
+        _write(text + "\n")
+
+
+class _NotebookLine(ProgressLine):
+    """One output that is updated in place, and emptied at the end so that runs leave nothing behind."""
+
+    _handle: Any = None
+
+    def close(self, runtime: float, words: str) -> None:
+        if self._handle:
+            with contextlib.suppress(*_OUTPUT_ERRORS):
+                self._handle.update({}, raw=True)
+
+    def _show(self, text: str, stays: bool) -> None:
+        with contextlib.suppress(*_OUTPUT_ERRORS):
+            if self._handle:
+                self._handle.update({"text/plain": text}, raw=True)
+            else:
+                display = importlib.import_module("IPython.display").display
+                self._handle = display({"text/plain": text}, raw=True, display_id=True)
+
+
+def _write(text: str) -> None:
+    with contextlib.suppress(*_OUTPUT_ERRORS):
+        sys.stderr.write(text)
+        sys.stderr.flush()

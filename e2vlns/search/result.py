@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from decimal import Decimal
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -12,7 +13,10 @@ from e2vlns.core.display import Drawable
 
 
 class Status(StrEnum):
-    """Why a search ended. Members equal their lower-case names."""
+    """Why a search ended. Members equal their lower-case names.
+
+    OPTIMAL and INFEASIBLE are proofs about what the search was asked, from the board that it was given.
+    """
 
     OPTIMAL = "optimal"  # proved: a perfect board, or the optimum of the model that was asked for
     FEASIBLE = "feasible"  # the search did what it set out to do, with no proof that nothing is better
@@ -50,11 +54,20 @@ class History(tuple[Improvement, ...]):
 
 @dataclass(frozen=True, repr=False)
 class Result(Drawable):
-    """The best board of a run, and how the run went.
+    """The best board of a run, and how the run went. In a notebook it draws itself.
 
     Attributes:
+        board: the best board found.
+        status: why the run ended, or what it proved.
         runtime: seconds for the whole call, any first compilation left out.
+        iterations: the work done, in the search's own unit.
+        history: the start and each new best board, as (runtime, iteration, score, placed, stage).
         stats: counters of the searches that took part, such as placements or beam width.
+        start: the board that the run began with, which is what its status is about.
+        seed: the seed that repeats the run under the same iteration limit. None if a Generator was given.
+        bound: a proved upper limit on the score of what the search was asked, or None.
+        objective: the board's value by your own objective, or None if there is none.
+        objective_bound: a proved limit on that objective, or None.
     """
 
     board: Board
@@ -63,24 +76,48 @@ class Result(Drawable):
     iterations: int = 0
     history: History = field(default_factory=History)
     stats: Mapping[str, float] = field(default_factory=dict)
+    _: KW_ONLY
+    start: Board | None = None
+    seed: int | None = None
+    bound: int | None = None
+    objective: float | None = None
+    objective_bound: float | None = None
 
     @property
     def score(self) -> int:
+        """The number of matched joins of the board."""
         return self.board.score
+
+    @property
+    def remark(self) -> str:
+        """In words, what is known beyond the status: that no board is better, or the gap. Often empty."""
+        if self.stats.get("proved_best") and not self.board.is_perfect:
+            return "no board is perfect, and this one is the best there is"
+        if self.objective is not None:
+            return f"objective {self.objective:.10g}{_gap(self.objective, self.objective_bound)}"
+        return "" if self.board.is_perfect else _gap(self.score, self.bound).removeprefix(", ")
 
     def __repr__(self) -> str:
         board = self.board
-        filled = "" if board.is_full else f", {board.placed}/{board.placement.size} pieces"
-        return f"<Result {self.score}/{board.puzzle.max_score}{filled}, {self.status}, {self.runtime:.1f} s>"
+        facts = [f"{self.score}/{board.puzzle.max_score}"]
+        facts += [f"{board.placed}/{board.placement.size} pieces"] * (not board.is_full)
+        facts += [self.status, f"{self.runtime:.1f} s"]
+        return f"<Result {', '.join(facts)}{': ' * bool(self.remark)}{self.remark}>"
 
 
-@dataclass(frozen=True)
+def _gap(value: float, bound: float | None) -> str:
+    return "" if bound is None else f", bound {bound:.10g}, gap {abs(bound - value):.10g}"
+
+
+@dataclass(frozen=True, repr=False)
 class Count:
     """The outcome of counting. Turned copies, and exchanges of identical pieces, count separately.
 
     Attributes:
         found: the solutions met so far, a lower bound.
         status: OPTIMAL or INFEASIBLE (no solution) if the count is complete; if not, why it ended.
+        placements: the work done.
+        runtime: seconds for the whole call.
         board: a solution, or else the deepest board reached.
     """
 
@@ -94,3 +131,12 @@ class Count:
     def solutions(self) -> int | None:
         """The number of solutions, or None if the count was cut short."""
         return self.found if self.status in (Status.OPTIMAL, Status.INFEASIBLE) else None
+
+    def __repr__(self) -> str:
+        facts = f"{self.status}, {self.placements} placements, {self.runtime:.1f} s"
+        return f"<Count of {'at least ' * (self.solutions is None)}{digits_of(self.found)}, {facts}>"
+
+
+def digits_of(number: int) -> str:
+    """Like `str`, which by default refuses a number of more than 4,300 digits."""
+    return str(Decimal(number))

@@ -7,167 +7,266 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from e2vlns import jit
-from e2vlns.core.board import Board
+from e2vlns.core.board import Board, checked_board, legal_part
+from e2vlns.core.checks import Seed, repeatable_seed
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.fill import fill_greedily
+from e2vlns.search.loading import load_once
+from e2vlns.search.memory import default_memory
 from e2vlns.search.progress import ProgressLine
 from e2vlns.search.result import History, Improvement, Result, Status
 from e2vlns.search.stops import NEVER, MaxIterations, MaxRuntime, Progress, Stop, StopLike, as_stop
+
+if TYPE_CHECKING:
+    from e2vlns.search.base import Search
 
 POLL_SECONDS = 0.02  # about how often a search should ask whether to stop
 
 OnBest = Callable[[Progress], object]
 
-_prepared: set[Callable[[], object]] = set()
-
 
 class Run:
-    """One execution of a search, or of a stage within one.
+    """What a search reports to, and asks whether to stop. The library makes one for each run and stage.
 
     A stage has its own clock, counter, stop and best board. It passes its boards and iterations up, and it
     ends when any run above it does. Threads may share a run, but not its `rng`.
+
+    Attributes:
+        best: the best board so far; at first, the start.
+        rng: the random generator to draw from, so that a seed repeats the run.
+        iterations: the total given to `count`.
+        stats: a Counter that all stages share, and that becomes `Result.stats`.
+        bound, objective, objective_bound: set these to report them, as described in `Result`.
     """
 
     def __init__(
         self,
         name: str,
         board: Board,
-        stop: Stop,
-        rng: np.random.Generator,
+        stop: StopLike | None = None,
+        seed: Seed = None,
         on_best: OnBest | None = None,
+        *,
+        has_own_goal: bool = False,
+        memory: float | None = None,
         parent: Run | None = None,
     ) -> None:
-        self.name, self.best, self.rng = name, board, rng
-        self.iterations = 0
+        if on_best is not None and not callable(on_best):
+            raise PuzzleError(f"on_best must be a function of a Progress, not {on_best!r}")
+        self.name, self.best, self.iterations = name, board, 0
+        self._seed = repeatable_seed(seed)
+        self.rng = np.random.default_rng(self._seed)
+        self.bound: int | None = None
+        self.objective: float | None = None
+        self.objective_bound: float | None = None
         self.stats: Counter[str] = parent.stats if parent else Counter()
         self.line: ProgressLine | None = parent.line if parent else None
-        self._stop, self._on_best = stop, on_best
+        self.lock: threading.RLock = parent.lock if parent else threading.RLock()
+        self._start, self._stop, self._on_best = board, as_stop(stop), on_best
+        self._has_own_goal = has_own_goal
         self._chain: list[Run] = [self, *(parent._chain if parent else ())]
-        self._lock: threading.RLock = parent._lock if parent else threading.RLock()
+        self._top = self._chain[-1]
+        self._memory, self._ceiling = memory, board.puzzle.max_score  # only the top run's are used
         self._started = time.perf_counter()
         self._history = [Improvement(0.0, 0, board.score, board.placed, "start")]
         self._ended: Status | None = None
 
-    def stage(self, name: str, board: Board, stop: StopLike | None = None) -> Run:
-        """A run within this one, with a random stream of its own."""
-        rng = np.random.default_rng(self.rng.integers(2**63))
-        return Run(name, board, as_stop(stop), rng, parent=self)
+    def offer(self, board: Board, force: bool = False) -> bool:
+        """Reports a board. It becomes the best if it has more joins, or as many joins and more pieces.
 
-    @property
-    def runtime(self) -> float:
-        return time.perf_counter() - self._started
+        Args:
+            board: a board of the run's puzzle. Pieces that break the frame are lifted.
+            force: make it the best in any case, for a search with its own idea of better. The runs above
+                this one still compare.
 
-    def progress(self) -> Progress:
-        now, last = self.runtime, self._history[-1]
-        return Progress(self.best, now, self.iterations, now - last.runtime, self.iterations - last.iteration)
+        Returns:
+            Whether it became the best.
+
+        Raises:
+            PuzzleError: if it is not a board of this puzzle.
+        """
+        checked_board(board, "what is offered", self.best.puzzle)
+        with self.lock:
+            if not self._runs_that_take(board, force):
+                return False
+            takers = self._runs_that_take(board := legal_part(board), force)
+            for run in takers:
+                run.best = board
+                run._history.append(
+                    Improvement(run.runtime, run.iterations, board.score, board.placed, self.name)
+                )
+            for run in takers:
+                if run._on_best:
+                    run._on_best(run.progress())
+        return self in takers
+
+    def _runs_that_take(self, board: Board, force: bool) -> list[Run]:
+        rank, takers = (board.score, board.placed), []
+        for run in self._chain:
+            best = run.best.score, run.best.placed
+            wins_tie = run._has_own_goal and self._has_own_goal and rank == best
+            if rank > best or (force and (run is self or wins_tie)):
+                takers.append(run)
+        return takers
 
     def count(self, iterations: int = 1) -> None:
-        with self._lock:
+        """Reports that so many more iterations are done. What an iteration is, is up to the search."""
+        with self.lock:
             for run in self._chain:
                 run.iterations += iterations
 
-    def offer(self, board: Board, force: bool = False) -> bool:
-        """Keeps `board` if it has more joins than the best, or as many and more pieces.
+    def prove_limit(self, score: int) -> None:
+        """Reports a proof that no board of the puzzle scores more than this, whatever the start.
 
-        `force` keeps it regardless, for a search with its own idea of better; runs above still compare.
+        A full board with that score then ends the run, as a perfect one does.
         """
-        rank = board.score, board.placed
-        with self._lock:
-            better = [
-                run
-                for run in self._chain
-                if rank > (run.best.score, run.best.placed) or (force and run is self)
-            ]
-            for run in better:
-                run.best = board
-                run._history.append(Improvement(run.runtime, run.iterations, *rank, self.name))
-            for run in better:
-                if run._on_best:
-                    run._on_best(run.progress())
-        return self in better
+        with self.lock:
+            self._top._ceiling = min(self._top._ceiling, score)
+
+    @property
+    def score_limit(self) -> int:
+        """The most that a board of the puzzle can score, as far as has been proved."""
+        return self._top._ceiling
 
     def stopped(self) -> bool:
-        """Whether to end now: a stop says so, or the board is perfect. Once true it stays true."""
-        with self._lock:
+        """Whether to end now, because a stop says so or no better board exists. Ask about every 20 ms."""
+        with self.lock:
             if self.line:
-                self.line.update(self._chain[-1].progress(), self.name)
-            return any(run._check() for run in self._chain)
+                self.line.update(self._top.runtime, self.describe)
+            return any(run._has_ended() for run in self._chain)
 
-    def _check(self) -> bool:
+    def _has_ended(self) -> bool:
         if self._ended is None:
             progress = self.progress()
-            if self.best.is_perfect:
+            if self._is_unbeatable():
                 self._ended = Status.OPTIMAL
             elif self._stop(progress):
                 self._ended = Status.TIMED_OUT if self._stop.seconds_left(progress) <= 0 else Status.STOPPED
         return self._ended is not None
 
-    def interrupt(self) -> None:
-        """Ends this run and its stages, on whichever threads they are."""
-        self._ended = Status.INTERRUPTED
+    def _is_unbeatable(self) -> bool:
+        return self.best.score >= self._top._ceiling and self.best.is_full and not self._has_own_goal
+
+    @property
+    def runtime(self) -> float:
+        """The seconds since this run began, any first compilation left out."""
+        return time.perf_counter() - self._started
+
+    @property
+    def has_stop(self) -> bool:
+        """Whether the user gave a stop. If not, the search has to end by a rule of its own."""
+        return any(run._stop != NEVER for run in self._chain)
+
+    @property
+    def memory(self) -> float:
+        """The bytes that the search may take: what `solve` was given, or a safe share of what is free."""
+        return self._top._memory or default_memory()
+
+    def progress(self) -> Progress:
+        """Where the run stands, as its stop sees it."""
+        now, last = self.runtime, self._history[-1]
+        return Progress(self.best, now, self.iterations, now - last.runtime, self.iterations - last.iteration)
 
     def seconds_left(self) -> float:
-        """The time to plan for; infinite if no stop sets one."""
+        """The time to plan for; infinite if no stop limits it."""
         return min(run._stop.seconds_left(run.progress()) for run in self._chain)
 
     def iterations_left(self) -> float:
+        """The iterations to plan for; infinite if no stop limits them."""
         return min(run._stop.iterations_left(run.progress()) for run in self._chain)
+
+    def batch(self, iterations: int) -> int:
+        """As many of `iterations` as may run before the next `stopped`, so that limits are met exactly."""
+        return int(min(iterations, *(run._stop.iterations_unchecked(run.progress()) for run in self._chain)))
 
     def share(self, fraction: float) -> Stop:
         """A stop for a stage that may use that fraction of the time and iterations left."""
         seconds, iterations = MaxRuntime(fraction * self.seconds_left()), fraction * self.iterations_left()
         return seconds if iterations == math.inf else seconds | MaxIterations(max(math.ceil(iterations), 0))
 
-    @property
-    def has_stop(self) -> bool:
-        """If not, the search has to end by a rule of its own."""
-        return any(run._stop != NEVER for run in self._chain)
+    def stage(self, search: Search, board: Board, stop: StopLike | None = None, seed: Seed = None) -> Result:
+        """Runs another search within this run. Its boards and iterations count for this run too.
 
-    def batch(self, iterations: int) -> int:
-        """As many of `iterations` as may run before the next `stopped`, so that limits are met exactly."""
-        return int(min(iterations, *(run._stop.iterations_unchecked(run.progress()) for run in self._chain)))
+        Args:
+            search: any search.
+            board: where it starts.
+            stop: a limit of its own, such as `run.share(0.5)`. It also ends when this run does.
+            seed: by default, one is drawn from `rng`.
+
+        Returns:
+            The stage's own result. Its status is about `board`, not about this run's start.
+
+        Raises:
+            PuzzleError: if `board` is not a board of this puzzle.
+        """
+        start = legal_part(checked_board(board, "the start of a stage", self.best.puzzle))
+        seed = int(self.rng.integers(2**63)) if seed is None else seed
+        run = Run(search.name, start, stop, seed, has_own_goal=search.has_own_goal, parent=self)
+        return run.finish(search.search(start, run), search.gives_full_board)
+
+    def subrun(self, board: Board, stop: StopLike | None = None) -> Run:
+        """A run within this one, from `board` and with a further stop, for a part of a search's own work."""
+        seed = int(self.rng.integers(2**63))
+        return Run(self.name, board, stop, seed, has_own_goal=self._has_own_goal, parent=self)
 
     def prepare(self, warm_up: Callable[[], object], compiles: bool = True) -> None:
-        """Calls `warm_up`, a module-level function that loads a library or its kernels, once per process.
+        """Loads a library or its kernels, once in each process. A compilation by Numba stops the clock.
 
-        It runs on another thread, because imports and LLVM do not take Ctrl-C well. Compilation is
-        announced and stops the clock; reading the cache does neither.
+        Args:
+            warm_up: a module-level function that does the loading, such as by calling each kernel once.
+            compiles: False if it does not use Numba, which is then not imported.
         """
-        if warm_up in _prepared:
-            return
-        compiling = threading.Event()
-
-        def load() -> None:
-            if compiles:
-                with jit.decorators.noticing_compilation(compiling):
-                    warm_up()
-            else:
-                warm_up()
-
-        began, announced = time.perf_counter(), False
-        pool = ThreadPoolExecutor(1, "e2vlns-load")
-        loading = pool.submit(load)
-        pool.shutdown(wait=False)
-        while wait([loading], POLL_SECONDS).not_done:
-            if compiling.is_set() and self.line and not announced:
-                self.line.say(f"Compiling the {self.name} kernels; later runs reuse them.")
-                announced = True
-        loading.result()
-        _prepared.add(warm_up)
-        if compiling.is_set():
+        began, notice = time.perf_counter(), f"Compiling the {self.name} kernels; later runs reuse them."
+        if load_once(warm_up, compiles, lambda: self.line.say(notice) if self.line else None):
             for run in self._chain:
                 run._started += time.perf_counter() - began
 
+    def interrupt(self) -> None:
+        """Ends this run and its stages, on whichever threads they are, with the status INTERRUPTED."""
+        self._ended = Status.INTERRUPTED
+
+    def finish(self, status: Status | None, fill: bool) -> Result:
+        """The result of a search that returned `status`, with the holes of its best board filled if asked."""
+        if fill and not self.best.is_full:
+            self.offer(fill_greedily(self.best))
+            status = Status.FEASIBLE if status == Status.OPTIMAL else status  # that was about another board
+        return self.result(status)
+
     def result(self, status: Status | None = None) -> Result:
-        """The outcome so far. Without a `status`, it is the reason this run was stopped."""
-        reasons = (run._ended for run in self._chain if run._ended not in (None, Status.OPTIMAL))
-        status = Status.OPTIMAL if self.best.is_perfect else status or next(reasons, None) or Status.FEASIBLE
-        return Result(
-            self.best, status, self.runtime, self.iterations, History(self._history), dict(self.stats)
-        )
+        """The outcome so far. Without a `status`, it has the reason why this run was stopped."""
+        with self.lock:
+            stats, ceiling = dict(self.stats), self._top._ceiling
+            if self._is_unbeatable() and (self.best.is_perfect or status is None):
+                status = Status.OPTIMAL
+            if self._is_unbeatable() and not self.best.is_perfect:
+                stats["proved_best"] = 1
+            reasons = (run._ended for run in self._chain if run._ended not in (None, Status.OPTIMAL))
+            is_limited = ceiling < self.best.puzzle.max_score or self.best.is_perfect
+            bounds = [bound for bound in (self.bound, ceiling if is_limited else None) if bound is not None]
+            return Result(
+                self.best,
+                Status(status or next(reasons, None) or Status.FEASIBLE),
+                self.runtime,
+                self.iterations,
+                History(self._history),
+                stats,
+                start=self._start,
+                seed=self._seed if isinstance(self._seed, int) else None,
+                bound=min(bounds, default=None),
+                objective=self.objective,
+                objective_bound=self.objective_bound,
+            )
+
+    def describe(self) -> str:
+        """The words of the progress line."""
+        board = self._top.best
+        words = [f"{self.name}: {board.score}/{board.puzzle.max_score}"]
+        words += [f"{board.placed} placed"] * (not board.is_full)
+        return ", ".join(filter(None, [*words, self.result().remark]))
 
 
 class Pacer:

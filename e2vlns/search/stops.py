@@ -14,9 +14,15 @@ from e2vlns.core.errors import PuzzleError
 
 @dataclass(frozen=True)
 class Progress:
-    """Where a run stands. Stops and `on_best` callbacks receive one."""
+    """Where a run stands. Stops and `on_best` callbacks receive one.
 
-    board: Board  # the best so far
+    Attributes:
+        board: the best board so far.
+        runtime, iterations: since the run began.
+        runtime_since_best, iterations_since_best: since that board was found.
+    """
+
+    board: Board
     runtime: float
     iterations: int
     runtime_since_best: float
@@ -24,6 +30,7 @@ class Progress:
 
     @property
     def score(self) -> int:
+        """The number of matched joins of the board."""
         return self.board.score
 
 
@@ -31,17 +38,22 @@ StopLike = Callable[[Progress], bool]
 
 
 class Stop(ABC):
-    """A test of a `Progress`. `a | b` stops when either does, `a & b` when both do."""
+    """The base of the stops. `a | b` stops when either does, and `a & b` when both do.
+
+    A plain function of a `Progress` will do wherever a stop is taken. Subclass this only to tell searches
+    how much time or how many iterations they can plan for.
+    """
 
     @abstractmethod
-    def __call__(self, progress: Progress) -> bool: ...
+    def __call__(self, progress: Progress) -> bool:
+        """Whether a run that stands like this should end."""
 
     def seconds_left(self, progress: Progress) -> float:
-        """The time after which this surely stops, unless the board improves. Searches plan by it."""
+        """The seconds after which this surely stops, unless the board improves; infinite if unknown."""
         return math.inf
 
     def iterations_left(self, progress: Progress) -> float:
-        """Likewise in iterations."""
+        """The iterations after which this surely stops, unless the board improves; infinite if unknown."""
         return math.inf
 
     def iterations_unchecked(self, progress: Progress) -> float:
@@ -49,16 +61,16 @@ class Stop(ABC):
         return math.inf
 
     def __or__(self, other: StopLike) -> Stop:
-        return _Either(self, as_stop(other))
+        return _EitherStop(self, as_stop(other))
 
     def __ror__(self, other: StopLike) -> Stop:
-        return _Either(as_stop(other), self)
+        return _EitherStop(as_stop(other), self)
 
     def __and__(self, other: StopLike) -> Stop:
-        return _Both(self, as_stop(other))
+        return _BothStops(self, as_stop(other))
 
     def __rand__(self, other: StopLike) -> Stop:
-        return _Both(as_stop(other), self)
+        return _BothStops(as_stop(other), self)
 
 
 class _Limit(Stop):
@@ -74,7 +86,11 @@ class _Limit(Stop):
 
 @dataclass(frozen=True)
 class MaxRuntime(_Limit):
-    """Stops after this many seconds, counted from the start of the call."""
+    """Stops after this many seconds, counted from the start of the call.
+
+    Raises:
+        PuzzleError: unless `seconds` is a number from 0.
+    """
 
     seconds: float
 
@@ -87,7 +103,11 @@ class MaxRuntime(_Limit):
 
 @dataclass(frozen=True)
 class MaxIterations(_Limit):
-    """Stops after this many iterations. With a seed, that makes a run repeatable."""
+    """Stops after this many iterations. With a seed, that makes a run repeatable.
+
+    Raises:
+        PuzzleError: unless `iterations` is a whole number from 0.
+    """
 
     iterations: int
 
@@ -100,7 +120,11 @@ class MaxIterations(_Limit):
 
 @dataclass(frozen=True)
 class NoImprovement(_Limit):
-    """Stops when the best board has stood for this many iterations or seconds, whichever comes first."""
+    """Stops when the best board has stood for this many iterations or seconds, whichever comes first.
+
+    Raises:
+        PuzzleError: if neither is given, or one is negative.
+    """
 
     iterations: int | None = None
     seconds: float | None = None
@@ -122,7 +146,11 @@ class NoImprovement(_Limit):
 
 @dataclass(frozen=True)
 class TargetScore(Stop):
-    """Stops when the best board scores at least this."""
+    """Stops when the best board scores at least this.
+
+    Raises:
+        PuzzleError: unless `score` is a whole number from 0.
+    """
 
     score: int
 
@@ -134,7 +162,7 @@ class TargetScore(Stop):
 
 
 @dataclass(frozen=True)
-class _Custom(Stop):
+class _FunctionStop(Stop):
     function: StopLike
 
     def __call__(self, progress: Progress) -> bool:
@@ -142,7 +170,7 @@ class _Custom(Stop):
 
 
 @dataclass(frozen=True, repr=False)
-class _Pair(Stop):
+class _TwoStops(Stop):
     first: Stop
     second: Stop
 
@@ -150,7 +178,7 @@ class _Pair(Stop):
         return min(self.first.iterations_unchecked(progress), self.second.iterations_unchecked(progress))
 
 
-class _Either(_Pair):
+class _EitherStop(_TwoStops):
     def __call__(self, progress: Progress) -> bool:
         return self.first(progress) or self.second(progress)
 
@@ -164,7 +192,7 @@ class _Either(_Pair):
         return f"({self.first} | {self.second})"
 
 
-class _Both(_Pair):
+class _BothStops(_TwoStops):
     def __call__(self, progress: Progress) -> bool:
         return self.first(progress) and self.second(progress)
 
@@ -189,4 +217,4 @@ def as_stop(stop: StopLike | None) -> Stop:
         return stop
     if not callable(stop) or isinstance(stop, type):
         raise PuzzleError(f"a stop must be one like MaxRuntime(10) or a function of a Progress, not {stop!r}")
-    return _Custom(stop)
+    return _FunctionStop(stop)

@@ -4,7 +4,6 @@ import math
 
 from e2vlns.beam.search import BeamSearch
 from e2vlns.core.board import Board
-from e2vlns.core.checks import one_of
 from e2vlns.core.puzzle import Puzzle, has_odd_color
 from e2vlns.exact.backtracking import BacktrackingSearch
 from e2vlns.exact.estimate import estimate
@@ -13,7 +12,6 @@ from e2vlns.search.base import Search
 from e2vlns.search.result import Result, Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations
-from e2vlns.solver.hybrid import HybridSearch
 
 _SHORT_RUN_SHARE, _SHORT_RUN_WIDTH = 0.1, 50_000  # for a short run of the beam, before a choice
 _PLACEMENTS_PER_SECOND = 1.5e8  # on one core
@@ -25,11 +23,6 @@ _POLISH_FROM = 500  # cells
 _POLISH_SHARE = 0.15
 
 
-def search_for(method: str, workers: int) -> Search:
-    """The search behind a `method` of `solve`."""
-    return AutoSearch(workers) if one_of(method, "method", ("auto", "hybrid")) == "auto" else HybridSearch()
-
-
 class AutoSearch(Search):
     """The beam; the backtracker where the estimate says it can finish; tabu search to polish large boards.
 
@@ -37,32 +30,31 @@ class AutoSearch(Search):
     status is INFEASIBLE, as after any other proof that no board is.
     """
 
-    _name = "auto"
-    _gives_full_board = True
+    name = "auto"
+    gives_full_board = True
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
         self._beam = BeamSearch(workers=workers)
 
-    def _search(self, board: Board, run: Run) -> Status | None:
+    def search(self, board: Board, run: Run) -> Status | None:
+        self._combine(board, run)
+        return status_of_puzzle(run)
+
+    def _combine(self, board: Board, run: Run) -> None:
         empty = board.puzzle.empty_board()
         if board != empty and not run.stopped():
             self._from_given(board, empty, run)
         if run.stopped():
-            return None
+            return
         expected = estimate(empty)
-        none_perfect, is_best = expected.log10_solutions == -math.inf, False
+        none_perfect = expected.log10_solutions == -math.inf
         if not none_perfect and self._is_within_reach(to_first := expected.placements_to_first, run):
-            is_best = self._short_beam_run(empty, run).status == Status.OPTIMAL
-            none_perfect = is_best or self._backtrack(empty, to_first, run) == Status.INFEASIBLE
-        ceiling = _best_imperfect_score(empty.puzzle) if none_perfect else empty.puzzle.max_score
-        if not is_best and (run.best.score < ceiling or not run.best.is_full):
-            rest = run.stage(self._name, empty, lambda now: now.board.is_full and now.score >= ceiling)
-            is_best = self._beam_to_the_end(empty, rest) == Status.OPTIMAL
-        if is_best or (run.best.is_full and run.best.score >= ceiling):
-            run.stats["proved_best"] = 1
-            return Status.INFEASIBLE  # `Run.result` makes that OPTIMAL for a perfect board
-        return Status.INFEASIBLE if none_perfect and run.result().status == Status.TIMED_OUT else None
+            self._short_beam_run(empty, run)
+            none_perfect = self._backtrack(empty, to_first, run) == Status.INFEASIBLE
+        if none_perfect and not run.best.is_perfect:
+            run.prove_limit(_best_imperfect_score(empty.puzzle))
+        self._beam_to_the_end(empty, run.subrun(empty))
 
     def _from_given(self, board: Board, empty: Board, run: Run) -> None:
         """Works on the user's board for as long as that looks at least as good as starting afresh."""
@@ -76,16 +68,16 @@ class AutoSearch(Search):
 
     def _short_beam_run(self, board: Board, run: Run) -> Result:
         stop = run.share(_SHORT_RUN_SHARE) | MaxIterations(_SHORT_RUN_WIDTH * board.placement.size)
-        return self._beam._run_stage(board, run, stop)
+        return run.stage(self._beam, board, stop)
 
     def _beam_to_the_end(self, board: Board, run: Run) -> Status | None:
         if run.stopped():
             return None
         if board.placement.size < _POLISH_FROM or min(run.seconds_left(), run.iterations_left()) == math.inf:
-            return self._beam._run_stage(board, run).status
-        status = self._beam._run_stage(board, run, run.share(1 - _POLISH_SHARE)).status
+            return run.stage(self._beam, board).status
+        status = run.stage(self._beam, board, run.share(1 - _POLISH_SHARE)).status
         if status not in (Status.OPTIMAL, Status.FEASIBLE):
-            TabuSearch()._run_stage(run.best, run)
+            run.stage(TabuSearch(), run.best)
         return status
 
     def _is_within_reach(self, placements: float, run: Run) -> bool:
@@ -98,7 +90,17 @@ class AutoSearch(Search):
         effort = max(_EXACT_PATIENCE * to_first, 1e8)
         is_last_hope = run.best.score >= _best_imperfect_score(board.puzzle)  # then the beam is no match
         stop = run.share(1 if is_last_hope else _EXACT_SHARE) | MaxIterations(int(effort))
-        return BacktrackingSearch(workers=self._workers)._run_stage(board, run, stop).status
+        return run.stage(BacktrackingSearch(workers=self._workers), board, stop).status
+
+
+def status_of_puzzle(run: Run) -> Status | None:
+    """INFEASIBLE if no board is perfect, unless Ctrl-C or a stop other than the time ended the run."""
+    is_imperfect = run.score_limit < run.best.puzzle.max_score
+    return (
+        Status.INFEASIBLE
+        if is_imperfect and run.result().status in (Status.OPTIMAL, Status.TIMED_OUT)
+        else None
+    )
 
 
 def _best_imperfect_score(puzzle: Puzzle) -> int:

@@ -18,20 +18,20 @@ _MOVES_PER_CP_CALL = 2000  # how an iteration limit is shared
 class HybridSearch(Search):
     """Rounds of CP-SAT and tabu search, each from the given board. A full board gets tabu search alone."""
 
-    _name = "hybrid"
-    _gives_full_board = True
+    name = "hybrid"
+    gives_full_board = True
 
-    def _search(self, board: Board, run: Run) -> Status | None:
+    def search(self, board: Board, run: Run) -> Status | None:
         if board.is_full:
-            return TabuSearch()._run_stage(board, run).status
+            return run.stage(TabuSearch(), board).status
         longest = _ROUND_SECONDS_PER_CELL * board.placement.size
         while not run.stopped():
             seconds, iterations = run.seconds_left(), run.iterations_left()
             if iterations == math.inf and seconds >= 2 * longest:
                 seconds = longest
             calls = MaxIterations(int(min(_CP_SHARE * iterations / _MOVES_PER_CP_CALL, 2**62)) + 1)
-            partial = CpSearch()._run_stage(board, run, MaxRuntime(_CP_SHARE * seconds) | calls)
+            partial = run.stage(CpSearch(), board, MaxRuntime(_CP_SHARE * seconds) | calls)
             rest = MaxRuntime(max(seconds - partial.runtime, 0) + 0.1)
-            if TabuSearch()._run_stage(partial.board, run, rest).status == Status.FEASIBLE:
+            if run.stage(TabuSearch(), partial.board, rest).status == Status.FEASIBLE:
                 return Status.FEASIBLE
         return None

@@ -17,6 +17,7 @@ from e2vlns.search.base import Search
 from e2vlns.search.executors import Pool
 from e2vlns.search.result import Status
 from e2vlns.search.run import POLL_SECONDS, Run
+from e2vlns.solver.auto import status_of_puzzle
 from e2vlns.solver.seeds import Seeds
 from e2vlns.solver.tasks import SearchOutcome, SearchTask, run_task
 
@@ -27,22 +28,23 @@ _GROWTH = 4  # a task is this many times as long as the run so far
 _TIME_USED = 0.98
 _RETURN_SECONDS = 0.1  # for a board to come back
 _GRACE_SECONDS = 0.4  # for the tasks that are told to end
-_ENDINGS = (Status.FEASIBLE, Status.INTERRUPTED)  # FEASIBLE: nothing is left to try
+_ENDINGS = (Status.OPTIMAL, Status.INFEASIBLE, Status.FEASIBLE, Status.INTERRUPTED)
 
 
 class RemoteSearch(Search):
-    """Runs a method of `solve` many times over on a pool, each time on a seed of its own."""
+    """Runs a search many times over on a pool, each time on a seed of its own."""
 
-    _name = "executor"
-    _gives_full_board = True
+    name = "executor"
+    gives_full_board = True
 
-    def __init__(self, method: str, pool: Pool, seeds: Seeds) -> None:
-        self._method, self._pool, self._seeds = method, pool, seeds
+    def __init__(self, search: Search, pool: Pool, seeds: Seeds, memory: float | None) -> None:
+        self.method, self.pool, self.seeds, self.memory = search, pool, seeds, memory
+        self.has_own_goal = search.has_own_goal
 
-    def _search(self, board: Board, run: Run) -> Status | None:
+    def search(self, board: Board, run: Run) -> Status | None:
         if run.stopped():
             return None
-        with contextlib.closing(_Dispatch(self._method, board, run, self._pool, self._seeds)) as dispatch:
+        with contextlib.closing(_Dispatch(self, board, run)) as dispatch:
             try:
                 while not (dispatch.ending or run.stopped()):
                     dispatch.hand_out()
@@ -58,7 +60,7 @@ class RemoteSearch(Search):
             dispatch.call_in()
         if not run.stats["tasks"] and ending is None:
             _warn("no task came back from the executor in time, so nothing was searched")
-        return ending
+        return ending or (status_of_puzzle(run) if dispatch.is_infeasible else None)
 
 
 class _PoolError(Exception):
@@ -71,9 +73,10 @@ class _PoolError(Exception):
 class _Dispatch:
     """The tasks under way in one run."""
 
-    def __init__(self, method: str, start: Board, run: Run, pool: Pool, seeds: Seeds) -> None:
+    def __init__(self, search: RemoteSearch, start: Board, run: Run) -> None:
         self.ending: Status | None = None
-        self._method, self._start, self._run, self._pool, self._seeds = method, start, run, pool, seeds
+        self.is_infeasible = False
+        self._search, self._start, self._run, self._pool = search, start, run, search.pool
         self._running: dict[Future[SearchOutcome], int] = {}  # each with the iterations promised to it
         self._done: queue.SimpleQueue[Future[SearchOutcome]] = queue.SimpleQueue()
         self._longest = _LONGEST_SECONDS
@@ -94,8 +97,9 @@ class _Dispatch:
             seconds, iterations = self._next_seconds(size), self._next_iterations(vacancies)
             if seconds <= 0 or iterations == 0:
                 return
+            search, seed = self._search, self._search.seeds.take(size)
             task = SearchTask(
-                self._method, self._start, self._seeds.take(size), seconds, iterations, self._lease
+                search.method, self._start, seed, seconds, iterations, search.memory, self._lease
             )
             try:
                 future = self._pool.submit(run_task, task)
@@ -140,14 +144,20 @@ class _Dispatch:
         run.stats["tasks"] += 1
         run.count(outcome.iterations)
         run.offer(board)
-        claims_best = outcome.is_proved_best or outcome.status == Status.OPTIMAL
-        is_final = board.score >= run.best.score if claims_best else outcome.status in _ENDINGS
-        if is_final:
-            self.ending = outcome.status
+        if outcome.score_limit is not None and outcome.score_limit >= run.best.score:
+            run.prove_limit(outcome.score_limit)
+        self.is_infeasible |= outcome.status == Status.INFEASIBLE
+        # A search that has finished by its own rule, or with a proof, would only do the same again.
+        is_open = outcome.status == Status.INFEASIBLE and run.score_limit < board.puzzle.max_score
+        if outcome.status in _ENDINGS and not is_open:
+            if self._search.method.has_own_goal and board != run.best:
+                run.offer(board, force=True)
+            if outcome.status != Status.OPTIMAL or board == run.best:
+                self.ending, run.objective = outcome.status, outcome.objective
 
     def _checked_board(self, outcome: SearchOutcome) -> Board:
         board = Board(self._start.puzzle, outcome.placement)
-        if not board.is_full or board.rim_errors:
+        if board.rim_errors or (self._search.method.gives_full_board and not board.is_full):
             raise PuzzleError("a worker sent a board that is not full and legal")
         return board
 

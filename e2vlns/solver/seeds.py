@@ -2,18 +2,13 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-from e2vlns.core.checks import Seed, random_generator, whole_number
-
-_FRESH_ENTROPY = 2**53  # any JSON reader keeps a smaller number exact
+from e2vlns.core.checks import FRESH_SEEDS, Seed, repeatable_seed
 
 
 def entropy_of(seed: Seed) -> int:
     """The number that all of a run's streams derive from."""
-    if seed is None or isinstance(seed, np.random.Generator):
-        return int(random_generator(seed).integers(_FRESH_ENTROPY))
-    return whole_number(seed, "seed")
+    checked = repeatable_seed(seed)
+    return checked if isinstance(checked, int) else int(checked.integers(FRESH_SEEDS))
 
 
 class Seeds:
@@ -26,13 +21,12 @@ class Seeds:
         self.entropy, self.used = entropy, used
         self._next, self._record = used, record
 
-    def take(self, reserve: int = 1) -> np.random.Generator:
-        """The next stream. Marking `reserve` of them as used at a time spares a write for each."""
+    def take(self, reserve: int = 1) -> int:
+        """The seed of the next stream. Marking `reserve` as used at a time spares a write for each."""
         number = self._next
         if number == self.used:
             self.used += reserve
             self._record()
         self._next += 1
-        return np.random.default_rng(
-            np.random.SeedSequence(self.entropy, spawn_key=(number,) if number else ())
-        )
+        # NumPy reads this number as SeedSequence(entropy, spawn_key=(number,)).
+        return self.entropy + (number << 32 * max(4, -(-self.entropy.bit_length() // 32)))

@@ -3,17 +3,21 @@
 import contextlib
 import math
 import os
+from dataclasses import replace
 
 from e2vlns.core.board import Board
-from e2vlns.core.checks import Seed, worker_count
-from e2vlns.core.puzzle import Puzzle
-from e2vlns.search.base import starting_board
+from e2vlns.core.checks import Seed, repeatable_seed, worker_count
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.puzzle import Puzzle, starting_board
+from e2vlns.search.base import Search, carry_out
 from e2vlns.search.executors import ExecutorLike, as_pool
-from e2vlns.search.result import Result
-from e2vlns.search.run import OnBest
+from e2vlns.search.memory import checked_memory
+from e2vlns.search.pipeline import status_for_start
+from e2vlns.search.result import Result, Status
+from e2vlns.search.run import OnBest, Run
 from e2vlns.search.stops import MaxRuntime, Progress, Stop, StopLike
-from e2vlns.solver.auto import search_for
-from e2vlns.solver.checkpoint import CheckpointedSearch, open_checkpoint
+from e2vlns.solver.checkpoint import Checkpoint, open_checkpoint
+from e2vlns.solver.methods import Method, search_for
 from e2vlns.solver.remote import RemoteSearch
 from e2vlns.solver.seeds import Seeds, entropy_of
 
@@ -28,17 +32,19 @@ def solve(
     time_limit: float | None = 60,
     seed: Seed = None,
     workers: int | None = None,
-    method: str = "auto",
+    method: Method = "auto",
     *,
     stop: StopLike | None = None,
     on_best: OnBest | None = None,
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     executor: ExecutorLike | None = None,
+    memory: float | None = None,
 ) -> Result:
-    """Gives the best full, legal board found within the time limit, also after Ctrl-C.
+    """Searches for the best board of a puzzle.
 
-    It ends sooner with a perfect board, or a proof that none is better.
+    It ends before the time limit with a perfect board, or with a proof that no board is better. It may return
+    a completely different board from the one it is given. To keep a piece in place, fix it.
 
     Args:
         puzzle_or_board: a puzzle, or an empty, partial or full board to start from.
@@ -47,7 +53,8 @@ def solve(
             no executor.
         workers: threads, by default one on each core. With an executor, the tasks to run at once, by default
             as many as it can.
-        method: "auto", the strongest, or "hybrid", the paper's CP-SAT followed by tabu search.
+        method: "auto", the strongest; "hybrid", the paper's CP-SAT followed by tabu search; one search by its
+            name, such as "tabu"; or any search or `Pipeline`, your own too, which keeps its own settings.
         stop: a further reason to end, such as `TargetScore(465)` or a function of a `Progress`.
         on_best: called with a `Progress` for each new best board.
         progress: whether to show a progress line. By default, only in a notebook.
@@ -55,6 +62,11 @@ def solve(
             with its board to beat, on seeds that it has not used. `load_board` reads it.
         executor: a `concurrent.futures.Executor` or a Dask client, to run the search as independent tasks.
             It is left running.
+        memory: the most bytes for the search; with an executor, for each task. By default 2 GB, or half of
+            what the machine, the container and the process's limits leave free if that is less.
+
+    Returns:
+        The best full, legal board found and how the run went, also after Ctrl-C.
 
     Raises:
         PuzzleError: for bad input, or a checkpoint that is damaged, in use or of another puzzle.
@@ -62,14 +74,60 @@ def solve(
 
     An exception from your own code passes through, with the best so far as its `result` attribute.
     """
-    start = best = starting_board(puzzle_or_board)
+    start, memory = starting_board(puzzle_or_board), checked_memory(memory)
+    if on_best is not None and not callable(on_best):
+        raise PuzzleError(f"on_best must be a function of a Progress, not {on_best!r}")
     limit: Stop = MaxRuntime(math.inf if time_limit is None else time_limit)
     limit |= _never if stop is None else stop
     search = search_for(method, worker_count(workers))
     pool = None if executor is None else as_pool(executor, workers)
     with contextlib.nullcontext() if checkpoint is None else open_checkpoint(checkpoint, start, seed) as file:
         if pool:
-            search = RemoteSearch(method, pool, file.seeds if file else Seeds(entropy_of(seed)))
-        if file:
-            search, best = CheckpointedSearch(search, start, file), file.earlier.board
-        return search.run(best, limit, seed, on_best=on_best, progress=progress)
+            seeds = file.seeds if file else Seeds(entropy_of(seed))
+            search = RemoteSearch(search_for(method, 1), pool, seeds, memory)
+
+        def save_then_announce(now: Progress) -> None:
+            if file:
+                file.save()
+            if on_best:
+                on_best(now)
+
+        best = file.earlier.board if file else start
+        run = Run(
+            search.name, best, limit, 0, save_then_announce, has_own_goal=search.has_own_goal, memory=memory
+        )
+        whole = _Solve(search, start, repeatable_seed(seed), file)
+        if not file:
+            return whole.report(carry_out(whole, run, progress), run)
+        file.run = run
+        try:
+            result = carry_out(whole, run, progress)
+        finally:
+            with contextlib.suppress(KeyboardInterrupt):  # each best board is on disk already
+                file.save()
+        return whole.report(result, run)
+
+
+class _Solve(Search):
+    """Runs the method as a stage from `start`, so that the run's own first board is the one to beat."""
+
+    gives_full_board = True
+
+    def __init__(self, method: Search, start: Board, seed: Seed, checkpoint: Checkpoint | None) -> None:
+        self._method, self._start, self._seed, self._checkpoint = method, start, seed, checkpoint
+
+    def search(self, board: Board, run: Run) -> Status | None:
+        if run.stopped():
+            return None
+        file = self._checkpoint
+        with file.saving_now_and_then() if file else contextlib.nullcontext():
+            self._seed = file.seeds.take() if file else self._seed
+            stage = run.stage(self._method, self._start, seed=self._seed)
+        if self._method.has_own_goal and not file and stage.board != run.best:
+            run.offer(stage.board, force=True)
+        return status_for_start(stage, self._start, run, is_only_stage=True)
+
+    def report(self, result: Result, run: Run) -> Result:
+        """The result with the user's start, the seed that was used and the outcome of the last save."""
+        seed = self._seed if isinstance(self._seed, int) else None
+        return replace(result, start=self._start, seed=seed, stats={**result.stats, **run.stats})

@@ -7,21 +7,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import Ints
+from e2vlns.search.base import Search, carry_out
 from e2vlns.search.result import Status
+from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations, Progress, Stop
-from e2vlns.solver.auto import search_for
 
 
 class SearchTask(NamedTuple):
-    method: str
+    search: Search
     start: Board
-    rng: np.random.Generator
+    seed: int
     seconds: float
     iterations: int | None
+    memory: float | None
     lease: str | None  # a file on the caller's machine that lasts as long as the task is wanted
 
 
@@ -31,7 +31,8 @@ class SearchOutcome(NamedTuple):
     placement: Ints
     status: Status
     iterations: int
-    is_proved_best: bool = False
+    score_limit: int | None = None  # see `Run.prove_limit`
+    objective: float | None = None
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,11 @@ def run_task(task: SearchTask) -> SearchOutcome:
     stop = _Deadline(time.monotonic() + task.seconds) | (lambda _: is_lease_over() or is_withdrawn())
     if task.iterations is not None:
         stop |= MaxIterations(task.iterations)
-    result = search_for(task.method, 1).run(task.start, stop, task.rng, progress=False)
+    search = task.search
+    run = Run(search.name, task.start, stop, task.seed, has_own_goal=search.has_own_goal, memory=task.memory)
+    result = carry_out(search, run, progress=False)
     return SearchOutcome(
-        result.board.placement, result.status, result.iterations, "proved_best" in result.stats
+        result.board.placement, result.status, result.iterations, run.score_limit, result.objective
     )
 
 

@@ -12,7 +12,7 @@ from support import assert_legal, boards, recount, shuffled
 
 import e2vlns as e2
 from e2vlns import kernels
-from e2vlns.local.neighborhood import current_board, members_of, start_walk
+from e2vlns.local.members import current_board, members_of, start_walk
 from e2vlns.search import run as run_module
 
 MATCHING, SWAP = e2.MatchingNeighborhood(8), e2.SwapNeighborhood()

@@ -11,7 +11,7 @@ from support import assert_legal, best_completion, boards, fits_frame, score_of,
 
 import e2vlns as e2
 from e2vlns import MatchingNeighborhood, MatchingTable, complete, kernels
-from e2vlns.local.neighborhood import current_board, members_of, start_walk
+from e2vlns.local.members import current_board, members_of, start_walk
 
 seeds = st.integers(0, 999)
 

@@ -80,7 +80,7 @@ def test_no_seed_is_repeated_and_each_is_marked_before_it_starts(path, monkeypat
     draws, marked = [], []
 
     class Spy(e2.BeamSearch):
-        def _search(self, board, run):
+        def search(self, board, run):
             assert board == PUZZLE.empty_board()
             draws.append(run.rng.integers(2**62))
             marked.append(progress_in(path)["seeds_used"])
@@ -93,9 +93,9 @@ def test_no_seed_is_repeated_and_each_is_marked_before_it_starts(path, monkeypat
 
 def test_seeds_taken_in_blocks_are_not_given_out_again():
     before = Seeds(7)
-    draws = [before.take(4).integers(2**62) for _ in range(6)]
+    draws = [before.take(4) for _ in range(6)]
     after = Seeds(7, before.used)
-    draws += [after.take(4).integers(2**62) for _ in range(6)]
+    draws += [after.take(4) for _ in range(6)]
     assert (len(set(draws)), before.used) == (12, 8)
 
 
@@ -109,7 +109,7 @@ def test_a_better_starting_board_or_a_perfect_one_is_kept(path):
 
 def test_progress_is_saved_while_the_board_stands(path, monkeypatch):
     class Idle(e2.BeamSearch):
-        def _search(self, board, run):
+        def search(self, board, run):
             run.count(123)
             while progress_in(path)["iterations"] != 123:
                 assert run.runtime < 60

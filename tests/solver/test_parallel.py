@@ -93,7 +93,7 @@ def test_every_task_has_its_own_seed_also_after_resuming(tmp_path):
     path, draws = tmp_path / "run.json", []
 
     def answer(number, function, task):
-        draws.append(task.rng.integers(2**62))
+        draws.append(task.seed)
         assert json.loads(path.read_text())["checkpoint"]["seeds_used"] >= len(draws)
         return answer_with(POOR)
 

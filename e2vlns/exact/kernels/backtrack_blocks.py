@@ -11,7 +11,6 @@ See `block_tables` for the nodes. A node stands for one chunk of candidates, so 
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from e2vlns.exact.kernels.block_tables import HEADER, PROBE, BlockTables
@@ -40,6 +39,7 @@ from e2vlns.jit.intrinsics import (
     xor_and_probe,
     xor_line,
 )
+from e2vlns.jit.lanes import first_lane
 
 _BLOCK = 1024  # placements
 # A node's header, in bytes from its end: its chunk, the lanes of it that are on offer, and how many
@@ -95,7 +95,7 @@ def _candidates(tables: BlockTables, node: Pointer) -> int:
 @helper
 def _first_change(tables: BlockTables, node: Pointer, candidates: int) -> Pointer:
     chunk = _past(pointer(tables.chunks), signed(view(node, tables.node_size + _CHUNK, np.uint32)[0]))
-    return _past(chunk, PROBE + trailing_zeros(candidates) * tables.node_size)
+    return _past(chunk, PROBE + first_lane(candidates) * tables.node_size)
 
 
 @helper

@@ -1,0 +1,117 @@
+"""A user's plain function, or object with a `run` method, as a search."""
+
+from __future__ import annotations
+
+import contextlib
+import inspect
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from e2vlns.core.board import Board, checked_board
+from e2vlns.core.errors import PuzzleError
+from e2vlns.search.base import Search
+from e2vlns.search.result import Result, Status
+from e2vlns.search.run import Run
+from e2vlns.search.stops import NEVER, Progress, Stop
+
+
+def as_search(search: Any, name: str = "a stage") -> Search:
+    """A search as it is, or a function or an object with a `run` method as one."""
+    if isinstance(search, Search):
+        return search
+    function = getattr(search, "run", search)
+    if not callable(function) or isinstance(search, type | Stop):
+        raise PuzzleError(f"{name} must be a search or a function of a board, not {search!r}")
+    return FunctionSearch(function)
+
+
+@dataclass(frozen=True, repr=False)
+class FunctionSearch(Search):
+    """Calls a function with a board and whichever of `run`, `stop`, `seed` and `rng` it names."""
+
+    function: Callable[..., Any]
+
+    name = "custom"
+
+    def search(self, board: Board, run: Run) -> Status | None:
+        relay = _Relay(run)
+        offered = {
+            "run": run,
+            "stop": relay if run.has_stop else NEVER,
+            "seed": int(run.rng.integers(2**31)),
+            "rng": run.rng,
+        }
+        parameters = inspect.signature(self.function).parameters
+        wanted = set(list(parameters)[1:])
+        if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+            wanted |= {"stop", "seed"}
+        outcome = self.function(board, **{name: offered[name] for name in offered if name in wanted})
+        if "run" in wanted and (outcome is None or isinstance(outcome, Status)):
+            return outcome
+
+        found = outcome.board if isinstance(outcome, Result) else outcome
+        checked_board(found, "what a stage returns", board.puzzle)
+        if isinstance(outcome, Result) and (relay.was_asked or not run.iterations):
+            relay.catch_up(outcome.iterations)
+        elif not run.iterations:
+            run.count()
+        if found != run.best:
+            run.offer(found, force=True)
+        return _status_of(outcome, board, run) if isinstance(outcome, Result) else None
+
+    def __repr__(self) -> str:
+        return repr(self.function)
+
+
+def _status_of(result: Result, board: Board, run: Run) -> Status:
+    """The function may have run its search from another board, and then its proof is about that one."""
+    run.objective = result.objective
+    if result.stats.get("proved_best"):
+        run.prove_limit(result.score)
+    elif result.start in (None, board):
+        run.bound, run.objective_bound = result.bound, result.objective_bound
+    elif result.status in (Status.OPTIMAL, Status.INFEASIBLE):
+        return Status.FEASIBLE
+    return result.status
+
+
+class _Relay(Stop):
+    """The stop for a search that the function runs itself. It passes that search's progress to the stage."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._seen: dict[int, int] = {}  # the iterations last seen on each thread
+
+    def __call__(self, progress: Progress) -> bool:
+        self.catch_up(progress.iterations)
+        ours, theirs = self._run.best, progress.board
+        if theirs.score > ours.score and np.array_equal(theirs.puzzle.pieces, ours.puzzle.pieces):
+            with contextlib.suppress(PuzzleError):  # its puzzle may have other pieces fixed
+                theirs = Board(ours.puzzle, theirs.placement)
+            if theirs.puzzle == ours.puzzle:
+                self._run.offer(theirs)
+        return self._run.stopped()
+
+    @property
+    def was_asked(self) -> bool:
+        return threading.get_ident() in self._seen
+
+    def catch_up(self, iterations: int) -> None:
+        """Counts the iterations since the last look. Fewer than before mean that a new search has begun."""
+        before, self._seen[threading.get_ident()] = self._seen.get(threading.get_ident(), 0), iterations
+        self._run.count(iterations - before if iterations >= before else iterations)
+
+    def seconds_left(self, progress: Progress) -> float:
+        return self._run.seconds_left()
+
+    def iterations_left(self, progress: Progress) -> float:
+        self.catch_up(progress.iterations)
+        return self._run.iterations_left()
+
+    def iterations_unchecked(self, progress: Progress) -> float:
+        self.catch_up(progress.iterations)
+        return self._run.batch(2**62)

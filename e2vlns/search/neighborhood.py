@@ -1,0 +1,70 @@
+"""What a neighbourhood is: one move, from a board to a board."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Protocol, TypeGuard
+
+import numpy as np
+
+from e2vlns.core.board import Board, checked_board
+from e2vlns.core.checks import Seed, random_generator
+from e2vlns.core.errors import PuzzleError
+
+
+class Neighborhood(Protocol):
+    """The type of a move: any function that takes a board and a random generator, and gives a board."""
+
+    def __call__(self, board: Board, rng: np.random.Generator, /) -> Board:
+        """A board of the same puzzle, one move away. It may have holes, but must keep the frame."""
+
+
+class BuiltInNeighborhood(ABC):
+    """A neighbourhood that a search can also give up half-way."""
+
+    def __call__(self, board: Board, rng: Seed = None) -> Board:
+        """Makes one move.
+
+        Args:
+            board: where to move from. Any holes are filled first.
+            rng: an integer or a NumPy Generator.
+
+        Returns:
+            The full board after the move.
+
+        Raises:
+            PuzzleError: if `board` is not a Board, or lacks cells that the neighbourhood names.
+        """
+        return self.move(checked_board(board), random_generator(rng), lambda: False)
+
+    @abstractmethod
+    def move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
+        """Makes one move. A slow one gives its best so far as soon as `stopped()` is true."""
+
+
+def is_built_in(neighborhood: object) -> TypeGuard[BuiltInNeighborhood]:
+    """False also for a subclass with a `__call__` of its own, which is the user's code."""
+    return type(neighborhood).__call__ is BuiltInNeighborhood.__call__
+
+
+def checked_neighborhood(neighborhood: Neighborhood) -> Neighborhood:
+    if not callable(neighborhood) or isinstance(neighborhood, type):
+        raise PuzzleError(
+            "a neighbourhood must be one like MatchingNeighborhood() or a function of a board and a "
+            f"random generator, not {neighborhood!r}"
+        )
+    return neighborhood
+
+
+def checked_neighbor(
+    neighborhood: Neighborhood,
+    board: Board,
+    rng: np.random.Generator,
+    stopped: Callable[[], bool] = lambda: False,
+) -> Board:
+    """What `neighborhood` makes of `board`, if that is a board of the same puzzle that keeps the frame."""
+    if is_built_in(neighborhood):
+        return neighborhood.move(board, rng, stopped)
+    neighbor = checked_board(neighborhood(board, rng), "what a neighbourhood returns", board.puzzle)
+    if wrong := neighbor.rim_errors:
+        raise PuzzleError(f"the neighbourhood {neighborhood!r} broke the frame at {wrong[0]}")
+    return neighbor

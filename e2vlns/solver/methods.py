@@ -1,0 +1,42 @@
+"""The searches that `solve` knows by name."""
+
+from collections.abc import Callable
+from typing import Any
+
+from e2vlns.beam.search import BeamSearch
+from e2vlns.core.checks import one_of
+from e2vlns.cpsat.matching import CpMatchingSearch
+from e2vlns.cpsat.search import CpSearch
+from e2vlns.exact.backtracking import BacktrackingSearch
+from e2vlns.exact.checkerboard import CheckerboardSearch
+from e2vlns.exact.packing import PackingSearch
+from e2vlns.local.annealing import SimulatedAnnealing
+from e2vlns.local.search import LocalSearch
+from e2vlns.local.tabu import TabuSearch
+from e2vlns.search.base import Search
+from e2vlns.search.functions import as_search
+from e2vlns.solver.auto import AutoSearch
+from e2vlns.solver.hybrid import HybridSearch
+
+Method = str | Search | Callable[..., Any]
+
+METHODS: dict[str, Callable[[int], Search]] = {  # each takes the number of workers
+    "auto": AutoSearch,
+    "hybrid": lambda workers: HybridSearch(),
+    "beam": lambda workers: BeamSearch(workers=workers),
+    "tabu": lambda _: TabuSearch(),
+    "annealing": lambda _: SimulatedAnnealing(),
+    "local": lambda _: LocalSearch(),
+    "cp-sat": lambda _: CpSearch(),
+    "cp-matching": lambda _: CpMatchingSearch(),
+    "backtracking": lambda workers: BacktrackingSearch(workers=workers),
+    "checkerboard": lambda workers: CheckerboardSearch(workers=workers),
+    "packing": lambda _: PackingSearch(),
+}
+
+
+def search_for(method: Method, workers: int) -> Search:
+    """The search behind a `method` of `solve`."""
+    if not isinstance(method, str):
+        return as_search(method, "method, unless it is a name,")
+    return METHODS[one_of("local" if method == LocalSearch.name else method, "method", METHODS)](workers)
