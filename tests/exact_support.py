@@ -40,6 +40,7 @@ def fault_free_fillings(board, gaps=False):
         row, col = cell = holes[index]
         around = [grid.get((row + down, col + right), -1) for down, right in STEPS]
         wanted = [(side, sides[tile][(side + 2) % 4]) for side, tile in enumerate(around) if tile >= 0]
+        wanted = [(side, puzzle.mates.get(color, color)) for side, color in wanted]
         for tile in allowed[cell]:
             if tile // 4 in spare and all(sides[tile][side] == color for side, color in wanted):
                 grid[cell] = tile

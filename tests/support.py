@@ -30,7 +30,8 @@ def recount(board):
 def score_of(puzzle, grid):
     sides = {(r, c): sides_of(puzzle, t) for r, row in enumerate(grid) for c, t in enumerate(row) if t >= 0}
     return sum(
-        ours[side] == sides[other][(side + 2) % 4] and (ours[side] != 0 or not puzzle.framed)
+        puzzle.mates.get(ours[side], ours[side]) == sides[other][(side + 2) % 4]
+        and (ours[side] != 0 or not puzzle.framed)
         for (row, col), ours in sides.items()
         for side, other in ((1, (row, col + 1)), (2, (row + 1, col)))
         if other in sides
@@ -82,14 +83,22 @@ def shuffled(puzzle, seed=0):
 
 
 @st.composite
-def puzzles(draw, max_side=5, solvable=False):
-    """Any kind of puzzle: thin, frameless, unturnable, with twins, fixed pieces or no perfect board."""
+def puzzles(draw, max_side=5, solvable=False, mates=True):
+    """Any puzzle: thin, frameless, unturnable, with twins, mates, fixed pieces or no perfect board."""
     rows, cols = draw(st.integers(1, max_side)), draw(st.integers(1, max_side))
     rules = {"framed": draw(st.booleans()), "rotation": draw(st.booleans())}
     seed = draw(st.integers(0, 999))
     rng = np.random.default_rng(seed)
-    solved = e2.generate_solved(rows, cols, draw(st.integers(1, 3)), draw(st.integers(1, 5)), seed, **rules)
-    pieces = solved.puzzle.pieces - (0 if rules["framed"] else 1)  # 0 as an ordinary colour
+    colors, has_mates = (
+        (draw(st.integers(1, 3)), draw(st.integers(1, 5))),
+        mates and draw(st.integers(0, 2)) == 2,
+    )
+    solved = e2.generate_solved(rows, cols, *colors, seed, **rules, mates=has_mates)
+    pieces, pairs = solved.puzzle.pieces, solved.puzzle.mates
+    if has_mates and draw(st.booleans()):  # the halves 1 and 2 become one colour that matches itself
+        pieces, pairs = np.where(pieces == 2, 1, pieces), {a: b for a, b in pairs.items() if a > 2}
+    shift = 0 if rules["framed"] else 1  # 0 as an ordinary colour
+    pieces, rules["mates"] = pieces - shift, {a - shift: b - shift for a, b in pairs.items()}
     if not solvable and draw(st.booleans()):
         pieces = np.where(
             (pieces > 0) & (rng.random(pieces.shape) < 0.2), rng.integers(1, 9, pieces.shape), pieces
@@ -102,9 +111,9 @@ def puzzles(draw, max_side=5, solvable=False):
 
 
 @st.composite
-def boards(draw, max_side=5, full=False):
+def boards(draw, max_side=5, full=False, mates=True):
     """A random legal board of any kind of puzzle: empty, partial or full."""
     seed = draw(st.integers(0, 999))
-    board = shuffled(draw(puzzles(max_side)), seed)
+    board = shuffled(draw(puzzles(max_side, mates=mates)), seed)
     share = 0 if full else draw(st.sampled_from([0, 0.3, 0.7, 1]))
     return board.without(np.argwhere(np.random.default_rng(seed).random(board.puzzle.shape) < share))

@@ -38,9 +38,10 @@ class PairingCodes:
     def __init__(self, supply: Supply, sites: list[Site], frontier: int) -> None:
         room = 4 * len(sites)
         faced = np.bincount(
-            [color for site in sites for color in site.faced.values()], minlength=supply.colors
+            supply.pool_of[[color for site in sites for color in site.faced.values()]],
+            minlength=supply.colors,
         )
-        sides, inward = supply.sides[::4], supply.inward[::4]
+        sides, inward = supply.pools[::4], supply.inward[::4]
         free, edge_ends = (
             np.bincount(sides[mask], minlength=supply.colors) for mask in (~inward & (sides > 0), inward)
         )

@@ -43,9 +43,10 @@ class Plan:
         self.rough = format(_rounded_up(end, line), frontier, end, False)
         self.exact = format(_rounded_up(end + 2 * (supply.colors - 1), line), frontier, end, True)
         self._key_colors = np.column_stack([supply.sides, np.zeros(len(supply.sides), dtype=np.int64)])
+        self._colors = supply.sides.astype(np.uint8).view(np.uint32).ravel()
         self._tables: dict[tuple[Any, ...], Any] = {}
         self.no_move = kernels.records.TileEffects(
-            np.zeros(0, kernels.records.TILE), np.zeros((0, 4), np.int16), _rows([], 2)
+            np.zeros(0, kernels.records.TILE), self._colors, np.zeros((0, 4), np.int16), _rows([], 2)
         )
         self.no_lookahead = kernels.records.Lookahead(_rows([], 2), np.zeros((0, 0), dtype=np.uint64))
 
@@ -60,7 +61,7 @@ class Plan:
             slot: side for side, slot in site.opens.items()
         }
         rows = [(self.rough.frontier + slot, 8 * side) for slot, side in writes.items()]
-        return kernels.records.TileEffects(tiles, code_steps, _rows(rows, 2))
+        return kernels.records.TileEffects(tiles, self._colors, code_steps, _rows(rows, 2))
 
     def cell(self, depth: int) -> kernels.records.CellTables:
         site = self.sites[depth]
@@ -69,7 +70,7 @@ class Plan:
         first, second = keys = site.keys
         starts, listed = self._shared(self._lists, site.rim, keys)
         return kernels.records.CellTables(
-            _rows(known, 3), (8 * first, 8 * second), starts, listed, self.supply.colors
+            _rows(known, 3), (8 * first, 8 * second), starts, listed, self.supply.colors, self.supply.pool_of
         )
 
     def lookahead(self, depth: int) -> kernels.records.Lookahead:
@@ -121,10 +122,10 @@ class Plan:
         moved = np.zeros_like(code_steps)
         for side in range(3):
             moved[:, side + 1 :] += code_steps[:, side, None] * (
-                supply.sides[:, side + 1 :] == supply.sides[:, side, None]
+                supply.pools[:, side + 1 :] == supply.pools[:, side, None]
             )
         tiles = np.zeros(len(supply.sides), dtype=kernels.records.TILE)
-        tiles["color"] = supply.sides + is_border  # any colour that has a code will do for a side that stays
+        tiles["pool"] = supply.pools + is_border  # any pool that has a code will do for a side that stays
         tiles["gain"], tiles["ahead"], tiles["twin"] = (
             4 * moved + events,
             self._pairs(fed),

@@ -65,7 +65,7 @@ class Ranking:
         self._supply, self._rng = supply, rng
         self._prices = np.interp(progress, *_PRICE).tolist()
         self._noise = (_NOISE * rng.random(2 * len(supply.sides))).astype(np.float32)
-        on_target = np.isin(supply.sides, target_colors(supply, rng) if plan.exact_from else []).sum(axis=1)
+        on_target = np.isin(supply.pools, target_colors(supply, rng) if plan.exact_from else []).sum(axis=1)
         self._target_bonus = _TARGET_PIECE * (on_target > 0) + _TARGET_SIDE * on_target
         self._site_of = {site.cell: site for site in plan.sites}
         self._advances: dict[int, Floats] = {}  # per place on the frontier, by colour
@@ -112,13 +112,14 @@ class Ranking:
     def _refresh_rough(self, depth: int, left: Floats) -> None:
         """To first order, a join of a colour with n sides left takes log n off the pairing term."""
         supply = self._supply
-        sides = supply.sides[::4]
+        sides = supply.pools[::4]
         rarity = -np.log(np.bincount(sides.ravel(), left.repeat(4), supply.colors) + 2)
         rarity[0] = 0
-        self._join_costs = _PAIRING_WEIGHT * rarity[supply.sides]
+        self._join_costs = _PAIRING_WEIGHT * rarity[supply.pools]
         # Rim and inner colours are rare each on a scale of their own.
         kinds = supply.is_rim_color[1:].astype(np.int64)
-        rarity[1:] -= (np.bincount(kinds, rarity[1:]) / np.bincount(kinds).clip(1))[kinds]
+        is_pool = supply.pool_of[1:] == np.arange(1, supply.colors)
+        rarity[1:] -= (np.bincount(kinds, rarity[1:] * is_pool) / np.bincount(kinds, is_pool).clip(1))[kinds]
         rarity[0] = rarity.min()
         self._piece_bonus = self._along(_TARGET_SCALE, depth) * self._target_bonus
         self._piece_bonus += _RAREST_SIDE * rarity[sides].max(axis=1).repeat(4)

@@ -121,9 +121,9 @@ class BeamSearch(Search):
     def _sweep(self, base: Board, run: Run, pace: Pace, threads: Threads) -> bool:
         """Makes one pass and offers its board. Tells whether that proved the best to be unbeatable here."""
         supply, max_faults = Supply(base), _faultless_score(base) - run.best.score - 1
-        if 2 * max_faults < supply.odd_colors:  # a fault accounts for two odd colours at most
+        if 2 * max_faults < supply.unpaired_sides:  # a fault accounts for two of them at most
             return True
-        if max_faults == 1 and base.puzzle.framed and not supply.odd_colors:
+        if max_faults == 1 and base.puzzle.framed and not supply.unpaired_sides:
             max_faults = 0  # and a single one would leave two
         order = default_order(base, run.rng) if self.order is None else checked_order(self.order, base)
         ranking = Ranking(supply, order, run.rng, self.bonus)

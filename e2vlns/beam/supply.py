@@ -3,7 +3,7 @@
 import numpy as np
 
 from e2vlns.core.board import Board
-from e2vlns.core.geometry import EMPTY, OUTSIDE, tile_table
+from e2vlns.core.geometry import EAST, EMPTY, OUTSIDE, SOUTH, tile_table
 from e2vlns.core.puzzle import MAX_COLORS
 from e2vlns.core.stock import Stock
 from e2vlns.core.tables import NEVER
@@ -20,16 +20,22 @@ class Supply:
         self.pieces = stock.pieces.astype(np.int64)
         self.tiles = (4 * self.pieces[:, None] + np.arange(4)).ravel()
 
-        sides = tables.sides[::4].astype(np.int64)
+        sides = tables.own_sides[::4].astype(np.int64)
         along_rim = (sides > 0) & ((np.roll(sides, 1, axis=1) == 0) | (np.roll(sides, -1, axis=1) == 0))
         # Sides that can never meet count as different colours, which makes the pairing term truer.
         axis = 0 if puzzle.rotation else np.arange(4) % 2
-        apart = (4 * sides + 2 * axis + along_rim) * (sides > 0)
-        labels = tile_table(apart if len(np.unique(apart)) <= MAX_COLORS else 4 * sides)
+        plain = 4 * tables.sides.astype(np.int64)
+        labels = plain + tile_table((2 * axis + along_rim) * (sides > 0))
+        mate_of = 4 * tables.mates.astype(np.int64).repeat(4) + np.arange(4 * 256) % 4
+        if len(np.union1d(labels, mate_of[labels])) > MAX_COLORS:
+            labels = plain
 
         beside = np.where(tables.neighbors == OUTSIDE, EMPTY, placed[tables.neighbors])
         faced = np.where((beside == EMPTY) | (placed != EMPTY)[:, None], 0, labels[beside, np.arange(4) ^ 2])
         in_play = np.unique(np.concatenate([[0], labels[self.tiles].ravel(), faced.ravel()]))
+        in_play = np.union1d(in_play, mate_of[in_play])
+        mates = np.searchsorted(in_play, mate_of[in_play])
+        self.pool_of = np.minimum(mates, np.arange(len(mates)))  # one number for a colour and its mate
         self.colors = len(in_play)
         self.is_rim_color = in_play % 2 == 1
         self.sides = np.searchsorted(in_play, labels[self.tiles])  # tiles×4
@@ -38,8 +44,15 @@ class Supply:
         # An edge piece's inward side can meet only an inner piece, just like an open end.
         inward = (sides > 0) & ~along_rim & (np.roll(sides, 2, axis=1) == 0) & (min(puzzle.shape) > 3)
         self.inward = tile_table(inward)[self.tiles]
-        counts = np.bincount(np.concatenate([self.sides[::4].ravel(), self.faced.ravel()]))
-        self.odd_colors = int((counts[1:] % 2).sum()) * puzzle.framed  # or any side may face out
+        self.pools = self.pool_of[self.sides]
+        holds_mate = np.isin(np.arange(4), (EAST, SOUTH))
+        own = [
+            np.where(holds_mate, mates[self.sides[::4]], self.sides[::4]),
+            np.where(holds_mate, self.faced, mates[self.faced]),
+        ]
+        counts = np.bincount(np.concatenate(own).ravel(), minlength=self.colors)
+        unpaired = np.where(mates == np.arange(self.colors), counts % 2, (counts - counts[mates]).clip(0))
+        self.unpaired_sides = int(unpaired[1:].sum()) * puzzle.framed  # or any side may face out
         is_new_look = np.arange(4) < stock.distinct_turns[stock.designs, None]
         self.rim = np.where(is_new_look.ravel(), tables.tile_rim[self.tiles], NEVER)
 

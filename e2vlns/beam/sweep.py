@@ -153,7 +153,9 @@ class Sweep:
     def _add_codes(self) -> None:
         plan, codes = self._plan, self._plan.codes
         terms = self._ranking.terms(self.depth).astype(np.float32).ravel()
-        census = kernels.records.Census(codes.base, plan.supply.sides[::4].copy(), codes.amounts, terms)
+        census = kernels.records.Census(
+            codes.base, plan.supply.pools[::4].copy(), plan.supply.pool_of, codes.amounts, terms
+        )
 
         def add(first: int, end: int) -> None:
             kernels.states.add_codes(

@@ -17,7 +17,7 @@ _STARTS = 16
 
 def target_colors(supply: Supply, rng: np.random.Generator) -> NDArray[np.int64]:
     """A few inner and rim colours whose sides lie on few pieces, found by exchanges from random starts."""
-    sides = supply.sides[::4]
+    sides = supply.pools[::4]
     shows = np.zeros((len(sides), supply.colors), dtype=np.float32)
     shows[np.arange(len(sides))[:, None], sides] = 1
     costs = np.where((sides == 0).sum(axis=1) > 1, _CORNER_COST, 1).astype(np.float32)

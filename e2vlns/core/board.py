@@ -15,9 +15,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import (
     EAST,
     EMPTY,
-    NORTH,
     SOUTH,
-    WEST,
     Cell,
     Ints,
     Join,
@@ -97,9 +95,10 @@ class Board(Drawable):
         """The joins between two placed pieces that do not match, each as a pair of cells."""
         shape = self._puzzle.shape
         cell, side, other = join_table(shape).T
-        edges = self.edges.reshape(-1, 4)
-        ours, theirs = edges[cell, side], edges[other, side ^ 2]
-        faulty = (ours != EMPTY) & (theirs != EMPTY) & ~self._match(ours, theirs)
+        tiles = self._placement.ravel()
+        faulty = (
+            (tiles[cell] != EMPTY) & (tiles[other] != EMPTY) & ~self._match(tiles[cell], side, tiles[other])
+        )
         return list(zip(cells_at(cell[faulty], shape), cells_at(other[faulty], shape), strict=True))
 
     @property
@@ -117,14 +116,18 @@ class Board(Drawable):
 
     @cached_property
     def _score(self) -> int:
-        edges = self.edges
-        across = self._match(edges[:, :-1, EAST], edges[:, 1:, WEST])
-        down = self._match(edges[:-1, :, SOUTH], edges[1:, :, NORTH])
+        tiles = self._placement
+        across, down = (
+            self._match(tiles[:, :-1], EAST, tiles[:, 1:]),
+            self._match(tiles[:-1], SOUTH, tiles[1:]),
+        )
         return int(np.count_nonzero(across) + np.count_nonzero(down))
 
-    def _match(self, ours: Ints, theirs: Ints) -> Any:
-        lowest_color = 1 if self._puzzle.framed else 0
-        return (ours == theirs) & (ours >= lowest_color)
+    def _match(self, tiles: Ints, side: Any, others: Ints) -> Any:
+        """Whether each tile matches the other one, which lies on that side of it."""
+        sides = self._puzzle.tables.sides
+        shown = sides[tiles, side]
+        return (shown == sides[others, side ^ 2]) & (shown != 0) & (np.minimum(tiles, others) != EMPTY)
 
     def __eq__(self, other: object) -> bool:
         return (

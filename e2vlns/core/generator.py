@@ -23,6 +23,7 @@ def generate(
     *,
     framed: bool = True,
     rotation: bool = True,
+    mates: bool = False,
 ) -> Puzzle:
     """A puzzle with a perfect solution, evenly spread colours and, where possible, distinct pieces.
 
@@ -32,9 +33,18 @@ def generate(
         inner_colors: the number of colours on the other joins. Both counts default to those that leave
             about one solution, the hardest case: 5 and 17 at 16×16, like Eternity II.
         seed: the same seed gives the same puzzle.
+        framed, rotation: as for `Puzzle`.
+        mates: cut each colour in two halves that match only each other: 1 and 2, 3 and 4, and so on. The
+            counts are then of pairs.
+
+    Returns:
+        The puzzle, with its pieces shuffled and turned.
+
+    Raises:
+        PuzzleError: for a size or a number of colours past the limits.
     """
     return generate_solved(
-        rows, cols, frame_colors, inner_colors, seed, framed=framed, rotation=rotation
+        rows, cols, frame_colors, inner_colors, seed, framed=framed, rotation=rotation, mates=mates
     ).puzzle
 
 
@@ -47,12 +57,13 @@ def generate_solved(
     *,
     framed: bool = True,
     rotation: bool = True,
+    mates: bool = False,
 ) -> Board:
     """The planted solution of the puzzle that `generate` gives for the same arguments."""
     shape = checked_shape((rows, rows if cols is None else cols))
-    frame, inner = _color_counts(shape, frame_colors, inner_colors, framed)
+    frame, inner = _color_counts(shape, frame_colors, inner_colors, framed, 1 + bool(mates))
     rng = random_generator(seed)
-    coloring = _Coloring(shape, frame, inner, framed, rotation, rng)
+    coloring = _Coloring(shape, frame, inner, framed, rotation, mates, rng)
     coloring.separate_twins(rng)
 
     count = len(coloring.edges)
@@ -60,10 +71,13 @@ def generate_solved(
     turns = rng.integers(4 if rotation else 1, size=count)
     pieces = np.empty((count, 4), dtype=np.int32)
     pieces[piece_at] = tile_table(np.array(coloring.edges))[4 * np.arange(count) + -turns % 4]
-    return Board(Puzzle(pieces, shape, framed=framed, rotation=rotation), 4 * piece_at + turns)
+    halves = {color: coloring.mate(color) for color in np.unique(pieces).tolist()}
+    return Board(Puzzle(pieces, shape, framed=framed, rotation=rotation, mates=halves), 4 * piece_at + turns)
 
 
-def _color_counts(shape: Shape, frame: int | None, inner: int | None, framed: bool) -> tuple[int, int]:
+def _color_counts(
+    shape: Shape, frame: int | None, inner: int | None, framed: bool, halves: int
+) -> tuple[int, int]:
     """The counts asked for, or those at which the expected number of solutions is about one."""
     inside = max(shape[0] - 2, 1) * max(shape[1] - 2, 1) if framed else shape[0] * shape[1]
     rim = max(2 * sum(shape) - 8, 1)
@@ -71,11 +85,15 @@ def _color_counts(shape: Shape, frame: int | None, inner: int | None, framed: bo
     hardest_frame = math.exp(
         (math.lgamma(rim + 1) + math.log(24) - rim / 2 * math.log(hardest_inner)) / (rim + 4)
     )
-    inner = round(hardest_inner) if inner is None else whole_number(inner, "inner_colors", 1)
-    frame = round(hardest_frame) if frame is None else whole_number(frame, "frame_colors", int(framed))
+    inner = max(round(hardest_inner / halves), 1) if inner is None else whole_number(inner, "inner_colors", 1)
+    frame = (
+        max(round(hardest_frame / halves), 1)
+        if frame is None
+        else whole_number(frame, "frame_colors", int(framed))
+    )
     frame *= framed
-    if frame + inner > MAX_COLORS:
-        raise PuzzleError(f"{frame + inner} colours are past the limit of {MAX_COLORS}")
+    if halves * (frame + inner) > MAX_COLORS:
+        raise PuzzleError(f"{halves * (frame + inner)} colours are past the limit of {MAX_COLORS}")
     return frame, inner
 
 
@@ -83,9 +101,16 @@ class _Coloring:
     """A solved board as the colours on each cell's sides."""
 
     def __init__(
-        self, shape: Shape, frame: int, inner: int, framed: bool, rotation: bool, rng: np.random.Generator
+        self,
+        shape: Shape,
+        frame: int,
+        inner: int,
+        framed: bool,
+        rotation: bool,
+        mates: bool,
+        rng: np.random.Generator,
     ) -> None:
-        self.rotation = rotation
+        self.rotation, self.has_mates = rotation, mates
         neighbors = neighbor_table(shape)
         self.neighbors: list[list[int]] = neighbors.tolist()
         outside = neighbors == OUTSIDE
@@ -104,8 +129,12 @@ class _Coloring:
             for index, (cell, side) in enumerate(sides):
                 # The outer sides of a frameless board take the colours that the joins used least.
                 step = index if self.neighbors[cell][side] != OUTSIDE else -1 - index
-                self._paint(cell, side, first_color + step % colors)
+                color = first_color + step % colors
+                self._paint(cell, side, 2 * color - int(rng.integers(2)) if mates else color)
                 self.peers[cell, side] = self.peers[self.neighbors[cell][side], side ^ 2] = sides
+
+    def mate(self, color: int) -> int:
+        return (color - 1 ^ 1) + 1 if self.has_mates and color else color
 
     def separate_twins(self, rng: np.random.Generator) -> None:
         """Swaps the colours of pairs of joins until no piece repeats or is symmetric, or nothing helps."""
@@ -150,7 +179,7 @@ class _Coloring:
     def _paint(self, cell: int, side: int, color: int) -> None:
         self.edges[cell][side] = color
         if (other := self.neighbors[cell][side]) != OUTSIDE:
-            self.edges[other][side ^ 2] = color
+            self.edges[other][side ^ 2] = self.mate(color)
 
     def _name(self, cell: int) -> tuple[int, ...]:
         sides = self.edges[cell]

@@ -33,6 +33,11 @@ class Puzzle(Drawable):
         fixed: {(row, col): (piece, turns)}, from 0, turns clockwise.
         framed: whether 0 is the border. By default, whether any side is 0.
         rotation: whether pieces may be turned.
+        mates: for puzzles of halves, such as heads and tails. `{a: b}` makes colour a match b and not
+            itself, and b match a. A colour that is not named matches itself.
+
+    Raises:
+        PuzzleError: if the pieces cannot fill the shape and its frame, or fixed pieces or mates clash.
     """
 
     def __init__(
@@ -43,10 +48,12 @@ class Puzzle(Drawable):
         *,
         framed: bool | None = None,
         rotation: bool = True,
+        mates: Mapping[int, int] | None = None,
     ) -> None:
         self._pieces = read_only(_checked_pieces(pieces))
         self._framed = bool((self._pieces == 0).any() if framed is None else framed)
         self._rotation = bool(rotation)
+        self._mates = _checked_mates({} if mates is None else mates, self._framed)
         self._shape = checked_shape(infer_shape(self._pieces, self._framed) if shape is None else shape)
         self._check_counts()
         self._fixed = self._checked_fixed({} if fixed is None else fixed)
@@ -74,6 +81,11 @@ class Puzzle(Drawable):
         return self._rotation
 
     @property
+    def mates(self) -> Mapping[int, int]:
+        """Each colour that does not match itself, with the one that it matches. It holds both ways round."""
+        return MappingProxyType(self._mates)
+
+    @property
     def max_score(self) -> int:
         """The number of inner joins."""
         rows, cols = self._shape
@@ -96,7 +108,7 @@ class Puzzle(Drawable):
 
     def with_fixed(self, fixed: Fixed | None) -> Puzzle:
         """The same pieces with these fixed instead."""
-        return Puzzle(self._pieces, self._shape, fixed, framed=self._framed, rotation=self._rotation)
+        return Puzzle(self._pieces, self._shape, fixed, **self._rules)
 
     def with_official_clues(self, count: int = 1) -> Puzzle:
         """Eternity II with its starter piece (1) or all five clues (5) as the only fixed pieces."""
@@ -112,24 +124,32 @@ class Puzzle(Drawable):
         fixed = np.full(self._shape, EMPTY, dtype=np.int32)
         for cell, (piece, turns) in self._fixed.items():
             fixed[cell] = 4 * piece + turns
-        return build_tables(self._pieces, self._shape, fixed.ravel(), self._framed, self._rotation)
+        return build_tables(
+            self._pieces, self._shape, fixed.ravel(), self._framed, self._rotation, self._mates
+        )
 
     _tables = property(lambda self: self.tables)  # for searches written against version 0.1
 
+    @property
+    def _rules(self) -> dict[str, Any]:
+        rules: dict[str, Any] = {"framed": self._framed, "rotation": self._rotation}
+        return rules | {"mates": self._mates} if self._mates else rules
+
     @cached_property
     def _spelling(self) -> official.Spelling | None:
-        return official.recognise(self._pieces) if self._framed and self._shape == (16, 16) else None
+        may_be_official = self._framed and self._shape == (16, 16) and not self._mates
+        return official.recognise(self._pieces) if may_be_official else None
 
     @cached_property
     def _digest(self) -> bytes:
-        rules = (self._shape, list(self._fixed.items()), self._framed, self._rotation)
+        rules = (self._shape, list(self._fixed.items()), self._rules)
         return hashlib.sha256(repr(rules).encode() + self._pieces.astype("<i4").tobytes()).digest()
 
     def _check_counts(self) -> None:
         rows, cols = self._shape
         if len(self._pieces) != rows * cols:
             raise PuzzleError(f"a {rows}×{cols} board takes {rows * cols} pieces, not {len(self._pieces)}")
-        if (colors := len(self.color_counts)) > MAX_COLORS:
+        if (colors := len(self.color_counts.keys() | self._mates.keys())) > MAX_COLORS:
             raise PuzzleError(f"{colors} colours are past the limit of {MAX_COLORS}")
         if self._framed and not (self._pieces == 0).any():
             raise PuzzleError("the frame cannot be built: no side has the border colour 0")
@@ -177,13 +197,14 @@ class Puzzle(Drawable):
         return hash(self._digest)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        build = partial(Puzzle, framed=self._framed, rotation=self._rotation)
+        build = partial(Puzzle, **self._rules)
         return build, (self._pieces.tolist(), self._shape, self._fixed)
 
     def __repr__(self) -> str:
         facts = [f"{self._shape[0]}×{self._shape[1]}", f"{len(self.color_counts)} colours"]
         facts += ["official set"] * self.is_official
         facts += [f"{len(self._fixed)} fixed"] * bool(self._fixed)
+        facts += [f"{len(self._mates) // 2} pairs of mates"] * bool(self._mates)
         facts += ["frameless"] * (not self._framed) + ["no rotation"] * (not self._rotation)
         return f"<Puzzle {', '.join(facts)}>"
 
@@ -200,7 +221,10 @@ def starting_board(start: Board | Puzzle) -> Board:
 
 def has_odd_color(puzzle: Puzzle) -> bool:
     """Whether the sides of some colour cannot all pair up. Without a frame, any side may face out."""
-    return puzzle.framed and any(count % 2 for count in puzzle.color_counts.values())
+    counts, mates = puzzle.color_counts, puzzle.mates
+    return puzzle.framed and any(
+        count != counts.get(mates[color]) if color in mates else count % 2 for color, count in counts.items()
+    )
 
 
 def official_spelling(puzzle: Puzzle) -> official.Spelling | None:
@@ -231,6 +255,20 @@ def _checked_pieces(pieces: ArrayLike) -> Ints:
         piece, side = np.argwhere(array < 0)[0]
         raise PuzzleError(f"piece {piece} has the negative colour {array[piece, side]}")
     return array
+
+
+def _checked_mates(mates: Mapping[int, int], framed: bool) -> dict[int, int]:
+    if not isinstance(mates, Mapping):
+        raise PuzzleError(f"mates must map a colour to the one it matches, not be a {type(mates).__name__}")
+    checked: dict[int, int] = {}
+    for given in mates.items():
+        first, second = (whole_number(color, "a colour in mates", 0, 2**31 - 1) for color in given)
+        if framed and first != second and 0 in (first, second):
+            raise PuzzleError("the border colour 0 can have no mate (if 0 is a colour, pass framed=False)")
+        for color, mate in ((first, second), (second, first)):
+            if checked.setdefault(color, mate) != mate:
+                raise PuzzleError(f"mates clash: colour {color} matches both {checked[color]} and {mate}")
+    return {color: mate for color, mate in sorted(checked.items()) if color != mate}
 
 
 def _describe_kind(mask: int, rotation: bool) -> str:

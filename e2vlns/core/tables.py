@@ -1,11 +1,22 @@
 """A puzzle as the flat arrays that searches work on."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints, Shape, neighbor_table, read_only, tile_table
+from e2vlns.core.geometry import (
+    EAST,
+    EMPTY,
+    OUTSIDE,
+    SOUTH,
+    Ints,
+    Shape,
+    neighbor_table,
+    read_only,
+    tile_table,
+)
 
 NEVER = 16  # the rim mask of a tile that no cell takes
 
@@ -14,7 +25,8 @@ class Tables(NamedTuple):
     """Read-only arrays, of the same types for every puzzle, so that one compiled kernel serves all.
 
     A tile may lie on a cell exactly when `tile_rim[tile] == cell_rim[cell]`: that one test covers the
-    frame, frameless puzzles and forbidden turns.
+    frame, frameless puzzles and forbidden turns. A join matches exactly when its two `sides` are equal:
+    east and south sides hold the mate of their colour, so that one test covers heads and tails too.
     """
 
     sides: NDArray[np.uint8]  # tiles×4 colours, renumbered from 1; 0 is always the border
@@ -23,11 +35,30 @@ class Tables(NamedTuple):
     neighbors: Ints  # cells×4, OUTSIDE past the rim
     fixed: Ints  # per cell: its fixed tile, or EMPTY
     edges: Ints  # tiles×4 colours in the user's own numbers, then a row of -1, which EMPTY indexes
+    mates: NDArray[np.uint8]  # per renumbered colour: the one that it matches
+
+    @property
+    def own_sides(self) -> NDArray[np.uint8]:
+        """Like `sides`, with every side in its own colour."""
+        return _facing_mates(self.sides, self.mates)
+
+    @property
+    def pools(self) -> NDArray[np.uint8]:
+        """Per renumbered colour: one number for it and its mate, whose sides are used up together."""
+        return np.minimum(self.mates, np.arange(len(self.mates), dtype=np.uint8))
 
 
-def build_tables(pieces: Ints, shape: Shape, fixed: Ints, framed: bool, rotation: bool) -> Tables:
-    dense = np.unique(pieces, return_inverse=True)[1].reshape(-1, 4) + (0 if framed else 1)
-    sides = tile_table(dense.astype(np.uint8))
+def build_tables(
+    pieces: Ints, shape: Shape, fixed: Ints, framed: bool, rotation: bool, mates: Mapping[int, int]
+) -> Tables:
+    colors = np.union1d(pieces, np.array(list(mates), dtype=np.int32))
+
+    def renumbered(given: ArrayLike) -> NDArray[np.uint8]:
+        return np.asarray(np.searchsorted(colors, given) + (0 if framed else 1), dtype=np.uint8)
+
+    mate_of = np.arange(256, dtype=np.uint8)
+    mate_of[renumbered(list(mates))] = renumbered(list(mates.values()))
+    sides = _facing_mates(tile_table(renumbered(pieces)), mate_of)
     neighbors = neighbor_table(shape)
     bits = 1 << np.arange(4)
     tile_rim = ((sides == 0) @ bits).astype(np.uint8)
@@ -35,7 +66,11 @@ def build_tables(pieces: Ints, shape: Shape, fixed: Ints, framed: bool, rotation
         tile_rim.reshape(-1, 4)[:, 1:] = NEVER
     cell_rim = (((neighbors == OUTSIDE) & framed) @ bits).astype(np.uint8)
     edges = np.vstack([tile_table(pieces), np.full((1, 4), EMPTY, dtype=np.int32)])
-    return Tables._make(map(read_only, (sides, tile_rim, cell_rim, neighbors, fixed, edges)))
+    return Tables._make(map(read_only, (sides, tile_rim, cell_rim, neighbors, fixed, edges, mate_of)))
+
+
+def _facing_mates(sides: NDArray[np.uint8], mates: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    return np.where(np.isin(np.arange(4), (EAST, SOUTH)), mates[sides], sides)
 
 
 def rim_kinds(masks: NDArray[np.uint8], rotation: bool) -> NDArray[np.uint8]:

@@ -261,7 +261,19 @@ class _PaperForm(Encoding):
             self.variable(cell, "turn")
         self.model.add_all_different([self.variable(cell, "piece") for cell in self.domains])
         for cell, side, other in self._open_hard_joins():
-            self.model.add(self.variable(cell, side) == self.variable(other, side ^ 2))
+            self.model.add(self._wanted(cell, side) == self.variable(other, side ^ 2))
+
+    def _wanted(self, cell: int, side: int) -> IntVar:
+        """The colour that matches that side of a cell."""
+        puzzle = self.problem.puzzle
+        colors = puzzle.tables.edges[self._tiles_of(cell), side].tolist()
+        if (wanted := [puzzle.mates.get(color, color) for color in colors]) == colors:
+            return self.variable(cell, side)
+        return (
+            self._derive(cell, np.array(wanted))
+            if cell in self.domains
+            else self.model.new_constant(wanted[0])
+        )
 
     @abstractmethod
     def _tie_colors(self, cell: int) -> None: ...
@@ -275,7 +287,7 @@ class _PaperForm(Encoding):
         return variable
 
     def _tie_match(self, match: IntVar, cell: int, side: int, other: int) -> None:
-        ours, theirs = self.variable(cell, side), self.variable(other, side ^ 2)
+        ours, theirs = self._wanted(cell, side), self.variable(other, side ^ 2)
         self.model.add(ours == theirs).only_enforce_if(match)
         self.model.add(ours != theirs).only_enforce_if(~match)
 

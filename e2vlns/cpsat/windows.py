@@ -154,7 +154,7 @@ def _tile_costs(window: Problem, rng: np.random.Generator) -> NDArray[np.int64]:
     pieces that share their colours, and charges each side by how common its colour is in the reserve.
     """
     tables = window.puzzle.tables
-    unused, pieces = window.unused(), tables.sides[::4]
+    unused, pieces = window.unused(), tables.pools[tables.sides[::4]]
     spare = pieces[unused]
     # The few colours along the rim are never the ones that run short.
     inner = np.bincount(pieces[tables.tile_rim[::4] == 0].ravel(), minlength=256) > 0
@@ -166,5 +166,5 @@ def _tile_costs(window: Problem, rng: np.random.Generator) -> NDArray[np.int64]:
         totals = worth[spare].sum(axis=1)
         lead = (totals - np.quantile(totals, 1 - share)) / (totals.std() + 1e-9)
         in_reserve = 1 + np.tanh(1.5 * lead)
-    costs: NDArray[np.int64] = (_COST_STEPS * worth[tables.sides].sum(axis=1)).astype(np.int64)
+    costs: NDArray[np.int64] = (_COST_STEPS * worth[tables.pools[tables.sides]].sum(axis=1)).astype(np.int64)
     return costs

@@ -35,12 +35,12 @@ class TreeModel:
         self._log_turns = np.log(fitting_turns) * puzzle.rotation
 
         roles = _roles(tables.cell_rim, puzzle.rotation)
-        self._families = np.minimum(roles, _mate(roles, puzzle.rotation))
+        self._families = np.minimum(roles, _opposite(roles, puzzle.rotation))
         has_neighbor = tables.neighbors != OUTSIDE
         open_ends = has_neighbor & is_hole[tables.neighbors] & ~is_hole[:, None]
         spare = 4 * np.array(board.unused, dtype=np.int32)
         end_roles = np.append(_roles(tables.tile_rim[spare], puzzle.rotation), roles[open_ends])
-        end_colors = np.append(tables.sides[spare], tables.sides[tiles][open_ends])
+        end_colors = np.append(tables.own_sides[spare], tables.own_sides[tiles][open_ends])
         ends = (
             np.bincount(256 * end_roles + end_colors, minlength=16 * 256)
             .astype(np.int32)
@@ -48,8 +48,9 @@ class TreeModel:
         )
         self._log_chances = {}
         for family in np.unique(self._families[has_neighbor & is_hole[:, None]]):
-            mate = _mate(family, puzzle.rotation)
-            self._log_chances[family] = _log_chances(ends[family], None if mate == family else ends[mate])
+            opposite = _opposite(family, puzzle.rotation)
+            others = None if opposite == family else ends[opposite]
+            self._log_chances[family] = _log_chances(ends[family], others, tables.mates[1:] - 1)
         self.log_lookalikes = _log_lookalikes(stock)
 
     def log_levels(self, orders: Ints) -> Floats:
@@ -83,25 +84,29 @@ def _roles(rims: NDArray[np.uint8], rotation: bool) -> Ints:
     return roles
 
 
-def _mate(roles: Ints, rotation: bool) -> Ints:
+def _opposite(roles: Ints, rotation: bool) -> Ints:
     """The role of the side across the join."""
     return (roles & 12 ^ 8 * (not rotation)) | (roles & 1) << 1 | (roles & 2) >> 1
 
 
-def _log_chances(ends: Ints, mates: Ints | None) -> Floats:
+def _log_chances(ends: Ints, others: Ints | None, mates: NDArray[np.uint8]) -> Floats:
     """The chance that 0, 1, 2... joins all match, up to the first number that cannot.
 
-    `ends` and `mates` count the sides of each colour for the joins' two ends; None means one pool for both.
+    `ends` and `others` count the sides of each colour for the joins' two ends; None means one pool for both.
+    `mates` has the colour that each colour matches.
     The ways to match m joins are m! times a coefficient of a product with a polynomial for each colour.
     That is exact where the sides are used up, and comes from the saddle-point method in between.
     """
-    pools = np.stack([ends, ends if mates is None else mates], axis=1)
-    most = pools.min(axis=1) // (2 if mates is None else 1)
+    pools = np.stack([ends, (ends if others is None else others)[mates]], axis=1)
+    # In one pool a colour gives both ends of a join, or it and its mate give one each, either way round.
+    gives_both = (mates == np.arange(len(mates))) & (others is None)
+    repeats_mate = (mates < np.arange(len(mates))) & (others is None)
+    most = pools.min(axis=1) * ~repeats_mate // (1 + gives_both)
     total, (first_total, second_total) = int(most.sum()), pools.sum(axis=0).tolist()
 
     def log_draws(joins: float) -> float:
         """Ways to draw the ends of that many joins, with the order of the joins ignored."""
-        second = second_total - joins * (mates is None)
+        second = second_total - joins * (others is None)
         ways = math.lgamma(first_total + 1) - math.lgamma(first_total - joins + 1)
         return ways + math.lgamma(second + 1) - math.lgamma(second - joins + 1) - math.lgamma(joins + 1)
 
@@ -109,12 +114,12 @@ def _log_chances(ends: Ints, mates: Ints | None) -> Floats:
     tilt = np.linspace(-2 * reach, reach + 1, _SADDLE_POINTS)
     log_sum, mean, variance = np.zeros((3, _SADDLE_POINTS))
     log_all = 0.0
-    for (first, second, limit), colors in Counter(
-        zip(*pools[most > 0].T, most[most > 0], strict=True)
+    for (first, second, limit, both), colors in Counter(
+        zip(*pools[most > 0].T, most[most > 0], gives_both[most > 0], strict=True)
     ).items():
         joins = np.arange(limit + 1)
-        terms = _log_falling(first, joins) + _log_falling(second - joins * (mates is None), joins)
-        terms -= _log_factorials()[joins]
+        terms = _log_falling(first, joins) + _log_falling(second - joins * both, joins)
+        terms += joins * math.log(2) * (others is None and not both) - _log_factorials()[joins]
         log_all += colors * terms[-1]
         tilted = terms + tilt[:, None] * joins
         peak = tilted.max(axis=1)

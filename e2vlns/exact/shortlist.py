@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from e2vlns.exact.estimate_model import Floats
 from e2vlns.exact.tasks import Branch, Crew, Exploration
 from e2vlns.exact.trees import Tree
 from e2vlns.search.run import Run
+
+if TYPE_CHECKING:
+    from e2vlns.exact.kernels.branches import TreeArrays
 
 _LEAST_EFFORT, _MOST_EFFORT = 1e8, 1e15  # placements to a first solution: worth the set-up, and within reach
 _LEAST_SHARE, _MOST_SHARE = 0.03, 0.1  # how much of a depth is kept
@@ -72,14 +75,20 @@ def shortlists(tree: Tree, plan: ShortlistPlan, run: Run, crew: Crew) -> Iterato
         if run.stopped():
             return
         if len(boards):
-            merits = kernels.prospects.prospects(tree.arrays, boards)
+            merits = kernels.prospects.prospects(_pooled(tree), boards)
             good = np.flatnonzero(merits >= np.quantile(merits, 1 - plan.share))
             best_first = good[np.argsort(-merits[good], kind="stable")]
             yield _below(boards[best_first[: math.ceil(plan.share * len(boards))]])
 
 
+def _pooled(tree: Tree) -> TreeArrays:
+    """The tree's arrays with a colour and its mate as one, since their sides are used up together."""
+    arrays, pools = tree.arrays, tree.board.puzzle.tables.pools
+    return arrays._replace(sides=pools[arrays.sides], given=pools[arrays.given])
+
+
 def _load_prospects() -> None:
-    kernels.prospects.prospects(Tree.smallest().arrays, np.zeros((1, 1), dtype=np.int32))
+    kernels.prospects.prospects(_pooled(Tree.smallest()), np.zeros((1, 1), dtype=np.int32))
 
 
 def _boards(tree: Tree, branches: list[Branch], run: Run, crew: Crew) -> Ints:

@@ -59,7 +59,7 @@ def test_optimal_is_said_only_of_the_true_optimum(puzzle):
 
 @settings(max_examples=60)
 @given(boards(max_side=7), st.integers(0, 99))
-def test_codes_and_breaks_kept_step_by_step_equal_a_recount(board, seed):
+def test_codes_and_faults_kept_step_by_step_equal_a_recount(board, seed):
     """The kernels check no bounds, so a wrong code would read outside the table."""
     assume(len(board.holes) > 1)
     holes = np.flatnonzero(board.placement == -1).astype(np.int32)
@@ -78,7 +78,7 @@ def test_codes_and_breaks_kept_step_by_step_equal_a_recount(board, seed):
     final = np.concatenate([[0], codes[-1]]).astype(int)
     np.add.at(
         final,
-        sweep._last.tiles["color"][last["tile"]][: 4 * (len(final) > 1)],
+        sweep._last.tiles["pool"][last["tile"]][: 4 * (len(final) > 1)],
         sweep._last.code_steps[last["tile"]],
     )
     assert not final.any()

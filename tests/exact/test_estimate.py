@@ -46,7 +46,16 @@ def test_chances_against_exact_arithmetic():
         ways = [math.perm(count, 2 * j) // math.factorial(j) for j in range(count // 2 + 1)]
         product = np.convolve(product, np.array(ways, dtype=object))
     exact = [math.log(ways * math.factorial(m) / math.perm(100, 2 * m)) for m, ways in enumerate(product)]
-    assert _log_chances(np.array(ends), None)[:-1] == pytest.approx(exact, abs=0.1)
+    assert _log_chances(np.array(ends), None, np.arange(5))[:-1] == pytest.approx(exact, abs=0.1)
+
+
+def test_chances_with_mates_against_exact_arithmetic():
+    heads_and_tails = [math.comb(20, j) * math.perm(24, j) * 2**j for j in range(21)]
+    plain = [math.perm(30, 2 * j) // math.factorial(j) for j in range(16)]
+    product = np.convolve(np.array(heads_and_tails, dtype=object), np.array(plain, dtype=object))
+    exact = [math.log(ways * math.factorial(m) / math.perm(74, 2 * m)) for m, ways in enumerate(product)]
+    chances = _log_chances(np.array([20, 24, 30]), None, np.array([1, 0, 2]))
+    assert chances[:-1] == pytest.approx(exact, abs=0.15)
 
 
 @given(small_boards(), orders())

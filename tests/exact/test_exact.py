@@ -273,7 +273,7 @@ def test_one_break_finds_the_best_board_of_a_spoilt_puzzle():
         (lambda: BacktrackingSearch("zigzag"), "order"),
         (lambda: BacktrackingSearch(workers=0), "workers"),
         (lambda: BacktrackingSearch(breaks=-1), "breaks"),
-        (lambda: BacktrackingSearch(breaks=[1.5]), "depth of a break"),
+        (lambda: BacktrackingSearch(breaks=[1.5]), "a depth in breaks"),
         (lambda: BacktrackingSearch([(0, 0)]).solutions(MEDIUM), "leaves out"),
         (lambda: count_solutions("pieces.txt"), "Board or a Puzzle"),
         (lambda: count_solutions(MEDIUM, executor=4), "executor"),

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import assert_legal, boards, recount, shuffled
 
 import e2vlns as e2
-from e2vlns import kernels
+from e2vlns.local import kernels
 from e2vlns.local.members import current_board, members_of, start_walk
 from e2vlns.search import run as run_module
 

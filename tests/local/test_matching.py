@@ -10,7 +10,8 @@ from scipy.optimize import linear_sum_assignment
 from support import assert_legal, best_completion, boards, fits_frame, score_of, shuffled
 
 import e2vlns as e2
-from e2vlns import MatchingNeighborhood, MatchingTable, complete, kernels
+from e2vlns import MatchingNeighborhood, MatchingTable, complete
+from e2vlns.local import kernels
 from e2vlns.local.members import current_board, members_of, start_walk
 
 seeds = st.integers(0, 999)

@@ -75,7 +75,8 @@ def test_the_picture_shows_the_board(board):
         (row + down / 2, col + right / 2, right)
         for row, col in tiles
         for side, down, right in ((1, 0, 1), (2, 1, 0))
-        if colors.get((row + down, col + right, side ^ 2)) not in (None, colors[row, col, side])
+        if colors.get((row + down, col + right, side ^ 2))
+        not in (None, board.puzzle.mates.get(colors[row, col, side], colors[row, col, side]))
     }
     assert {stamp[:3] for stamp in stamps(svg, "faults")} == faults
     assert cells(svg, "holes") == [cell for cell in np.ndindex(board.puzzle.shape) if cell not in tiles]

@@ -18,7 +18,7 @@ from e2vlns.beam.kernels.records import (
     Step,
     TileEffects,
 )
-from e2vlns.beam.kernels.states import build, codes_of, is_duplicate, packed_colors, state_at
+from e2vlns.beam.kernels.states import build, codes_of, is_duplicate, state_at
 from e2vlns.jit.decorators import helper, kernel
 from e2vlns.jit.intrinsics import (
     LANES,
@@ -52,9 +52,9 @@ def _close(
                 color = signed(state[byte])
             parent.wanted |= color << shift
             if format.exact:
-                codes = codes_of(state, format)
-                parent.value += gains[4 * codes[color] + _CLOSE]
-                codes[color] -= 1
+                codes, pool = codes_of(state, format), pointer(cell.pool_of)[color]
+                parent.value += gains[4 * codes[pool] + _CLOSE]
+                codes[pool] -= 1
             if len(step.refund):
                 parent.value -= refund[(shift >> 3) * cell.colors + color]
 
@@ -142,10 +142,10 @@ def _pair_up(
         short_loop()
         tile = move.tiles[np.uint16(candidates[at])]
         codes = codes_of(view(block, (candidates[at] >> 16) * format.size, np.uint8), format)
-        north = gains[4 * codes[tile.color[0]] + tile.gain[0]]
-        east = gains[4 * codes[tile.color[1]] + tile.gain[1]]
-        south = gains[4 * codes[tile.color[2]] + tile.gain[2]]
-        west = gains[4 * codes[tile.color[3]] + tile.gain[3]]
+        north = gains[4 * codes[tile.pool[0]] + tile.gain[0]]
+        east = gains[4 * codes[tile.pool[1]] + tile.gain[1]]
+        south = gains[4 * codes[tile.pool[2]] + tile.gain[2]]
+        west = gains[4 * codes[tile.pool[3]] + tile.gain[3]]
         values[at] = (north + east) + (south + west)
 
 
@@ -208,7 +208,7 @@ def _keep(
         slot, number = candidates[at] >> 16, np.uint16(candidates[at])
         parent = scratch.parents[np.uint64(slot)]
         value, faults = parent.value + bonus[number], signed(parent.faults)
-        differing = signed(packed_colors(move.tiles[number]) ^ parent.wanted) & known_sides
+        differing = signed(move.colors[number] ^ parent.wanted) & known_sides
         if differing:  # the sum carries into the top bit of each byte that is not 0
             faults += popcount(((differing & 0x7F7F7F7F) + 0x7F7F7F7F | differing) & 0x80808080)
             if faults > job.max_faults:

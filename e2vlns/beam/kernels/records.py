@@ -20,7 +20,7 @@ Record = Any
 
 # `gain[s]` is where side s finds its gain, from its colour's row of the table. `ahead` is the tile's
 # share of the next cell's row of `Lookahead.fits`. `twin` is the piece that comes on offer in its place.
-TILE = np.dtype([("color", "u1", 4), ("gain", "i2", 4), ("ahead", "u2"), ("twin", "u2")])
+TILE = np.dtype([("pool", "u1", 4), ("gain", "i2", 4), ("ahead", "u2"), ("twin", "u2")])
 # `value` leaves out faults and look-ahead; `key`, by which children are chosen, has both.
 CHILD = np.dtype([("parent", "u4"), ("tile", "u2"), ("faults", "u2"), ("value", "f4"), ("key", "f4")])
 # `wanted` has a byte per side: the colour that it should show.
@@ -42,6 +42,7 @@ class TileEffects(NamedTuple):
     """How a tile placed on one cell changes a state. With no tiles, it changes nothing."""
 
     tiles: Records  # of TILE
+    colors: NDArray[np.uint32]  # per tile, a byte for each side
     code_steps: NDArray[np.int16]  # tiles×4: what each side adds to its colour's code
     writes: NDArray[np.int64]  # rows of (byte, 8 × side): the frontier takes that colour, or 0 for side 4
 
@@ -54,6 +55,7 @@ class CellTables(NamedTuple):
     starts: NDArray[np.uint32]  # per pair of key colours, into `listed`; then the same for the pair swapped
     listed: NDArray[np.uint32]
     colors: int
+    pool_of: NDArray[np.int64]  # per colour, the code that counts it
 
 
 class Lookahead(NamedTuple):
@@ -115,7 +117,8 @@ class Census(NamedTuple):
     """How to work out a state's codes from its pieces and its frontier."""
 
     base: NDArray[np.int64]  # per colour: its code with no piece on offer and no end on the frontier
-    colors: NDArray[np.int64]  # pieces×4
+    pools: NDArray[np.int64]  # pieces×4
+    pool_of: NDArray[np.int64]  # per colour
     amounts: NDArray[np.int64]  # pieces×4: what each side adds to the code, for the piece and its twins
     terms: NDArray[np.float32]  # per code: the pairing term
 

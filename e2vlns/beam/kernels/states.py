@@ -1,7 +1,5 @@
 """Building the beam's states, telling duplicates, and adding the codes when the ranking turns exact."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -43,11 +41,6 @@ def codes_of(state: Pointer, format: StateFormat) -> Pointer:
 
 
 @helper
-def packed_colors(tile: Record) -> Any:
-    return view(pointer(tile.color), 0, np.uint32)[0]
-
-
-@helper
 def build(format: StateFormat, last: TileEffects, beam: Beam, child: Record, state: Pointer) -> None:
     """Writes the child's parent to `state`, with the child's tile placed."""
     parent = state_at(beam.parents, format, child.parent)
@@ -63,7 +56,7 @@ def build(format: StateFormat, last: TileEffects, beam: Beam, child: Record, sta
     number = child.tile
     tile, offered = last.tiles[number], view(state, 0, np.uint32)
     # Of identical pieces only one is on offer at a time. The last one is its own twin.
-    piece, twin, colors = number >> 2, tile.twin, signed(packed_colors(tile))
+    piece, twin, colors = number >> 2, tile.twin, signed(last.colors[number])
     offered[piece >> 5] ^= 1 << (piece & 31)
     if twin != piece:
         offered[twin >> 5] |= 1 << (twin & 31)
@@ -74,7 +67,7 @@ def build(format: StateFormat, last: TileEffects, beam: Beam, child: Record, sta
     if format.exact:
         codes, code_steps = codes_of(state, format), pointer(last.code_steps)
         for side in range(4):
-            codes[colors >> 8 * side & 255] += code_steps[4 * number + side]
+            codes[tile.pool[side]] += code_steps[4 * number + side]
 
 
 @helper
@@ -120,7 +113,7 @@ def add_codes(
 
     `totals` starts as `census.base`. It follows the pieces on offer, which differ little between neighbours.
     """
-    colors, amounts, terms = pointer(census.colors), pointer(census.amounts), pointer(census.terms)
+    pools, amounts, terms = pointer(census.pools), pointer(census.amounts), pointer(census.terms)
     for index in range(first, end):
         child, state = beam.chosen[np.uint64(index)], state_at(beam.states, exact, index)
         build(rough, last, beam, child, state)
@@ -131,7 +124,7 @@ def add_codes(
                 bit = popcount((changed & -changed) - 1)
                 sign, at = 2 * (now >> bit & 1) - 1, 4 * (64 * word + bit)
                 for side in range(4):
-                    pointer(totals)[colors[at + side]] += sign * amounts[at + side]
+                    pointer(totals)[pools[at + side]] += sign * amounts[at + side]
                 changed &= changed - 1
         codes, value = codes_of(state, exact), 0.0
         for color in range(1, len(totals)):
@@ -140,7 +133,7 @@ def add_codes(
         for byte in range(exact.frontier, exact.codes):
             short_loop()
             if state[byte]:
-                codes[state[byte]] += 1
+                codes[census.pool_of[state[byte]]] += 1
         for color in range(1, len(totals)):
             short_loop()
             value += terms[codes[color]]
