@@ -8,12 +8,13 @@ run: $(VENV)/.installed
 	$(BIN)/e2vlns solve --time-limit 10
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy tests/typed_program.py
 	$(BIN)/lint-imports
 
 $(VENV)/.installed: pyproject.toml

@@ -41,7 +41,6 @@ def test_the_import_is_light_and_silent():
         "pandas",
         "dask",
         "distributed",
-        "tqdm",
     }
     assert run_python(f"import sys, e2vlns; assert not (found := {heavy} & sys.modules.keys()), found") == ""
 
@@ -212,17 +211,19 @@ def kernel(tmp_path_factory):
 @both_methods
 def test_interrupting_a_notebook_cell_gives_the_best_board(kernel, method):
     manager, client = kernel
-    printed, shown = [], {}
+    printed, shown, progress_lines = [], {}, []
 
     def watch(message):
         text = message["content"].get("text", "")
         if "NEW BEST" in text and "NEW BEST" not in "".join(printed):
             manager.interrupt_kernel()
         printed.append(text)
+        if message["msg_type"] == "display_data":
+            progress_lines.append(message)
         shown.update(message["content"].get("data", {}))
 
     reply = client.execute_interactive(CELL.format(method=method), output_hook=watch, timeout=PATIENCE)
     assert reply["content"]["status"] == "ok"
     assert "OUTCOME interrupted True True" in "".join(printed)
-    assert "/480" in "".join(printed)  # the progress line
+    assert len(progress_lines) == 1  # one output, updated in place
     assert any("<svg" in picture for picture in shown.values())

@@ -78,7 +78,7 @@ class BeamSearch(Search):
         if isinstance(region, Iterable) and not callable(region):
             region = tuple(checked_cell(cell, (MAX_SIDE, MAX_SIDE)) for cell in region)
         vars(self).update(
-            width=None if self.width is None else whole_number(self.width, "width", 1),
+            width=None if self.width is None else whole_number(self.width, "width", 1, 1e300),
             order=None if self.order is None else stored_order(self.order),
             region=region,
             memory=checked_memory(self.memory),

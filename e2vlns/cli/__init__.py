@@ -1,6 +1,5 @@
 """The `e2vlns` command."""
 
-import contextlib
 import os
 import sys
 import threading
@@ -20,8 +19,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", PuzzleWarning)
         warnings.showwarning = lambda message, *_: console.complain("warning", message)
         status = _run(argv, signals)
-        if argv is None and (signals.arrived or status == Exit.BROKEN_PIPE):
-            _leave_at_once(status)
+        # Python would wait for a thread that is still compiling, and change the status if output is stuck.
+        is_program = argv is None and threading.current_thread() is threading.main_thread()
+        if is_program and (not _flush_output() or signals.arrived):
+            os._exit(status)
     return int(status)
 
 
@@ -45,10 +46,12 @@ def _run(argv: Sequence[str] | None, signals: Signals) -> int:
         return Exit.FAILED
 
 
-def _leave_at_once(status: int) -> None:
-    """Python would wait for a thread that is still compiling, and complain of a closed pipe."""
-    if threading.current_thread() is threading.main_thread():
-        for stream in filter(None, (sys.stdout, sys.stderr)):
-            with contextlib.suppress(OSError, ValueError):
-                stream.flush()
-        os._exit(status)
+def _flush_output() -> bool:
+    """Tells whether all output could be written."""
+    is_written = True
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except (OSError, ValueError):
+            is_written = False
+    return is_written

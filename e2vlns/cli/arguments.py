@@ -12,6 +12,8 @@ from e2vlns.core.geometry import Shape
 from e2vlns.io.placements import HINT_FORMATS
 from e2vlns.io.reading import FORMATS
 from e2vlns.io.saving import WRITTEN_FORMATS
+from e2vlns.search.memory import LEAST_MEMORY
+from e2vlns.solver.methods import METHODS
 
 _SOURCE = "a file, a viewer URL, or - for standard input"
 
@@ -46,11 +48,21 @@ def _solve(parser: ArgumentParser) -> None:
     add("file", metavar="FILE", nargs="?", help=f"{_SOURCE} (default: a generated 16x16 puzzle)")
     add("--time-limit", metavar="S", type=float, default=60.0, help="in seconds (default: 60)")
     add("--seed", metavar="N", type=int, help="for the search, and for the generated puzzle")
-    add("--method", choices=("auto", "hybrid"), default="auto", help="the strongest, or CP-SAT then tabu")
+    add("--method", metavar="NAME", choices=METHODS, default="auto", help=", ".join(METHODS))
+    add("--memory", metavar="SIZE", type=_bytes, help="such as 500MB (default: 2GB, or half of what is free)")
     add("--out", "-o", metavar="F", help="where to save the board (default: a new board.json)")
     add("--checkpoint", metavar="F", help="keep the run's progress in this file, and resume from it")
     add("--quiet", "-q", action="store_true", help="show no progress")
     _search_options(parser)
+
+
+def _bytes(text: str) -> float:
+    if not (match := re.fullmatch(r"([0-9.]+(?:e[0-9]+)?) ?(?:([kmgt])(i)?)?b?", text.strip().lower())):
+        raise ArgumentTypeError(f"must be a size such as 500MB or 2GiB, not {text!r}")
+    size = float(match[1]) * (1024.0 if match[3] else 1000.0) ** " kmgt".index(match[2] or " ")
+    if size < LEAST_MEMORY:
+        raise ArgumentTypeError(f"must be at least 1MB, and {text!r} is {size:g} bytes")
+    return size
 
 
 def _count(parser: ArgumentParser) -> None:

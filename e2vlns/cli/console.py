@@ -42,7 +42,7 @@ def report(facts: Mapping[str, Any], text: str, as_json: bool) -> None:
 
 def tell(message: str) -> None:
     if sys.stderr is not None:
-        with contextlib.suppress(OSError):  # there is nowhere left to say so
+        with contextlib.suppress(OSError, ValueError):  # there is nowhere left to say so
             print(message, file=sys.stderr, flush=True)
 
 

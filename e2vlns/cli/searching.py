@@ -1,10 +1,9 @@
 """`solve` and `count`: the commands that search."""
 
 import contextlib
-import importlib.util
-import itertools
+import importlib
 import math
-import os
+import sys
 import time
 from argparse import Namespace
 from collections.abc import Iterator
@@ -14,17 +13,14 @@ from typing import Any
 import e2vlns
 from e2vlns.cli import console
 from e2vlns.cli.console import Exit
+from e2vlns.cli.handover import check_apart, check_output, hand_over
 from e2vlns.cli.inputs import read_input
-from e2vlns.cli.viewing import board_facts, score_line, viewer_url
 from e2vlns.core.board import Board
 from e2vlns.core.checks import real_number, whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import fill_greedily
 from e2vlns.core.generator import generate
 from e2vlns.exact.backtracking import BacktrackingSearch
-from e2vlns.io.atomic import check_writable
-from e2vlns.io.native import json_text, to_document
-from e2vlns.io.saving import PICTURE_FORMATS, encode, format_for
 from e2vlns.search.result import Result, Status
 from e2vlns.search.stops import MaxRuntime, Progress
 
@@ -34,8 +30,8 @@ _CONNECT_SECONDS = 10
 def solve(arguments: Namespace) -> int:
     _check_numbers(arguments)
     start = _start(arguments)
-    _check_output(start, arguments.out)
-    _check_apart(arguments.out, arguments.checkpoint)
+    check_output(start, arguments.out)
+    check_apart(arguments.out, arguments.checkpoint)
     with _cluster(arguments.scheduler) as options:
         if not arguments.quiet:
             console.tell(
@@ -47,9 +43,9 @@ def solve(arguments: Namespace) -> int:
             result = _search(start, arguments, options)
         except Exception as error:
             if isinstance(so_far := getattr(error, "result", None), Result):
-                _hand_over(replace(so_far, board=fill_greedily(so_far.board)), arguments)
+                hand_over(replace(so_far, board=fill_greedily(so_far.board)), arguments)
             raise
-        return _hand_over(result, arguments)
+        return hand_over(result, arguments)
 
 
 def count(arguments: Namespace) -> int:
@@ -62,11 +58,22 @@ def count(arguments: Namespace) -> int:
         name: getattr(outcome, name) for name in ("solutions", "found", "status", "placements", "runtime")
     }
     # An unfinished count must not pass for the number.
-    text = f"at least {outcome.found} ({outcome.status})" if outcome.solutions is None else str(outcome.found)
-    console.report(facts, text, arguments.json)
+    with _any_number_of_digits():
+        text = f"at least {outcome.found} ({outcome.status})" if outcome.solutions is None else outcome.found
+        console.report(facts, str(text), arguments.json)
     if outcome.solutions is None:
         return Exit.INTERRUPTED if outcome.status == Status.INTERRUPTED else Exit.FAILED
     return Exit.OK
+
+
+@contextlib.contextmanager
+def _any_number_of_digits() -> Iterator[None]:
+    limit = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        yield
+    finally:
+        sys.set_int_max_str_digits(limit)
 
 
 def _check_numbers(arguments: Namespace) -> None:
@@ -74,7 +81,7 @@ def _check_numbers(arguments: Namespace) -> None:
     if arguments.time_limit is not None:
         real_number(arguments.time_limit, "--time-limit", 0, math.inf)
     if arguments.workers is not None:
-        whole_number(arguments.workers, "--workers", 1)
+        whole_number(arguments.workers, "--workers", 1, 4096)
     if getattr(arguments, "seed", None) is not None:
         whole_number(arguments.seed, "--seed")
 
@@ -130,6 +137,7 @@ def _search(start: Board, arguments: Namespace, options: dict[str, Any]) -> Resu
             workers=arguments.workers,
             method=arguments.method,
             on_best=remember,
+            memory=arguments.memory,
             progress=not arguments.quiet,
             **options,
         )
@@ -137,73 +145,3 @@ def _search(start: Board, arguments: Namespace, options: dict[str, Any]) -> Resu
         return Result(fill_greedily(best), Status.INTERRUPTED, time.perf_counter() - began)
     finally:
         arguments.signals.hold()
-
-
-def _check_output(start: Board, out: str | None) -> None:
-    """Finds out before the search that its board could not be saved."""
-    if console.is_stdout(out):
-        return
-    format = format_for(start, out or "")
-    if out is not None:
-        check_writable(os.path.expanduser(out))
-    if out is None or format in PICTURE_FORMATS:
-        check_writable(next(name for name in _board_names() if not os.path.lexists(name)))
-    if format == "png" and importlib.util.find_spec("matplotlib") is None:
-        raise ImportError("a PNG needs matplotlib: install the extra e2vlns[plot], or save as .svg")
-    if format == "url":
-        encode(start, format)
-
-
-def _check_apart(out: str | None, checkpoint: str | None) -> None:
-    if out is not None and checkpoint is not None:
-        places = {os.path.realpath(os.path.expanduser(path)) for path in (out, checkpoint)}
-        if len(places) == 1:
-            raise PuzzleError("--out would overwrite the checkpoint: give two different files")
-
-
-def _hand_over(result: Result, arguments: Namespace) -> int:
-    """Saves and reports the board. If it cannot be saved, it is printed."""
-    board, out = result.board, arguments.out
-    saved: list[str] = []
-    has_failed = result.stats.get("checkpoint_saved") == 0
-    if has_failed:
-        console.complain("error", f"the checkpoint {arguments.checkpoint} is out of date")
-    try:
-        if out is None or format_for(board, out) in PICTURE_FORMATS:  # a picture cannot be read back
-            saved.append(_save_as_new(board))
-        if out is not None and not console.is_stdout(out):
-            console.deliver(encode(board, format_for(board, out)), out)
-            saved.append(out)
-    except (OSError, ImportError) as error:
-        console.complain("error", error)
-        has_failed = True
-    facts = board_facts(board) | {"status": result.status, "runtime": result.runtime}
-    facts |= {"saved": saved[0] if saved else None, "url": viewer_url(board)}
-    lines = [score_line(board), f"status: {result.status}", f"time: {result.runtime:.1f} s"]
-    lines += [f"saved: {name}" for name in saved]
-    if saved:
-        console.report(facts, "\n".join(lines), arguments.json)
-    elif arguments.json:  # still a board's document, so that the output can be loaded
-        console.report(to_document(board) | facts, "", as_json=True)
-    else:
-        console.tell("\n".join(lines))
-        console.output(json_text(to_document(board)))
-    return Exit.FAILED if has_failed else Exit.OK
-
-
-def _board_names() -> Iterator[str]:
-    yield "board.json"
-    yield from (f"board-{number}.json" for number in itertools.count(2))
-
-
-def _save_as_new(board: Board) -> str:
-    """Saves under the first free name, claimed in one step since other runs may share the folder."""
-    for name in _board_names():
-        with contextlib.suppress(FileExistsError), open(name, "x"):
-            break
-    try:
-        console.deliver(encode(board, "e2vlns"), name)
-    except BaseException:
-        os.unlink(name)
-        raise
-    return name

@@ -1,4 +1,4 @@
-"""Makes SIGTERM end a command as Ctrl-C does."""
+"""Makes SIGTERM, a closed terminal and a spent CPU limit end a command as Ctrl-C does."""
 
 import signal
 import threading
@@ -6,10 +6,11 @@ import time
 from typing import Any, Self
 
 _GRACE_SECONDS = 2.0
+_ENDING = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGXCPU")]
 
 
 class Signals:
-    """While open, either signal raises KeyboardInterrupt. The earlier handlers come back afterwards."""
+    """While open, each such signal raises KeyboardInterrupt. The earlier handlers come back afterwards."""
 
     def __init__(self) -> None:
         self.arrived = False
@@ -18,8 +19,8 @@ class Signals:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                # A shell has its background jobs ignore Ctrl-C, and they should go on doing so.
+            for number in _ENDING:
+                # Background jobs ignore Ctrl-C, and nohup ignores SIGHUP. That should stay so.
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
                     self._earlier[number] = signal.signal(number, self._handle)
         return self

@@ -20,7 +20,6 @@ def whole_number(value: object, name: str, low: int = 0, high: float = math.inf)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
         raise PuzzleError(f"{name} must be a whole number, not {value!r}")
     number = int(value)  # type: ignore[call-overload]
-    real_number(number, name, -math.inf)  # it must not overflow where it meets a float
     _check_range(number, name, low, high)
     return int(number)
 
@@ -40,7 +39,8 @@ def real_number(value: object, name: str, low: float = 0, high: float = math.inf
 def _check_range(number: float, name: str, low: float, high: float) -> None:
     if not low <= number <= high:
         wanted = f"at least {low}" if high == math.inf else f"from {low} to {high}"
-        raise PuzzleError(f"{name} must be {wanted}, not {number}")
+        given = "a number of over 30 digits" if isinstance(number, int) and abs(number) > 1e30 else number
+        raise PuzzleError(f"{name} must be {wanted}, not {given}")
 
 
 def worker_count(workers: int | None) -> int:
@@ -87,9 +87,7 @@ def repeatable_seed(seed: Seed) -> int | np.random.Generator:
     """The seed that was given, checked, or for None a random one that can be told to the user."""
     if seed is None:
         return int(np.random.default_rng().integers(FRESH_SEEDS))
-    if isinstance(seed, np.random.Generator) or (type(seed) is int and seed >= 0):  # of any size
-        return seed
-    return whole_number(seed, "seed")
+    return seed if isinstance(seed, np.random.Generator) else whole_number(seed, "seed")
 
 
 def random_generator(seed: Seed) -> np.random.Generator:

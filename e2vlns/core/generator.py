@@ -61,6 +61,7 @@ def generate_solved(
 ) -> Board:
     """The planted solution of the puzzle that `generate` gives for the same arguments."""
     shape = checked_shape((rows, rows if cols is None else cols))
+    framed = bool(framed)
     frame, inner = _color_counts(shape, frame_colors, inner_colors, framed, 1 + bool(mates))
     rng = random_generator(seed)
     coloring = _Coloring(shape, frame, inner, framed, rotation, mates, rng)

@@ -115,7 +115,7 @@ class MaxIterations(_Limit):
         whole_number(self.iterations, "the iteration limit")
 
     def iterations_left(self, progress: Progress) -> float:
-        return self.iterations - progress.iterations
+        return _left(self.iterations, progress.iterations)
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ class NoImprovement(_Limit):
         return math.inf if self.seconds is None else max(self.seconds - progress.runtime_since_best, 0.0)
 
     def iterations_left(self, progress: Progress) -> float:
-        return math.inf if self.iterations is None else self.iterations - progress.iterations_since_best
+        return _left(self.iterations, progress.iterations_since_best)
 
 
 @dataclass(frozen=True)
@@ -207,6 +207,11 @@ class _BothStops(_TwoStops):
 
 
 NEVER = MaxRuntime(math.inf)
+
+
+def _left(limit: int | None, done: int) -> float:
+    """A limit too large to compute with is none."""
+    return math.inf if limit is None or limit > 1e100 else limit - done
 
 
 def as_stop(stop: StopLike | None) -> Stop:

@@ -15,7 +15,8 @@ from e2vlns.core.checks import Seed
 from e2vlns.core.errors import PuzzleError
 from e2vlns.io.atomic import check_writable, write_atomically
 from e2vlns.search.result import Result
-from e2vlns.search.run import Run
+from e2vlns.search.run import OnBest, Run
+from e2vlns.search.stops import Progress
 from e2vlns.solver.lock import locked
 from e2vlns.solver.saved_run import MAX_HISTORY, SavedRun, encode, read
 from e2vlns.solver.seeds import Seeds, entropy_of
@@ -39,6 +40,21 @@ class Checkpoint:
         self.run: Run | None = None
         self._has_warned = False
 
+    def saving_before(self, announce: OnBest | None) -> OnBest:
+        """A callback that has each new best board on disk before anyone is told of it."""
+
+        def save_then_announce(progress: Progress) -> None:
+            try:
+                self.save()
+            except KeyboardInterrupt:
+                self.save()
+                raise
+            finally:
+                if announce:
+                    announce(progress)
+
+        return save_then_announce
+
     @contextlib.contextmanager
     def saving_now_and_then(self) -> Iterator[None]:
         is_over = threading.Event()
@@ -56,6 +72,7 @@ class Checkpoint:
             is_over.set()
             if saver.is_alive():
                 saver.join()
+            self.save()
 
     def save(self) -> None:
         """Writes the run as it stands. A failure must not end the search, so it warns, once a spell."""

@@ -86,26 +86,12 @@ def solve(
             seeds = file.seeds if file else Seeds(entropy_of(seed))
             search = RemoteSearch(search_for(method, 1), pool, seeds, memory)
 
-        def save_then_announce(now: Progress) -> None:
-            if file:
-                file.save()
-            if on_best:
-                on_best(now)
-
-        best = file.earlier.board if file else start
-        run = Run(
-            search.name, best, limit, 0, save_then_announce, has_own_goal=search.has_own_goal, memory=memory
-        )
+        best, announce = (file.earlier.board, file.saving_before(on_best)) if file else (start, on_best)
+        run = Run(search.name, best, limit, 0, announce, has_own_goal=search.has_own_goal, memory=memory)
+        if file:
+            file.run = run
         whole = _Solve(search, start, repeatable_seed(seed), file)
-        if not file:
-            return whole.report(carry_out(whole, run, progress), run)
-        file.run = run
-        try:
-            result = carry_out(whole, run, progress)
-        finally:
-            with contextlib.suppress(KeyboardInterrupt):  # each best board is on disk already
-                file.save()
-        return whole.report(result, run)
+        return replace(carry_out(whole, run, progress), start=start, seed=whole.seed_used)
 
 
 class _Solve(Search):
@@ -127,7 +113,6 @@ class _Solve(Search):
             run.offer(stage.board, force=True)
         return status_for_start(stage, self._start, run, is_only_stage=True)
 
-    def report(self, result: Result, run: Run) -> Result:
-        """The result with the user's start, the seed that was used and the outcome of the last save."""
-        seed = self._seed if isinstance(self._seed, int) else None
-        return replace(result, start=self._start, seed=seed, stats={**result.stats, **run.stats})
+    @property
+    def seed_used(self) -> int | None:
+        return self._seed if isinstance(self._seed, int) else None

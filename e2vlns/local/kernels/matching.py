@@ -32,14 +32,14 @@ class Matcher(NamedTuple):
     """Room for matchings up to some size. A row is a hole and a column the piece from that hole."""
 
     problem: Assignment
-    colors: NDArray[np.uint8]  # for each side, a padded row with each piece's colour there
+    colors: NDArray[np.uint8]  # for each side, a padded row with each piece's colour there; then their mates
     rims: NDArray[np.uint8]  # for each turn, a padded row with each piece's rim mask
 
 
 def new_matcher(size: int) -> Matcher:
     problem = new_assignment(size)
-    colors, rims = np.zeros((2, 4 * len(problem.prices)), np.uint8)
-    return Matcher(problem, colors, rims)
+    width = len(problem.prices)
+    return Matcher(problem, np.zeros(8 * width, np.uint8), np.zeros(4 * width, np.uint8))
 
 
 @helper
@@ -88,8 +88,11 @@ def _weigh(live: LiveBoard, move: Move, matcher: Matcher) -> None:
     for column in range(size):
         unturned = live.cells[move.chosen[column]].tile & ~3
         for quarter in range(4):
-            matcher.colors[quarter * width + column] = color_at(live.tiles[unturned].sides, quarter)
-            matcher.rims[quarter * width + column] = live.tiles[unturned + quarter].rim
+            # A side shows its own colour when turned to the north, and its mate when turned to the south.
+            tile = live.tiles[unturned + quarter]
+            matcher.colors[(-quarter & 3) * width + column] = color_at(tile.sides, 0)
+            matcher.colors[(4 + (2 - quarter & 3)) * width + column] = color_at(tile.sides, 2)
+            matcher.rims[quarter * width + column] = tile.rim
     for row in range(size):
         hole = live.cells[move.chosen[row]]
         for block in range(width // WIDTH):
@@ -98,7 +101,7 @@ def _weigh(live: LiveBoard, move: Move, matcher: Matcher) -> None:
             for turns in range(4):
                 agreeing = filled(weights, 0)
                 for side in range(4):
-                    colors = load(matcher.colors, (side - turns & 3) * width + start)
+                    colors = load(matcher.colors, (4 * (0 < side < 3) + (side - turns & 3)) * width + start)
                     agreeing = count_equal(agreeing, colors, color_at(hole.facing, side))
                 rims = load(matcher.rims, turns * width + start)
                 best = maximum_where_equal(best, agreeing, rims, hole.rim)
