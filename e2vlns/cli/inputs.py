@@ -1,13 +1,15 @@
 """From FILE and the options that go with it to a puzzle or a board."""
 
 import sys
+import warnings
 from argparse import Namespace
 from typing import Literal, NamedTuple
 
 from e2vlns.core.board import Board
-from e2vlns.core.errors import PuzzleError
+from e2vlns.core.errors import PuzzleError, PuzzleWarning
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io import loading
+from e2vlns.io.clues import LooseCluesWarning, loose_clues, loose_clues_problem
 from e2vlns.io.layouts import placed_on
 from e2vlns.io.reading import Description, Reading
 from e2vlns.io.source import Source
@@ -43,6 +45,27 @@ def read_input(
     return Input(
         thing, _with_asked_fixed(puzzle, arguments), loading.description(thing, reading), reading.has_blanks
     )
+
+
+def warn_of_loose_clues(source: Input, arguments: Namespace) -> None:
+    """Before a search: names the option that fixes the clues which the board in FILE has in place."""
+    warnings.simplefilter("ignore", LooseCluesWarning)  # the library's own would advise a line of Python
+    if not isinstance(source.thing, Board) or arguments.clues:
+        return
+    loose = {
+        cell: clue for cell, clue in loose_clues(source.thing).items() if cell not in source.puzzle.fixed
+    }
+    if not loose:
+        return
+    takes_board = arguments.from_board or arguments.puzzle is not None
+    if len(loose) == 1 and not source.puzzle.fixed:
+        remedy = "add --clues 1"
+    elif len(loose.keys() | source.puzzle.fixed.keys()) == 5 or not takes_board:
+        remedy = "add --clues 5"
+    else:  # the board lacks some clue, so --clues 5 would refuse it
+        hints = "; ".join(f"{piece + 1} {row} {col} {turns}" for (row, col), (piece, turns) in loose.items())
+        remedy = f"add --hints-format hints --hints FILE, with these lines in it: {hints}"
+    warnings.warn(f"{loose_clues_problem(loose)}: {remedy}", PuzzleWarning, stacklevel=2)
 
 
 def _with_asked_fixed(puzzle: Puzzle, arguments: Namespace) -> Puzzle:

@@ -12,19 +12,26 @@ from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EAST, EMPTY, SOUTH, Cell
 from e2vlns.core.puzzle import Fixed
+from e2vlns.io.piece_check import WrongPieces, WrongPiecesError, compare_with_official
 from e2vlns.io.saving import PICTURE_FORMATS, encode
-from e2vlns.io.urls import has_letters, to_url
+from e2vlns.io.urls import has_letters, spell_url
 from e2vlns.plotting.subjects import row_label
 
 
 def verify(arguments: Namespace) -> int:
-    source = read_input(arguments, "board", blanks=True)
+    try:
+        source = read_input(arguments, "board", blanks=True)
+    except WrongPiecesError as error:
+        lines = ["pieces: not the puzzle's own", *_wrong_piece_lines(error.wrong), "legal: no"]
+        console.report({"legal": False} | _wrong_piece_facts(error.wrong), "\n".join(lines), arguments.json)
+        return Exit.FAILED
     board, puzzle = source.thing, source.puzzle
     assert isinstance(board, Board)
     moved = _not_kept(board, puzzle.fixed)
     clues = puzzle.with_official_clues(5).fixed if puzzle.is_official else {}
     clues_kept = [cell for cell in clues if cell not in _not_kept(board, clues)]
-    is_legal = not moved and not board.rim_errors
+    wrong = compare_with_official(board) if arguments.puzzle is None else None
+    is_legal = not moved and not board.rim_errors and not wrong
     facts = board_facts(board) | {
         "legal": is_legal,
         "official": None if source.has_blanks else puzzle.is_official,
@@ -34,9 +41,12 @@ def verify(arguments: Namespace) -> int:
         "clues_kept": len(clues_kept) if clues else None,
         "faults": board.faults,
     }
+    facts |= _wrong_piece_facts(wrong or WrongPieces([], [], []))
 
     if puzzle.is_official:
         piece_set = "the official set"
+    elif wrong:
+        piece_set = "nearly the official set"
     elif arguments.puzzle is not None or source.description.format == "e2vlns":
         piece_set = "the puzzle's own"
     elif puzzle.shape == (16, 16) and not source.has_blanks:
@@ -47,6 +57,7 @@ def verify(arguments: Namespace) -> int:
     lines = [
         score_line(board),
         f"pieces: {board.placed}/{board.placement.size} placed, {piece_set}",
+        *(_wrong_piece_lines(wrong) if wrong else []),
         f"frame: {frame if puzzle.framed else 'none'}",
     ]
     if clues:
@@ -104,7 +115,7 @@ def score_line(board: Board) -> str:
 
 
 def viewer_url(board: Board) -> str | None:
-    return to_url(board) if has_letters(board.puzzle) else None
+    return spell_url(board) if has_letters(board.puzzle) else None
 
 
 def _not_kept(board: Board, fixed: Fixed) -> list[Cell]:
@@ -117,6 +128,21 @@ def _not_kept(board: Board, fixed: Fixed) -> list[Cell]:
 
 def _names(cells: list[Cell]) -> str:
     return " ".join(f"{row_label(row)}{col + 1}" for row, col in cells)
+
+
+def _wrong_piece_facts(wrong: WrongPieces) -> dict[str, Any]:
+    repeated = [{"piece": piece, "cells": cells} for piece, cells in wrong.repeated]
+    return {"repeated": repeated, "missing": wrong.missing, "foreign": wrong.foreign}
+
+
+def _wrong_piece_lines(wrong: WrongPieces) -> list[str]:
+    lines = [
+        f"  repeated: {'one piece' if piece is None else f'piece {piece}'} at {_names(cells)}"
+        for piece, cells in wrong.repeated
+    ]
+    lines += [f"  missing: {' '.join(map(str, wrong.missing))}"] * bool(wrong.missing)
+    lines += [f"  not in the set: {_names(wrong.foreign)}"] * bool(wrong.foreign)
+    return [*lines, "  (pieces count from 0)"]
 
 
 def _fault_lines(board: Board) -> list[str]:

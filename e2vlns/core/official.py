@@ -2,13 +2,16 @@
 
 Colour refinement names each colour by the pieces that show it, so the names depend on neither the
 numbering nor the stored turns. Four rounds tell all 23 colours apart, and the set from its mirror image.
+Checksums put right a copy that is wrong in a few pieces. They are far too short to give the set.
 """
 
 import hashlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from e2vlns.core import checksums
 from e2vlns.core.geometry import Cell, Ints, tile_table
 
 _ROUNDS = 4
@@ -23,6 +26,11 @@ _CLUES = {
     (13, 2): "dac63b0f2811a8f1",
     (13, 13): "c4845e82d759b06a",
 }
+# Power sums of the pieces' codes in the viewers' colours. They make up for 12 lacking or foreign pieces.
+_CHECKSUMS = (
+    "00845 3a4b1 08561 42758 1210b 36337 20097 3d6eb 28fc0 0d3e8 4226e 35808 "
+    "20563 24c41 1ca77 1479e 1d914 1a6c7 0fbb0 00cdd 346fe 2f0a6 0f38f 0c147 "
+)
 # Reflection in the diagonal through the starter's square, which maps clue squares to clue squares.
 _REFLECTED_SIDES = [1, 0, 3, 2]
 
@@ -57,6 +65,29 @@ def clues(pieces: Ints, spelling: Spelling, count: int) -> dict[Cell, tuple[int,
         (15 - col, 15 - row) if spelling.mirrored else (row, col): divmod(tile_of[digest], 4)
         for (row, col), digest in list(_CLUES.items())[:count]
     }
+
+
+def has_starter(edges: Ints) -> bool:
+    """Whether a 16×16 board's colours, taken as the viewers', show the starter piece in its place."""
+    cell, digest = next(iter(_CLUES.items()))
+    return _digest(edges[cell].tolist()) == digest
+
+
+def lowest_turn(sides: Sequence[int]) -> tuple[int, ...]:
+    """A piece's sides, turned to sort first, so that all its turns compare equal."""
+    return min((*sides[turns:], *sides[:turns]) for turns in range(4))
+
+
+def restore(pieces: Ints) -> Ints | None:
+    """The official set in its usual order, if `pieces` are nearly all of it in the viewers' colours."""
+    digits = (len(_VIEWER_COLORS),) * 4
+    if not len(pieces) or pieces.max() >= digits[0]:
+        return None
+    codes = np.ravel_multi_index(tuple(np.transpose([lowest_turn(p) for p in pieces.tolist()])), digits)
+    restored = checksums.corrected(codes.tolist(), [int(word, 16) for word in _CHECKSUMS.split()])
+    if restored is None:
+        return None
+    return np.array(np.unravel_index(restored, digits), dtype=np.int32).T
 
 
 def _refined_names(pieces: Ints) -> dict[int, str]:

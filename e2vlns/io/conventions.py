@@ -15,6 +15,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Ints, Shape
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io.layouts import other_size, placed_on
+from e2vlns.io.piece_check import compare_pieces, wrong_pieces_error
 from e2vlns.io.reading import Reading
 from e2vlns.io.table import Row
 
@@ -170,7 +171,14 @@ def _grids(proposal: Proposal, puzzle: Puzzle) -> tuple[Ints, Ints]:
         if not 0 <= written_turns < 4 * quarter:
             raise line.error(f"turns run from 0 to 3, not to {written_turns}")
         if piece in seen:
-            raise line.error(f"piece {piece} is used twice; the first time is on {seen[piece].where}")
+            numbers = {(item.row, item.col): item.piece for item in proposal.placed}
+            first = min(
+                *numbers.values(), proposal.convention.first_piece + (rows * cols in numbers.values()), 1
+            )
+            raise wrong_pieces_error(
+                f"{line.where}: piece {piece} is used twice; the first time is on {seen[piece].where}",
+                compare_pieces(numbers, range(first, first + rows * cols)),
+            )
         if pieces[row, col] != EMPTY:
             raise line.error(f"the cell is already taken on {seen[int(pieces[row, col])].where}")
         seen[piece] = line

@@ -20,10 +20,12 @@ from e2vlns.core.geometry import (
     tile_table,
 )
 from e2vlns.core.puzzle import Puzzle, official_spelling
+from e2vlns.io.piece_check import compare_colors, wrong_pieces_error
 from e2vlns.io.reading import FRAMELESS, Reading
 from e2vlns.io.relabeling import color_maps
 
 LETTERS = 26  # the colours that a viewer's URL can spell
+MOTIFS = 22  # the colours that e2.bucas.name can draw
 _MAPS_TRIED = 64  # a symmetric set has many; they differ only in whether fixed pieces stay
 
 
@@ -82,6 +84,8 @@ def viewer_colors(puzzle: Puzzle) -> dict[int, int]:
     colors = list(puzzle.color_counts)
     fit = all(0 < color < LETTERS for color in colors)
     numbers = {color: color if fit else rank for rank, color in enumerate(colors, 1)}
+    drawable = (number for number in range(1, MOTIFS + 1) if number not in numbers.values())
+    numbers |= dict(zip([color for color in colors if numbers[color] > MOTIFS], drawable, strict=False))
     return numbers | {0: 0} if puzzle.framed else numbers
 
 
@@ -113,7 +117,7 @@ def _carry(layout: Layout, puzzle: Puzzle, reading: Reading) -> Board:
     if sorted((rows, cols)) != sorted(puzzle.shape):
         raise other_size((rows, cols), puzzle)
     lost_clue: PuzzleError | None = None
-    fewest_strangers: list[int] | None = None
+    nearest: tuple[list[int], Ints] | None = None
     for edges, origins, change in _spellings(layout, puzzle):
         tiles, strangers = _match(edges.reshape(-1, 4), None if change else layout.tiles, puzzle)
         if not strangers:
@@ -127,14 +131,19 @@ def _carry(layout: Layout, puzzle: Puzzle, reading: Reading) -> Board:
                 pinned = np.isin(origins, cell_indices(reading.pinned, (rows, cols)))
                 reading.pinned = cells_at(np.flatnonzero(pinned), puzzle.shape)
             return board
-        if not change and (fewest_strangers is None or len(strangers) < len(fewest_strangers)):
-            fewest_strangers = strangers
+        if not change and (nearest is None or len(strangers) < len(nearest[0])):
+            nearest = strangers, edges
     if lost_clue:
         raise lost_clue
-    detail = "its pieces differ, however they are numbered and coloured"
-    if fewest_strangers and len(fewest_strangers) <= max(1, rows * cols // 8):
-        detail = f"the piece at {divmod(fewest_strangers[0], cols)} is not in the list, or is used too often"
-    raise PuzzleError(f"the board belongs to another puzzle: {detail}")
+    if nearest and len(nearest[0]) <= max(1, rows * cols // 8):
+        raise wrong_pieces_error(
+            f"the board belongs to another puzzle: the piece at {divmod(nearest[0][0], cols)} is not in the "
+            "list, or is used too often",
+            compare_colors(nearest[1], puzzle.pieces, puzzle.rotation),
+        )
+    raise PuzzleError(
+        "the board belongs to another puzzle: its pieces differ, however they are numbered and coloured"
+    )
 
 
 def other_size(shape: Shape, puzzle: Puzzle) -> PuzzleError:

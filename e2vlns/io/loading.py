@@ -125,7 +125,8 @@ def read(source: Source, reading: Reading) -> Puzzle | Board:
     try:
         return read_content(text, reading)
     except PuzzleError as error:
-        raise PuzzleError(f"{name_of(source)}: {error}") from None
+        error.args = (f"{name_of(source)}: {error}",)
+        raise
 
 
 def read_board(source: Source, reading: Reading) -> Board:

@@ -11,6 +11,7 @@ from e2vlns.core.errors import PuzzleError
 Source = str | os.PathLike[str] | IO[Any]
 
 MAX_BYTES = 16 * 2**20
+_MAX_NON_ASCII = 400_000  # characters; enough to name every side of the largest puzzle in any script
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -64,8 +65,11 @@ def read_text(source: Source) -> str:
         )
     text = content if isinstance(content, str) else _decode(bytes(content), name_of(source))
     if not text.isascii():
+        if len(text) - len(text.encode("ascii", "ignore")) > _MAX_NON_ASCII:
+            raise PuzzleError(f"{name_of(source)} has more text than a puzzle at the limit of 64×64 takes")
         text = re.sub("[\ufeff\u200b]", "", text).replace("\u2212", "-")
-        text = unicodedata.normalize("NFKC", text)
+        # In short runs, since sorting a long run of accents takes quadratic time.
+        text = re.sub(r"[A-Za-z]?[^\0-\x7f]{1,64}", lambda run: unicodedata.normalize("NFKC", run[0]), text)
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     return re.sub(r"(?m)^```.*", "", text) if "```" in text else text
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -10,10 +11,10 @@ import numpy as np
 from e2vlns.core import official
 from e2vlns.core.board import Board, checked_board
 from e2vlns.core.checks import one_of
-from e2vlns.core.errors import PuzzleError
+from e2vlns.core.errors import PuzzleError, PuzzleWarning
 from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, checked_shape, tile_table
 from e2vlns.core.puzzle import Puzzle, official_spelling
-from e2vlns.io.layouts import LETTERS, Layout, board_of, mirrored, viewer_colors
+from e2vlns.io.layouts import LETTERS, MOTIFS, Layout, board_of, mirrored, viewer_colors
 from e2vlns.io.reading import FRAMELESS, Reading
 from e2vlns.io.source import shown
 
@@ -34,9 +35,26 @@ Fields = dict[str, str]
 def to_url(board: Any, *, viewer: str = "bucas", name: str = "e2vlns") -> str:
     """A link that shows a Board, or a Result's board, at e2.bucas.name ("bucas") or eternity2.dev ("dev").
 
-    The official set gets the viewers' colours, whatever its own. Nothing is sent anywhere.
+    The official set gets the viewers' colours, whatever its own. Nothing is sent anywhere. A link with
+    more colours than the 22 that e2.bucas.name can draw comes with a PuzzleWarning.
+
+    Raises:
+        PuzzleError: if the puzzle has more than the 25 colours that a link can spell.
     """
     board = checked_board(getattr(board, "board", board))
+    url = spell_url(board, viewer, name)
+    if viewer == "bucas" and (colors := len(board.puzzle.color_counts)) > MOTIFS:
+        warnings.warn(
+            f"e2.bucas.name has {MOTIFS} motifs and this puzzle has {colors} colours, so the link will not "
+            "be drawn right there; it still loads in e2vlns",
+            PuzzleWarning,
+            stacklevel=2,
+        )
+    return url
+
+
+def spell_url(board: Board, viewer: str = "bucas", name: str = "e2vlns") -> str:
+    """As `to_url`, without its warning: for a link that the user did not ask for."""
     prefix = _VIEWERS[one_of(viewer, "viewer", _VIEWERS)]
     rows, cols = board.puzzle.shape
     fields: dict[str, object] = {"puzzle": name}
