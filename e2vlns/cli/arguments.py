@@ -24,6 +24,7 @@ class _Parser(ArgumentParser):
 
 
 def build_parser() -> ArgumentParser:
+    """The parser of all commands. It raises PuzzleError for a bad command line."""
     parser = _Parser(prog="e2vlns", description="Solve, check and convert puzzles such as Eternity II.")
     parser.add_argument("--version", action="version", version=f"e2vlns {e2vlns.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -73,6 +74,7 @@ def _count(parser: ArgumentParser) -> None:
 
 def _verify(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="BOARD", help=_SOURCE)
+    _count_from(parser)
     _reading_options(parser)
 
 
@@ -81,6 +83,7 @@ def _show(parser: ArgumentParser) -> None:
     add("file", metavar="FILE", help=_SOURCE)
     add("--out", "-o", metavar="F", help="draw it in an .svg or .png file, or as SVG on - (standard output)")
     add("--numbers", action="store_true", help="write the piece numbers in the picture")
+    _count_from(parser)
     _reading_options(parser)
 
 
@@ -102,10 +105,17 @@ def _generate(parser: ArgumentParser) -> None:
     add("--inner-colors", metavar="N", type=int, help="other colours (default: the hardest number)")
     add("--frameless", action="store_true", help="leave out the border")
     add("--no-rotation", action="store_true", help="pieces may not turn")
+    add("--mates", action="store_true", help="make each colour two halves, like heads and tails")
     add("--seed", metavar="N", type=int, help="the same seed gives the same puzzle")
     add("--out", "-o", metavar="F", help="the file to write (default: a piece list on standard output)")
     add("--solution", metavar="F", help="save the planted solution too")
     _format_to_write(parser)
+
+
+def _count_from(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--count-from", type=int, choices=(0, 1), default=0, help="the number of the first piece (default: 0)"
+    )
 
 
 def _format_to_write(parser: ArgumentParser) -> None:
@@ -135,7 +145,18 @@ def _reading_options(parser: ArgumentParser) -> None:
     add("--sides", metavar="ORDER", help="of a piece's sides in the list, such as NSWE")
     add("--shape", metavar="RxC", type=_shape, help="rows and columns, such as 6x12")
     add("--border", metavar="COLOR", help="as the list writes it, or none")
-    add("--hints-format", choices=HINT_FORMATS, help="the format of --hints")
+    add(
+        "--mates", metavar="PAIRS", help="colours that match each other: 1:2,3:4 or head:tail or auto or none"
+    )
+    add(
+        "--columns",
+        metavar="NAMES",
+        help="of a table, with what they count from: 'row:0 col:0 piece:1 turns'",
+    )
+    add("--hints-format", metavar="NAME", choices=FORMATS, help=f"of --hints: {', '.join(HINT_FORMATS)}")
+    add("--hints-columns", metavar="NAMES", help="the columns of --hints")
+    add("--puzzle-format", metavar="NAME", choices=FORMATS, help="the format of --puzzle")
+    add("--puzzle-columns", metavar="NAMES", help="the columns of --puzzle")
 
 
 def _shape(text: str) -> Shape:

@@ -16,6 +16,7 @@ from e2vlns.io.saving import LIST_SUFFIXES, encode, format_for
 
 
 def convert(arguments: Namespace) -> int:
+    """Writes FILE in another format, and gives the exit status."""
     if arguments.target is not None and arguments.out is not None:
         raise PuzzleError("give the file to write once: as OUT or with --out")
     target = arguments.target or arguments.out or "-"
@@ -30,6 +31,7 @@ def convert(arguments: Namespace) -> int:
 
 
 def generate(arguments: Namespace) -> int:
+    """Writes a new puzzle, and its solution if asked, and gives the exit status."""
     solution = generate_solved(
         arguments.rows,
         arguments.cols,
@@ -38,6 +40,7 @@ def generate(arguments: Namespace) -> int:
         arguments.seed,
         framed=not arguments.frameless,
         rotation=not arguments.no_rotation,
+        mates=arguments.mates,
     )
     target = arguments.out or "-"
     is_for_reading = console.is_stdout(target) and not arguments.json
@@ -45,6 +48,7 @@ def generate(arguments: Namespace) -> int:
     if arguments.solution is not None:
         if not console.is_stdout(target):
             check_writable(target)
+        encode(solution.puzzle, format)  # so that a format which cannot hold it leaves no solution behind
         console.deliver(encode(solution, format_for(solution, arguments.solution)), arguments.solution)
     _write(solution.puzzle, target, format, arguments.json)
     return Exit.OK

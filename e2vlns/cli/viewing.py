@@ -1,17 +1,20 @@
 """`verify` and `show`: the commands that look at a file."""
 
 import dataclasses
+import warnings
 from argparse import Namespace
 from pathlib import PurePath
 from typing import Any
 
 from e2vlns.cli import console
+from e2vlns.cli.advice import in_options
 from e2vlns.cli.console import Exit
 from e2vlns.cli.inputs import read_input
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EAST, EMPTY, SOUTH, Cell
 from e2vlns.core.puzzle import Fixed
+from e2vlns.io.layouts import known_colors
 from e2vlns.io.piece_check import WrongPieces, WrongPiecesError, compare_with_official
 from e2vlns.io.saving import PICTURE_FORMATS, encode
 from e2vlns.io.urls import has_letters, spell_url
@@ -19,11 +22,16 @@ from e2vlns.plotting.subjects import row_label
 
 
 def verify(arguments: Namespace) -> int:
+    """Reports on a board. The exit status is 1 if it is not legal."""
+    first = arguments.count_from
+    warnings.filterwarnings("ignore", ".*`e2vlns verify` names them")
     try:
         source = read_input(arguments, "board", blanks=True)
     except WrongPiecesError as error:
-        lines = ["pieces: not the puzzle's own", *_wrong_piece_lines(error.wrong), "legal: no"]
-        console.report({"legal": False} | _wrong_piece_facts(error.wrong), "\n".join(lines), arguments.json)
+        lines = ["pieces: not the puzzle's own", *_wrong_piece_lines(error.wrong, first), "legal: no"]
+        console.report(
+            {"legal": False} | _wrong_piece_facts(error.wrong, first), "\n".join(lines), arguments.json
+        )
         return Exit.FAILED
     board, puzzle = source.thing, source.puzzle
     assert isinstance(board, Board)
@@ -41,7 +49,7 @@ def verify(arguments: Namespace) -> int:
         "clues_kept": len(clues_kept) if clues else None,
         "faults": board.faults,
     }
-    facts |= _wrong_piece_facts(wrong or WrongPieces([], [], []))
+    facts |= _wrong_piece_facts(wrong or WrongPieces([], [], []), first)
 
     if puzzle.is_official:
         piece_set = "the official set"
@@ -57,7 +65,7 @@ def verify(arguments: Namespace) -> int:
     lines = [
         score_line(board),
         f"pieces: {board.placed}/{board.placement.size} placed, {piece_set}",
-        *(_wrong_piece_lines(wrong) if wrong else []),
+        *(_wrong_piece_lines(wrong, first) if wrong else []),
         f"frame: {frame if puzzle.framed else 'none'}",
     ]
     if clues:
@@ -71,20 +79,25 @@ def verify(arguments: Namespace) -> int:
 
 
 def show(arguments: Namespace) -> int:
+    """Describes a puzzle or a board, draws it if asked, and gives the exit status."""
     source = read_input(arguments, "either", blanks=True)
     thing, puzzle = source.with_fixed_pieces(), source.puzzle
     description = source.description
     facts = dataclasses.asdict(description) | {
-        "colors": len(puzzle.color_counts),
+        "colors": len(known_colors(puzzle)),
         "fixed": len(puzzle.fixed),
         "framed": puzzle.framed,
         "rotation": puzzle.rotation,
+        "count_from": arguments.count_from,
     }
     # The warnings have gone to stderr already.
-    lines = [console.with_options(str(dataclasses.replace(description, warnings=())))]
+    lines = [console.with_options(in_options(str(dataclasses.replace(description, warnings=()))))]
     if isinstance(thing, Board):
         facts |= board_facts(thing) | {"url": viewer_url(thing)}
-        lines += [score_line(thing), *_text_picture(thing)] if arguments.out is None else [score_line(thing)]
+        lines += [
+            score_line(thing),
+            *(_text_picture(thing, arguments.count_from) if arguments.out is None else []),
+        ]
     else:
         counts = " ".join(f"{color}:{count}" for color, count in puzzle.color_counts.items())
         lines += [repr(puzzle).strip("<>"), f"sides of each colour: {counts}"]
@@ -92,6 +105,9 @@ def show(arguments: Namespace) -> int:
         format = "svg" if console.is_stdout(arguments.out) else PurePath(arguments.out).suffix[1:].lower()
         if format not in PICTURE_FORMATS:
             raise PuzzleError(f"--out must end in .svg or .png, and {arguments.out} does not")
+        if arguments.numbers and arguments.count_from:
+            raise PuzzleError("the numbers in a picture count from 0: leave out --count-from")
+        lines += ["pieces count from 0"] * arguments.numbers
         console.deliver(encode(thing, format, numbers=arguments.numbers), arguments.out)
         facts["saved"] = arguments.out
         lines.append(f"saved: {arguments.out}")
@@ -101,6 +117,7 @@ def show(arguments: Namespace) -> int:
 
 
 def board_facts(board: Board) -> dict[str, Any]:
+    """What every command's JSON says of a board."""
     return {
         "score": board.score,
         "max_score": board.puzzle.max_score,
@@ -111,10 +128,12 @@ def board_facts(board: Board) -> dict[str, Any]:
 
 
 def score_line(board: Board) -> str:
+    """The first line of every report on a board."""
     return f"score: {board.score}/{board.puzzle.max_score}"
 
 
 def viewer_url(board: Board) -> str | None:
+    """A link to report on the side, without warnings; None if no link can hold the board."""
     return spell_url(board) if has_letters(board.puzzle) else None
 
 
@@ -130,19 +149,22 @@ def _names(cells: list[Cell]) -> str:
     return " ".join(f"{row_label(row)}{col + 1}" for row, col in cells)
 
 
-def _wrong_piece_facts(wrong: WrongPieces) -> dict[str, Any]:
-    repeated = [{"piece": piece, "cells": cells} for piece, cells in wrong.repeated]
-    return {"repeated": repeated, "missing": wrong.missing, "foreign": wrong.foreign}
+def _wrong_piece_facts(wrong: WrongPieces, first: int) -> dict[str, Any]:
+    repeated = [
+        {"piece": None if piece is None else piece + first, "cells": cells} for piece, cells in wrong.repeated
+    ]
+    missing = [piece + first for piece in wrong.missing]
+    return {"repeated": repeated, "missing": missing, "foreign": wrong.foreign, "count_from": first}
 
 
-def _wrong_piece_lines(wrong: WrongPieces) -> list[str]:
+def _wrong_piece_lines(wrong: WrongPieces, first: int) -> list[str]:
     lines = [
-        f"  repeated: {'one piece' if piece is None else f'piece {piece}'} at {_names(cells)}"
+        f"  repeated: {'one piece' if piece is None else f'piece {piece + first}'} at {_names(cells)}"
         for piece, cells in wrong.repeated
     ]
-    lines += [f"  missing: {' '.join(map(str, wrong.missing))}"] * bool(wrong.missing)
+    lines += [f"  missing: {' '.join(str(piece + first) for piece in wrong.missing)}"] * bool(wrong.missing)
     lines += [f"  not in the set: {_names(wrong.foreign)}"] * bool(wrong.foreign)
-    return [*lines, "  (pieces count from 0)"]
+    return [*lines, f"  (pieces count from {first})"]
 
 
 def _fault_lines(board: Board) -> list[str]:
@@ -153,16 +175,16 @@ def _fault_lines(board: Board) -> list[str]:
     return lines
 
 
-def _text_picture(board: Board) -> list[str]:
-    """The piece numbers, from 0, with a line on each join that does not match."""
+def _text_picture(board: Board, first: int) -> list[str]:
+    """The piece numbers, from `first`, with a line on each join that does not match."""
     rows, cols = board.puzzle.shape
-    width, faults = max(len(str(rows * cols - 1)), 2), set(board.faults)
+    width, faults = max(len(str(rows * cols - 1 + first)), 2), set(board.faults)
     lines = ["   " + " ".join(f"{col + 1:>{width}}" for col in range(cols))]
     for row, tiles in enumerate(board.placement.tolist()):
         pieces, below = f"{row_label(row):<3}", "   "
         for col, tile in enumerate(tiles):
-            pieces += f"{'.' if tile == EMPTY else tile // 4:>{width}}"
+            pieces += f"{'.' if tile == EMPTY else tile // 4 + first:>{width}}"
             pieces += "|" if ((row, col), (row, col + 1)) in faults else " "
             below += ("-" if ((row, col), (row + 1, col)) in faults else " ") * width + " "
         lines += [pieces.rstrip(), below.rstrip()]
-    return lines[:-1]
+    return [*lines[:-1], f"pieces count from {first}"]

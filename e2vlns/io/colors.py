@@ -10,6 +10,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import MAX_SIDE, Ints
 from e2vlns.core.puzzle import MAX_COLORS
 from e2vlns.io.reading import FRAMELESS
+from e2vlns.io.refusal import RefusalError, Remedy
 from e2vlns.io.source import shown
 from e2vlns.io.table import Row, is_integer, is_number
 
@@ -24,19 +25,29 @@ class Written(NamedTuple):
     names: list[str]  # of the colours, sorted
     indices: Ints  # n×4, into `names`
 
+    @property
+    def span(self) -> str:
+        """Where the pieces stand, such as "line 2 to line 17"."""
+        return " to ".join(dict.fromkeys([self.rows[0].where, self.rows[-1].where]))
+
     def shows(self, name: str) -> Ints:
         """n×4: 1 where a side has that colour."""
         index = self.names.index(name) if name in self.names else -1
         return np.asarray(self.indices == index, dtype=np.int32)
 
-    def numbers(self, border: str) -> list[int]:
-        """Our number for each name: the file's own where it can be, the border changing places with 0."""
+    def numbers(self, border: str, signed: bool = False) -> list[int]:
+        """Our number for each name: the file's own where it can be, the border changing places with 0.
+
+        Raises:
+            PuzzleError: for a negative colour, unless `signed` allows it.
+        """
         others = [name for name in self.names if name != border]
         for name in others:
-            if is_integer(name) and int(name) < 0:
+            if is_integer(name) and int(name) < 0 and not signed:
                 row = self.rows[int(self.shows(name).any(axis=1).argmax())]
-                raise row.error(f"the colour {name} is negative")
-        if all(is_integer(name) and int(name) <= _LARGEST_KEPT for name in others):
+                remedy = Remedy({"mates": "auto"}, "if a colour matches its negative")
+                raise RefusalError(f"{row.where}: the colour {name} is negative", remedy)
+        if all(is_integer(name) and 0 <= int(name) <= _LARGEST_KEPT for name in others):
             own = {name: int(name) for name in self.names if is_integer(name)}
         elif all(len(name) == 1 and "a" <= name <= "z" for name in others):
             own = {name: ord(name) - ord("a") for name in self.names if len(name) == 1 and name.islower()}
@@ -56,12 +67,19 @@ def color_name(cell: str) -> str:
     return str(int(cell)) if is_integer(cell) else cell
 
 
-def read_colors(rows: list[Row]) -> Written:
-    """Takes rows of four cells, and refuses those that cannot be colours."""
+def read_colors(rows: list[Row], fold_case: bool = False) -> Written:
+    """Takes rows of four cells, and refuses those that cannot be colours.
+
+    With `fold_case`, names that differ only in letter case are one colour, under its commonest spelling.
+    """
     if len(rows) > MAX_SIDE**2:
         raise PuzzleError(f"{len(rows)} pieces are past the limit of {MAX_SIDE}×{MAX_SIDE}")
     cells = [[color_name(cell) for cell in row.cells] for row in rows]
     uses = Counter(cell for piece in cells for cell in piece)
+    if fold_case:
+        usual = {name.casefold(): name for name, _ in reversed(uses.most_common())}
+        cells = [[usual[cell.casefold()] for cell in piece] for piece in cells]
+        uses = Counter(cell for piece in cells for cell in piece)
     mostly_numbers = sum(count for name, count in uses.items() if is_integer(name)) > 2 * len(rows)
     for name, count in uses.items():
         if is_integer(name):

@@ -9,29 +9,37 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Ints, Shape
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.io.layouts import other_size, placed_on
-from e2vlns.io.piece_check import compare_pieces, wrong_pieces_error
+from e2vlns.io.columns import Columns
+from e2vlns.io.judge import Evidence, weigh_board
+from e2vlns.io.layouts import other_size, placed_on, turned_tiles
+from e2vlns.io.piece_check import WrongPiecesError, compare_pieces
 from e2vlns.io.reading import Reading
+from e2vlns.io.refusal import RefusalError, Remedy, nearest_miss
 from e2vlns.io.table import Row
+from e2vlns.io.turns import settle_turns
 
-# Less than this could be chance.
-_TELLING_RIM_ERRORS = 3
-_TELLING_FAULTS = 8
+_MOST_RIVALS = 4
 
 
 class Convention(NamedTuple):
+    """How one layout counts."""
+
     format: str
     first_piece: int
     clockwise: bool = True
+    remedy: Remedy | None = None  # the argument that asks for it
+    is_usual: bool = True  # any other is taken only if the usual ones do not fit
+    stated: Columns = Columns(())  # what the caller has said, which no evidence overrules
 
 
 class Placed(NamedTuple):
-    """A piece on a cell, with its number and turns as written."""
+    """A piece on a cell, with its number and turns as written; -1 for turns that are not given."""
 
     line: Row
     piece: int
@@ -41,7 +49,7 @@ class Placed(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    """A source as one format would read it."""
+    """A source as one layout would read it."""
 
     convention: Convention
     shape: Shape
@@ -49,27 +57,24 @@ class Proposal(NamedTuple):
 
 
 class _Candidate(NamedTuple):
-    rim_errors: int
-    lacks_clues: bool  # whether it fails to be the official clues, on a board turned any way
-    faults: int
-    moved_fixed: int
-    changes: tuple[str, ...]  # how it departs from the format
+    evidence: Evidence
+    changes: tuple[str, ...]  # how it departs from the layout
     is_moved: bool  # whether cells changed places
-    format: str
+    proposal: Proposal
     tiles: Ints
+    is_open: NDArray[np.bool_]  # the cells whose turns are not given
 
     def rank(self) -> tuple[int, ...]:
-        moves = self.is_moved and self.moved_fixed
-        return self.rim_errors, self.lacks_clues, self.faults, moves, self.is_moved, len(self.changes)
-
-    def clearly_beats(self, other: "_Candidate") -> bool:
-        if other.rim_errors >= _TELLING_RIM_ERRORS and 8 * self.rim_errors < other.rim_errors:
-            return True
-        matches_more = other.faults - self.faults >= _TELLING_FAULTS and 3 * self.faults <= other.faults
-        return self.rim_errors <= other.rim_errors and (matches_more or self.lacks_clues < other.lacks_clues)
+        moves = self.is_moved and self.evidence.moved_fixed
+        return *self.evidence[:3], moves, self.is_moved, len(self.changes)
 
 
 def best_board(proposals: list[Proposal], puzzle: Puzzle, reading: Reading, are_hints: bool = False) -> Board:
+    """The board of the proposal that fits the puzzle best.
+
+    Raises:
+        PuzzleError: the nearest miss if none fits, or a choice for the user if several fit alike.
+    """
     literal: list[_Candidate] = []
     candidates: list[_Candidate] = []
     errors = []
@@ -83,76 +88,109 @@ def best_board(proposals: list[Proposal], puzzle: Puzzle, reading: Reading, are_
             literal.append(readings[0])
             candidates += readings
     if not literal:
-        raise errors[0]
-    chosen, best = min(literal, key=_Candidate.rank), min(candidates, key=_Candidate.rank)
-    if best.clearly_beats(chosen):
-        chosen = best
-    else:
-        _refuse_rivals(chosen, literal)
-    board = placed_on(puzzle, chosen.tiles)
-    reading.format = chosen.format
+        raise nearest_miss(errors)
+    chosen = _choose(literal, candidates)
+    convention, placed = chosen.proposal.convention, chosen.proposal.placed
+    tiles = settle_turns(chosen.tiles, chosen.is_open, puzzle) if chosen.is_open.any() else chosen.tiles
+    board = placed_on(puzzle, tiles, reading)
+    reading.format = convention.format
+    is_well_filled = 2 * board.placed > board.placement.size
+    if unturned := [item for item in placed if item.turns < 0 and puzzle.rotation]:
+        if not is_well_filled and (inner := [item for item in unturned if _is_inner(item, puzzle)]):
+            raise inner[0].line.error("the piece has no turns, and too few neighbours to settle them")
+        reading.notes.append(f"{len(unturned)} pieces are turned to fit the frame and their neighbours")
+    if convention.remedy:
+        has_equal = "columns" in convention.remedy.arguments and any(
+            other.evidence == chosen.evidence and not np.array_equal(other.tiles, chosen.tiles)
+            for other in literal
+        )
+        if is_well_filled or (convention.is_usual and not has_equal):
+            reading.notes.append(f"the lines are read as {convention.remedy}")
+        else:
+            reading.warnings.append(
+                f"the layout of the lines is a guess: pass {convention.remedy} to confirm"
+            )
     if chosen.changes:
-        is_plain = not chosen.is_moved and 2 * board.placed > board.placement.size
-        report = reading.notes if is_plain else reading.warnings
+        report = reading.notes if is_well_filled and not chosen.is_moved else reading.warnings
         report.append(f"to fit the puzzle's list, {' and '.join(chosen.changes)}")
-    if chosen.rim_errors:
-        reading.warnings.append(f"{chosen.rim_errors} pieces break the frame: is this the board's own list?")
+    if rim_errors := chosen.evidence.rim_errors:
+        reading.warnings.append(f"{rim_errors} pieces break the frame: is this the board's own list?")
     return board
 
 
-def _refuse_rivals(chosen: _Candidate, literal: list[_Candidate]) -> None:
-    rivals = {
-        other.format
-        for other in literal
-        if other.rim_errors == chosen.rim_errors
+def _is_inner(item: Placed, puzzle: Puzzle) -> bool:
+    rows, cols = puzzle.shape
+    return not puzzle.framed or (0 < item.row < rows - 1 and 0 < item.col < cols - 1)
+
+
+def _choose(literal: list[_Candidate], candidates: list[_Candidate]) -> _Candidate:
+    """The best as written, in a usual layout if one fits the frame, unless another clearly beats it."""
+    fewest = min(candidate.evidence.rim_errors for candidate in literal)
+    usual = [candidate for candidate in literal if candidate.proposal.convention.is_usual]
+    peers = usual if any(candidate.evidence.rim_errors == fewest for candidate in usual) else literal
+    chosen = min(peers, key=_Candidate.rank)
+    # On equal evidence a usual layout with a change is likelier than an unusual one without.
+    best = min(
+        candidates, key=lambda one: (one.evidence[:3], not one.proposal.convention.is_usual, one.rank())
+    )
+    if best.evidence.clearly_beats(chosen.evidence):
+        return best
+    rivals = [
+        other.proposal.convention.remedy
+        for other in peers
+        if other.evidence.rim_errors == chosen.evidence.rim_errors
+        and other.proposal.convention != chosen.proposal.convention
         and not np.array_equal(other.tiles, chosen.tiles)
-        and not chosen.clearly_beats(other)
-    } - {chosen.format}
-    if rivals:
-        meanings = {
-            "hints": "piece from 1, row and column from 0, turns clockwise",
-            "gallicchio": "piece, column and row from 0, turns anticlockwise",
-            "e2hints": "piece, column and row from 1, turns clockwise",
-        }
-        choices = [
-            f"format={name!r} ({text})" for name, text in meanings.items() if name in {*rivals, chosen.format}
-        ]
-        raise PuzzleError(f"the hints can be read in more than one way: pass {' or '.join(choices)}")
+        and not chosen.evidence.clearly_beats(other.evidence)
+        and not chosen.evidence.faults == 0 < other.evidence.faults
+    ]
+    if rivals and not chosen.evidence.rim_errors:
+        remedies = filter(None, [chosen.proposal.convention.remedy, *rivals[: _MOST_RIVALS - 1]])
+        raise RefusalError("the lines can be read in more than one way", *remedies, distance=0)
+    return chosen
 
 
 def _candidates(proposal: Proposal, puzzle: Puzzle, clues: list[Ints]) -> Iterator[_Candidate]:
-    """Every way to read the proposal, the format's own first."""
+    """Every way to read the proposal, the layout's own first."""
     convention, count = proposal.convention, len(puzzle.pieces)
     pieces, turns = _grids(proposal, puzzle)
-    present = pieces != EMPTY
+    present, is_open = pieces != EMPTY, turns < 0
     firsts = [
         first
         for first in (convention.first_piece, 1 - convention.first_piece)
         if ((pieces[present] >= first) & (pieces[present] < count + first)).all()
+        and convention.stated.first_piece in (None, first)
     ]
     if not firsts:
         first = convention.first_piece
         wrong = next(item for item in proposal.placed if not first <= item.piece < count + first)
-        raise wrong.line.error(
-            f"there is no piece {wrong.piece}: they run from {first} to {count + first - 1}"
-        )
+        problem = f"there is no piece {wrong.piece}: they run from {first} to {count + first - 1}"
+        raise RefusalError(f"{wrong.line.where}: {problem}", distance=1)
     # Only on a well filled board can matching show that the cells are counted another way.
     may_move = 2 * present.sum() > count or proposal.shape != puzzle.shape
-    poses = product((False, True), range(4)) if may_move and puzzle.rotation else [(False, 0)]
-    directions = (convention.clockwise, not convention.clockwise)
-    for (flip, quarters), first, clockwise, extra in product(poses, firsts, directions, range(4)):
-        if (extra or clockwise != convention.clockwise) and not puzzle.rotation:
-            continue
-        tiles = 4 * (pieces - first) + ((turns if clockwise else -turns) + extra + quarters) % 4
-        tiles = np.rot90(np.where(present, tiles, EMPTY)[:, :: -1 if flip else 1], -quarters)
+    poses = list(product((False, True), range(4))) if may_move and puzzle.rotation else [(False, 0)]
+    spins = list(product((convention.clockwise, not convention.clockwise), range(4)))
+    spins = spins[: 4 if convention.stated.clockwise is not None else 8]
+    if not puzzle.rotation or is_open[present].all():
+        spins = spins[:1]
+    if is_open.any():  # settling turns is slow, and a turned board is turned back later
+        poses = [pose for pose in poses if pose[1] == (proposal.shape != puzzle.shape)]
+    for (flip, quarters), first, (clockwise, extra) in product(poses, firsts, spins):
+        tiles = 4 * (pieces - first) + ((turns if clockwise else -turns) + extra) % 4
+        tiles = turned_tiles(np.where(present, tiles, EMPTY)[:, :: -1 if flip else 1], quarters)
         if tiles.shape != puzzle.shape:
             continue
+        now_open = np.rot90(is_open[:, :: -1 if flip else 1], -quarters)
+        if is_open.any():  # where some turns are given, they are evidence enough to choose by
+            tiles = settle_turns(tiles, now_open, puzzle, by_frame_alone=len(spins) > 1)
         changes = [f"pieces are counted from {first}"] * (first != convention.first_piece)
-        changes += [f"turns are taken {'' if clockwise else 'anti'}clockwise"] * (clockwise != directions[0])
+        changes += [f"turns are taken {'' if clockwise else 'anti'}clockwise"] * (clockwise != spins[0][0])
         changes += [f"every piece is turned {90 * extra}° further"] * bool(extra)
-        changes += [f"the board is {'mirrored' if flip else 'turned'}"] * (flip or bool(quarters))
         is_moved = flip or bool(quarters)
-        yield _Candidate(*_evidence(tiles, puzzle, clues), tuple(changes), is_moved, convention.format, tiles)
+        changes += [f"the board is {'mirrored' if flip else 'turned'}"] * is_moved
+        yield _Candidate(
+            weigh_board(tiles, puzzle, clues), tuple(changes), is_moved, proposal, tiles, now_open
+        )
 
 
 def _grids(proposal: Proposal, puzzle: Puzzle) -> tuple[Ints, Ints]:
@@ -161,47 +199,36 @@ def _grids(proposal: Proposal, puzzle: Puzzle) -> tuple[Ints, Ints]:
     if proposal.shape != puzzle.shape and not (puzzle.rotation and (cols, rows) == puzzle.shape):
         raise other_size(proposal.shape, puzzle)
     pieces, turns = np.full((rows, cols), EMPTY, dtype=np.int32), np.zeros((rows, cols), dtype=np.int32)
-    quarter = 90 if all(item.turns % 90 == 0 for item in proposal.placed) else 1
+    quarter = 90 if all(item.turns % 90 == 0 or item.turns == -1 for item in proposal.placed) else 1
     seen: dict[int, Row] = {}
+    problems, repeats = [], []
     for line, piece, row, col, written_turns in proposal.placed:
         if not (0 <= row < rows and 0 <= col < cols):
-            raise line.error(f"the cell is outside the {rows}×{cols} board")
-        if not 0 <= piece <= rows * cols:
-            raise line.error(f"there is no piece {piece} among {rows * cols}")
-        if not 0 <= written_turns < 4 * quarter:
-            raise line.error(f"turns run from 0 to 3, not to {written_turns}")
-        if piece in seen:
-            numbers = {(item.row, item.col): item.piece for item in proposal.placed}
-            first = min(
-                *numbers.values(), proposal.convention.first_piece + (rows * cols in numbers.values()), 1
-            )
-            raise wrong_pieces_error(
-                f"{line.where}: piece {piece} is used twice; the first time is on {seen[piece].where}",
-                compare_pieces(numbers, range(first, first + rows * cols)),
-            )
-        if pieces[row, col] != EMPTY:
-            raise line.error(f"the cell is already taken on {seen[int(pieces[row, col])].where}")
-        seen[piece] = line
-        pieces[row, col], turns[row, col] = piece, written_turns // quarter
+            problems.append(f"{line.where}: the cell is outside the {rows}×{cols} board")
+        elif not 0 <= piece <= rows * cols:
+            problems.append(f"{line.where}: there is no piece {piece} among {rows * cols}")
+        elif not -1 <= written_turns < 4 * quarter:
+            problems.append(f"{line.where}: turns run from 0 to 3, not to {written_turns}")
+        elif pieces[row, col] != EMPTY:
+            problems.append(f"{line.where}: the cell is already taken on {seen[int(pieces[row, col])].where}")
+        else:
+            if piece in seen:
+                repeats.append(
+                    f"{line.where}: piece {piece} is used twice; the first time is on {seen[piece].where}"
+                )
+            seen.setdefault(piece, line)
+            pieces[row, col], turns[row, col] = piece, written_turns // quarter
+    if repeats and not problems and len(repeats) <= max(1, len(seen) // 8):
+        numbers = {(item.row, item.col): item.piece for item in proposal.placed}
+        first = 0 if 0 in seen else 1 if rows * cols in seen else proposal.convention.first_piece
+        raise WrongPiecesError(repeats[0], compare_pieces(numbers, range(first, first + rows * cols)))
+    if problems or repeats:
+        reading_as = f" (read as {proposal.convention.remedy})" * bool(proposal.convention.remedy)
+        raise RefusalError((problems + repeats)[0] + reading_as, distance=len(problems + repeats))
     return pieces, turns
-
-
-def _evidence(tiles: Ints, puzzle: Puzzle, clues: list[Ints]) -> tuple[int, bool, int, int]:
-    """The first four fields of a candidate."""
-    tables, flat, edges = puzzle.tables, tiles.ravel(), puzzle.tables.edges[tiles]
-    rim_errors = ((flat != EMPTY) & (tables.tile_rim[flat] != tables.cell_rim)).sum()
-    joins = (edges[:, :-1, 1], edges[:, 1:, 3]), (edges[:-1, :, 2], edges[1:, :, 0])
-    faults = sum(((ours != theirs) & (ours != EMPTY) & (theirs != EMPTY)).sum() for ours, theirs in joins)
-    moved_fixed = ((tables.fixed != EMPTY) & (tables.fixed != flat)).sum()
-    has_clues = False
-    if clues and 2 * (flat != EMPTY).sum() <= flat.size:
-        is_clue = np.isin(tiles // 4, clues[0][clues[0] != EMPTY] // 4)
-        has_clues = any(is_clue.any() and np.array_equal(tiles[is_clue], way[is_clue]) for way in clues)
-    return int(rim_errors), not has_clues, int(faults), int(moved_fixed)
 
 
 def _official_clues(puzzle: Puzzle) -> list[Ints]:
     """The placement of the five clues, with the board turned each way."""
     tiles = puzzle.with_official_clues(5).empty_board().placement
-    turned = (np.where(tiles == EMPTY, EMPTY, tiles - tiles % 4 + (tiles + turns) % 4) for turns in range(4))
-    return [np.rot90(way, -turns) for turns, way in enumerate(turned)]
+    return [turned_tiles(tiles, turns) for turns in range(4)]

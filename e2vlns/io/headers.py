@@ -2,12 +2,15 @@
 
 import math
 import re
+from itertools import pairwise
 
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import Cell, Shape, checked_shape
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io.colors import Written
+from e2vlns.io.native import mate_pairs
 from e2vlns.io.reading import FRAMELESS, Reading, checked_sides
+from e2vlns.io.refusal import RefusalError, Remedy
 from e2vlns.io.source import shown
 from e2vlns.io.table import Table
 
@@ -20,19 +23,22 @@ def settings_comment(puzzle: Puzzle) -> list[str]:
     rows, cols = puzzle.shape
     rules = f"shape={rows},{cols} sides=NESW border={0 if puzzle.framed else FRAMELESS}"
     lines = [rules + ("" if puzzle.rotation else " rotation=off")]
+    if puzzle.mates:
+        lines.append("mates=" + ",".join(f"{ours}:{theirs}" for ours, theirs in mate_pairs(puzzle)))
     lines += [f"fixed={row},{col},{piece},{turns}" for (row, col), (piece, turns) in puzzle.fixed.items()]
     return [f"# {_SETTINGS} {line}" for line in lines]
 
 
 def has_settings(table: Table) -> bool:
-    return any(text.lstrip().startswith(_SETTINGS) for text in table.prose)
+    """Whether the list is one that we wrote, with `settings_comment`."""
+    return any(text.lstrip().lower().startswith(_SETTINGS) for text in table.prose)
 
 
 def apply_settings(prose: list[str], reading: Reading) -> dict[Cell, tuple[int, int]]:
     """Reads `settings_comment` into what the caller left open, and gives the fixed pieces."""
     fixed = {}
-    for text in (text.strip() for text in prose):
-        for key, value in re.findall(r"(\w{1,20})=([\w,]+)", text) if text.startswith(_SETTINGS) else ():
+    for text in (text.strip().lower() for text in prose):
+        for key, value in re.findall(r"(\w{1,20})=([\w,:]+)", text) if text.startswith(_SETTINGS) else ():
             numbers = [int(number) for number in re.findall("[0-9]{1,9}", value)]
             if key == "shape":
                 reading.shape = reading.shape or checked_shape(numbers[:3])
@@ -40,6 +46,8 @@ def apply_settings(prose: list[str], reading: Reading) -> dict[Cell, tuple[int, 
                 reading.sides = reading.sides or checked_sides(value[:10])
             elif key == "border":
                 reading.border = reading.border or value.strip(",")
+            elif key == "mates":
+                reading.mates = reading.mates or value
             elif key == "rotation":
                 reading.rotation = not value.startswith("off")
             elif key == "fixed" and len(numbers) == 4:
@@ -70,11 +78,18 @@ def read_size(table: Table, written: Written, reading: Reading) -> None:
         reading.shape = checked_shape((first, first))
     elif first == 0 and second is not None and second * second == count:
         reading.shape = checked_shape((second, second))
+    elif first in (0, count) and is_aside and len(numbers) < 4:
+        pass
+    elif sizes := [pair for pair in pairwise(numbers) if math.prod(pair) == count and min(pair) > 1]:
+        reading.shape = checked_shape(sizes[-1][::-1])  # after flags
     elif first not in (0, count) or not is_aside:
         if len(table.header[-1].cells) == 3:
             raise table.header[-1].error(f"3 values are neither a piece nor the size of {count} pieces")
         size = f"{second or first}×{first}, which takes {first * (second or first)}"
-        raise PuzzleError(f"the piece count is wrong: {where} gives the size {size} pieces, not {count}")
+        raise RefusalError(
+            f"the piece count is wrong: {where} gives the size {size} pieces, not {count}",
+            Remedy({"shape": (math.isqrt(count),) * 2}, "if that line is not the size"),
+        )
 
 
 def _size_in_prose(prose: list[str], count: int) -> Shape | None:

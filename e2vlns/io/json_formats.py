@@ -11,17 +11,18 @@ from e2vlns.core.checks import integer_array, whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, MAX_SIDE, Ints, Shape, checked_shape
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.io import native
+from e2vlns.io import native, placements
 from e2vlns.io.colors import read_colors
 from e2vlns.io.conventions import Convention, Placed, Proposal, best_board
-from e2vlns.io.inference import build_puzzle
+from e2vlns.io.inference import Style, build_puzzle
 from e2vlns.io.layouts import carry_board
 from e2vlns.io.native import field
 from e2vlns.io.piece_lists import with_hints
 from e2vlns.io.reading import FRAMELESS, Reading
+from e2vlns.io.refusal import listed
 from e2vlns.io.source import shown
-from e2vlns.io.table import SIDE_OF_WORD, Row, is_integer, plain
-from e2vlns.io.urls import board_fields, has_letters, read_fields, to_url, url_fields
+from e2vlns.io.table import SIDE_OF_WORD, Row, Table, is_integer, plain
+from e2vlns.io.urls import board_fields, check_no_mates, has_letters, read_fields, to_url, url_fields
 
 _MAX_DEPTH = 32
 _MAX_VALUES = 500_000
@@ -36,6 +37,7 @@ def is_json(text: str) -> bool:
 
 
 def read_json(text: str, reading: Reading) -> Puzzle | Board:
+    """The puzzle or board in any of the JSON layouts."""
     document = _parse(text)
     if isinstance(document, list):
         document = {"pieces": document}
@@ -45,14 +47,21 @@ def read_json(text: str, reading: Reading) -> Puzzle | Board:
         return _read_native(document, reading)
     if "pieces" in document:
         return _read_puzzle(document, reading)
+    for key in ("grid", "board", "solution"):
+        if (table := _as_table(document, key)) and placements.is_number_grid(table, None):
+            return placements.read_grid(table, reading)
     if {"board", "board_edges", "url"} & document.keys():
         return _read_board(document, reading)
-    raise PuzzleError('the JSON has neither "pieces" nor "board", and is not in the e2vlns format')
+    keys = listed([shown(key) for key in document] or ["none"])
+    raise PuzzleError(
+        f'the JSON has neither "pieces" nor "board", and is not in the e2vlns format; its keys are {keys}'
+    )
 
 
 def dev_document(thing: Puzzle | Board) -> dict[str, Any]:
     """eternity2.dev's JSON for a puzzle or for a board."""
     puzzle = thing.puzzle if isinstance(thing, Board) else thing
+    check_no_mates(puzzle, "eternity2.dev's JSON")
     if not puzzle.framed or not puzzle.rotation:
         raise PuzzleError("eternity2.dev's JSON holds only puzzles with a frame and pieces that may turn")
     rows, cols = puzzle.shape
@@ -118,13 +127,15 @@ def _read_native(document: dict[str, Any], reading: Reading) -> Puzzle | Board:
     puzzle = thing.puzzle if isinstance(thing, Board) else thing
     reading.format, reading.sides, reading.border = "e2vlns", "NESW", "0" if puzzle.framed else FRAMELESS
     reading.pinned = list(puzzle.fixed)
+    reading.pairs = {str(ours): str(theirs) for ours, theirs in native.mate_pairs(puzzle)}
     if isinstance(thing, Board) and reading.puzzle is not None:
         return carry_board(thing, reading.puzzle, reading)
     return thing
 
 
 def _read_puzzle(document: dict[str, Any], reading: Reading) -> Puzzle:
-    items = field(document, "pieces", list)
+    by_number = _by_number(document["pieces"]) if isinstance(document["pieces"], dict) else None
+    items = [item for _, item in sorted(by_number.items())] if by_number else field(document, "pieces", list)
     if not 0 < len(items) <= MAX_SIDE**2:
         raise PuzzleError(f"there must be 1 to {MAX_SIDE**2} pieces, the limit, not {len(items)}")
     written = read_colors([_piece_row(item, f"piece {index}") for index, item in enumerate(items)])
@@ -134,7 +145,7 @@ def _read_puzzle(document: dict[str, Any], reading: Reading) -> Puzzle:
     reading.format = known or "pieces"
     if known:
         reading.sides = reading.sides or "NESW"
-    puzzle = build_puzzle(written, reading)
+    puzzle = build_puzzle(written, reading, Style())
     fixed = []
     for index, hint in enumerate(hints):
         cell, piece, turns = (
@@ -142,6 +153,31 @@ def _read_puzzle(document: dict[str, Any], reading: Reading) -> Puzzle:
         )
         fixed.append((f"hint {index}", divmod(cell, puzzle.shape[1]), piece, turns))
     return with_hints(puzzle, fixed)
+
+
+def _by_number(group: dict[str, Any]) -> dict[int, Any]:
+    """The pieces of an object whose keys are their numbers, or the names of groups of such."""
+    pieces: dict[int, Any] = {}
+    for key, value in group.items():
+        if not is_integer(key) and not isinstance(value, dict):
+            raise PuzzleError(f'"pieces" must be a list, or have piece numbers as its keys, not {shown(key)}')
+        found = {int(key): value} if is_integer(key) else _by_number(value)
+        if twice := found.keys() & pieces.keys():
+            raise PuzzleError(f"piece number {min(twice)} is given twice")
+        pieces |= found
+    return pieces
+
+
+def _as_table(document: dict[str, Any], key: str) -> Table | None:
+    """The value at `key`, if it is a list or a list of lists."""
+    if not isinstance(value := document.get(key), list) or not value:
+        return None
+    rows = value if all(isinstance(row, list) for row in value) else [value]
+    body = [
+        Row(f'row {at} of "{key}"', ["-" if cell is None else plain(str(cell)) for cell in row])
+        for at, row in enumerate(rows)
+    ]
+    return Table([], body, len(rows[0]), [f"score {document.get('score')}"], None)
 
 
 def _piece_row(item: object, where: str) -> Row:

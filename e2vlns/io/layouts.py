@@ -1,17 +1,20 @@
 """Boards given by their colours: as their own puzzle, or carried over to another list of the same set."""
 
+import contextlib
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from e2vlns.core.blanks import BLANK_COLOR, count_blanks
 from e2vlns.core.board import Board, checked_board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import (
     EMPTY,
     OUTSIDE,
+    Cell,
     Ints,
     Shape,
     cell_indices,
@@ -20,7 +23,7 @@ from e2vlns.core.geometry import (
     tile_table,
 )
 from e2vlns.core.puzzle import Puzzle, official_spelling
-from e2vlns.io.piece_check import compare_colors, wrong_pieces_error
+from e2vlns.io.piece_check import WrongPiecesError, compare_colors
 from e2vlns.io.reading import FRAMELESS, Reading
 from e2vlns.io.relabeling import color_maps
 
@@ -30,17 +33,24 @@ _MAPS_TRIED = 64  # a symmetric set has many; they differ only in whether fixed 
 
 
 class Layout(NamedTuple):
+    """A board as its colours."""
+
     edges: Ints  # rows×cols×4, N E S W, the border 0, EMPTY where there is no piece
     tiles: Ints | None = None  # rows×cols: the source's own piece numbers and turns, if it has them
     pieces: Ints | None = None  # the whole set in the same colours, if more is known than the board shows
     in_viewer_colors: bool = False
+    mates: Mapping[int, int] | None = None  # if the source says which colours match
 
 
 def renumber(board: Board, puzzle: Puzzle) -> Board:
     """The same arrangement as a board of `puzzle`, another list of the same pieces.
 
     The lists may differ in numbering, colours and stored turns. If one is the other's mirror image, or has
-    rows and columns swapped, the board is mirrored or turned to suit.
+    rows and columns swapped, the board is mirrored or turned to suit. So is a board that keeps the fixed
+    pieces only when it is turned.
+
+    Raises:
+        PuzzleError: if the pieces or their mates differ, or the board moves a fixed piece.
     """
     checked_board(board)
     reading = Reading(puzzle=puzzle)
@@ -48,9 +58,13 @@ def renumber(board: Board, puzzle: Puzzle) -> Board:
 
 
 def carry_board(board: Board, puzzle: Puzzle, reading: Reading) -> Board:
+    """As `renumber`, noting in `reading` how the board had to be moved."""
     if board.puzzle == puzzle:
         return board
-    return _carry(Layout(board.edges, board.placement, board.puzzle.pieces), puzzle, reading)
+    if count_blanks(board.puzzle.pieces):
+        return _carry(Layout(board.edges, in_viewer_colors=True), puzzle, reading)
+    layout = Layout(board.edges, board.placement, board.puzzle.pieces, mates=board.puzzle.mates or None)
+    return _carry(layout, puzzle, reading)
 
 
 def board_of(layout: Layout, reading: Reading) -> Board:
@@ -61,9 +75,6 @@ def board_of(layout: Layout, reading: Reading) -> Board:
     edges = layout.edges.reshape(-1, 4)
     shown, framed = edges[:, 0] != EMPTY, reading.border != FRAMELESS
     if not shown.all():
-        if not reading.blanks:
-            reading.needed_puzzle(f"the board shows only {shown.sum()} of its {len(edges)} pieces")
-        reading.warnings.append(f"{(~shown).sum()} pieces are unknown; pass puzzle= to check the piece set")
         edges, reading.has_blanks = edges.copy(), True
         edges[~shown] = _blank_pieces(edges[shown], (rows, cols), framed)
     if layout.tiles is not None and sorted((layout.tiles // 4).flat) == list(range(len(edges))):
@@ -74,14 +85,26 @@ def board_of(layout: Layout, reading: Reading) -> Board:
     pieces[tiles // 4] = tile_table(edges)[4 * np.arange(len(edges)) + -tiles % 4]
     placement = np.where(shown, tiles, EMPTY).reshape(rows, cols)
     fixed = {cell: divmod(int(placement[cell]), 4) for cell in reading.pinned if placement[cell] != EMPTY}
-    return Board(Puzzle(pieces, (rows, cols), fixed, framed=framed, rotation=reading.rotation), placement)
+    puzzle = Puzzle(pieces, (rows, cols), fixed, framed=framed, rotation=reading.rotation, mates=layout.mates)
+    return Board(puzzle, placement)
+
+
+def pieces_on(board: Board) -> dict[Cell, tuple[int, int]]:
+    """The piece and its turns on each filled cell, as `Puzzle.with_fixed` takes them."""
+    tiles = np.ndenumerate(board.placement)
+    return {(row, col): divmod(int(tile), 4) for (row, col), tile in tiles if tile != EMPTY}
+
+
+def known_colors(puzzle: Puzzle) -> list[int]:
+    """The puzzle's colours, without the border and that of blank pieces."""
+    return [color for color in puzzle.color_counts if color != BLANK_COLOR]
 
 
 def viewer_colors(puzzle: Puzzle) -> dict[int, int]:
     """The number of each colour's letter in a URL: the viewers' own for the official set."""
     if spelling := official_spelling(puzzle):
         return spelling.viewer_colors
-    colors = list(puzzle.color_counts)
+    colors = known_colors(puzzle)
     fit = all(0 < color < LETTERS for color in colors)
     numbers = {color: color if fit else rank for rank, color in enumerate(colors, 1)}
     drawable = (number for number in range(1, MOTIFS + 1) if number not in numbers.values())
@@ -99,14 +122,14 @@ def _turned(edges: Ints, turns: int) -> Ints:
 
 
 def _blank_pieces(shown: Ints, shape: Shape, framed: bool) -> list[list[int]]:
-    """Pieces of one new colour that complete the frame."""
+    """Blank pieces that complete the frame."""
     rims = (neighbor_table(shape) == OUTSIDE) & framed
     spare = Counter((shown == 0).sum(axis=1).tolist())
     blanks = []
     for rim in rims:
         spare[rim.sum()] -= 1
         if spare[rim.sum()] < 0:
-            blanks.append(np.where(rim, 0, shown.max(initial=0) + 1).tolist())
+            blanks.append(np.where(rim, 0, BLANK_COLOR).tolist())
     if len(blanks) + len(shown) != len(rims):
         raise PuzzleError("the frame cannot be built: the board has too many corner, edge or inner pieces")
     return blanks
@@ -116,15 +139,15 @@ def _carry(layout: Layout, puzzle: Puzzle, reading: Reading) -> Board:
     rows, cols, _ = layout.edges.shape
     if sorted((rows, cols)) != sorted(puzzle.shape):
         raise other_size((rows, cols), puzzle)
-    lost_clue: PuzzleError | None = None
+    turned: Ints | None = None
     nearest: tuple[list[int], Ints] | None = None
     for edges, origins, change in _spellings(layout, puzzle):
         tiles, strangers = _match(edges.reshape(-1, 4), None if change else layout.tiles, puzzle)
         if not strangers:
             try:
-                board = placed_on(puzzle, tiles)
-            except PuzzleError as error:
-                lost_clue = lost_clue or error
+                board = _keeping_fixed(puzzle, tiles)
+            except PuzzleError:
+                turned = tiles if turned is None else turned
                 continue
             if change:
                 reading.notes.append(f"the board is {change} to suit the puzzle's list")
@@ -133,25 +156,57 @@ def _carry(layout: Layout, puzzle: Puzzle, reading: Reading) -> Board:
             return board
         if not change and (nearest is None or len(strangers) < len(nearest[0])):
             nearest = strangers, edges
-    if lost_clue:
-        raise lost_clue
+    if turned is not None:
+        return placed_on(puzzle, turned, reading)
     if nearest and len(nearest[0]) <= max(1, rows * cols // 8):
-        raise wrong_pieces_error(
+        raise WrongPiecesError(
             f"the board belongs to another puzzle: the piece at {divmod(nearest[0][0], cols)} is not in the "
             "list, or is used too often",
             compare_colors(nearest[1], puzzle.pieces, puzzle.rotation),
         )
     raise PuzzleError(
-        "the board belongs to another puzzle: its pieces differ, however they are numbered and coloured"
+        "the board belongs to another puzzle: its pieces or mates differ, however they are numbered and "
+        "coloured"
     )
 
 
 def other_size(shape: Shape, puzzle: Puzzle) -> PuzzleError:
+    """The error for a board whose shape is not the puzzle's."""
     ours, theirs = (f"{rows}×{cols}" for rows, cols in (shape, puzzle.shape))
     return PuzzleError(f"the board belongs to another puzzle: it is {ours}, not {theirs}")
 
 
-def placed_on(puzzle: Puzzle, tiles: Ints) -> Board:
+def placed_on(puzzle: Puzzle, tiles: Ints, reading: Reading) -> Board:
+    """The board of those tiles, turned if only then it keeps the fixed pieces.
+
+    Raises:
+        PuzzleError: if it moves a fixed piece however it is turned.
+    """
+    tiles = tiles.reshape(puzzle.shape)
+    try:
+        return _keeping_fixed(puzzle, tiles)
+    except PuzzleError:
+        edges, sides = puzzle.tables.edges, puzzle.tables.edges[puzzle.tables.fixed].reshape(*puzzle.shape, 4)
+        for turns in (1, 2, 3) if puzzle.rotation else ():
+            shown = edges[turned_tiles(tiles, turns)]
+            if shown.shape != sides.shape or not any((shown[at] == sides[at]).all() for at in puzzle.fixed):
+                continue
+            with contextlib.suppress(PuzzleError):
+                kept = turned_tiles(tiles, turns)
+                board = _keeping_fixed(puzzle, _match(shown.reshape(-1, 4), kept, puzzle)[0])
+                reading.warnings.append(
+                    f"the board is turned {90 * turns}° clockwise to keep the fixed pieces"
+                )
+                return board
+        raise
+
+
+def turned_tiles(tiles: Ints, turns: int) -> Ints:
+    """The rows×cols tiles of a board that is turned clockwise as a whole."""
+    return np.rot90(np.where(tiles == EMPTY, EMPTY, tiles - tiles % 4 + (tiles + turns) % 4), -turns)
+
+
+def _keeping_fixed(puzzle: Puzzle, tiles: Ints) -> Board:
     """As `Board`, with a fuller message for a board that moves a fixed piece."""
     for cell, (piece, turns) in puzzle.fixed.items():
         here = tiles.reshape(puzzle.shape)[cell]
@@ -175,11 +230,13 @@ def _spellings(layout: Layout, puzzle: Puzzle) -> Iterator[tuple[Ints, Ints, str
     pieces = layout.edges.reshape(-1, 4) if layout.pieces is None and is_full else layout.pieces
     if layout.pieces is not None and _tile_census(layout.pieces) != _tile_census(puzzle.pieces):
         known = []  # a sparse board might fit by chance
+    if layout.mates and layout.mates != puzzle.mates:
+        known = []
 
     def relabelings(mirror: bool) -> Iterator[dict[int, int]]:
         if pieces is not None:
             ours = pieces[:, [1, 0, 3, 2]] if mirror else pieces
-            yield from islice(color_maps(ours, puzzle.pieces, puzzle.framed, puzzle.rotation), _MAPS_TRIED)
+            yield from islice(color_maps(ours, layout.mates, puzzle), _MAPS_TRIED)
 
     spelling = official_spelling(puzzle)
     is_mirror_list = layout.in_viewer_colors and spelling is not None and spelling.mirrored

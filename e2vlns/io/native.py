@@ -4,25 +4,26 @@ import json
 from typing import Any
 
 from e2vlns.core.board import Board
-from e2vlns.core.checks import whole_number
+from e2vlns.core.checks import pair, whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import checked_cell, checked_shape
 from e2vlns.core.puzzle import Puzzle
 
 FORMAT = "e2vlns"
-VERSION = 1
+VERSION = 2  # adds "mates", and is written only for a puzzle that has them
 
 
 def to_document(thing: Board | Puzzle) -> dict[str, Any]:
     """The JSON value of a board or a puzzle. A board's `score` is for people, and is not read back."""
     puzzle = thing.puzzle if isinstance(thing, Board) else thing
-    document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+    document: dict[str, Any] = {"format": FORMAT, "version": 2 if puzzle.mates else 1}
     if isinstance(thing, Board):
         document |= {"score": thing.score, "placement": thing.placement.tolist()}
     document["puzzle"] = {
         "shape": list(puzzle.shape),
         "framed": puzzle.framed,
         "rotation": puzzle.rotation,
+        **({"mates": [list(mates) for mates in mate_pairs(puzzle)]} if puzzle.mates else {}),
         "fixed": [
             {"row": row, "col": col, "piece": piece, "turns": turns}
             for (row, col), (piece, turns) in puzzle.fixed.items()
@@ -30,6 +31,11 @@ def to_document(thing: Board | Puzzle) -> dict[str, Any]:
         "pieces": puzzle.pieces.tolist(),
     }
     return document
+
+
+def mate_pairs(puzzle: Puzzle) -> list[tuple[int, int]]:
+    """Each pair of mates once, in order."""
+    return sorted((ours, theirs) for ours, theirs in puzzle.mates.items() if ours < theirs)
 
 
 def from_document(document: object) -> Board | Puzzle:
@@ -42,7 +48,7 @@ def from_document(document: object) -> Board | Puzzle:
             f"the file is in version {version} of the e2vlns format, and this release reads up to "
             f"version {VERSION}: upgrade e2vlns"
         )
-    puzzle = _puzzle(field(document, "puzzle", dict))
+    puzzle = _puzzle(field(document, "puzzle", dict), version)
     return Board(puzzle, document["placement"]) if "placement" in document else puzzle
 
 
@@ -67,7 +73,7 @@ def json_text(value: object, indent: str = "") -> str:
     return json.dumps(value)
 
 
-def _puzzle(record: dict[str, Any]) -> Puzzle:
+def _puzzle(record: dict[str, Any], version: int) -> Puzzle:
     shape = checked_shape(field(record, "shape", list))
     fixed = {}
     for item in field(record, "fixed", list):
@@ -76,4 +82,11 @@ def _puzzle(record: dict[str, Any]) -> Puzzle:
             raise PuzzleError(f"fixed pieces clash: cell {cell} is given twice")
         fixed[cell] = field(item, "piece"), field(item, "turns")
     framed, rotation = field(record, "framed", bool), field(record, "rotation", bool)
-    return Puzzle(field(record, "pieces", list), shape, fixed, framed=framed, rotation=rotation)
+    mates: dict[int, int] = {}
+    for item in field(record, "mates", list) if version >= 2 and "mates" in record else []:
+        ours, theirs = (
+            whole_number(color, "a mate") for color in pair(item, 'each of "mates"', "of colours")
+        )
+        if mates.setdefault(ours, theirs) != theirs:
+            raise PuzzleError(f'"mates" gives the colour {ours} two mates')
+    return Puzzle(field(record, "pieces", list), shape, fixed, framed=framed, rotation=rotation, mates=mates)

@@ -8,8 +8,8 @@ import numpy as np
 
 from e2vlns.core import official
 from e2vlns.core.board import Board
-from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Cell, Ints
+from e2vlns.io.refusal import RefusalError
 
 
 class WrongPieces(NamedTuple):
@@ -20,17 +20,12 @@ class WrongPieces(NamedTuple):
     foreign: list[Cell]  # the cells whose piece is not in the list
 
 
-class WrongPiecesError(PuzzleError):
-    """A board is nearly one of its puzzle. `wrong` holds the difference."""
+class WrongPiecesError(RefusalError):
+    """A board is nearly one of its puzzle. `wrong` holds the difference, for `verify` to report."""
 
-    wrong: WrongPieces
-
-
-def wrong_pieces_error(message: str, wrong: WrongPieces) -> WrongPiecesError:
-    """An error with that message, from which `verify` can make its report."""
-    error = WrongPiecesError(message)
-    error.wrong = wrong
-    return error
+    def __init__(self, problem: str, wrong: WrongPieces | None = None) -> None:
+        super().__init__(problem, distance=1)
+        self.wrong = wrong or WrongPieces([], [], [])
 
 
 def compare_pieces(shown: Mapping[Cell, Hashable], listed: Sequence[Hashable]) -> WrongPieces:

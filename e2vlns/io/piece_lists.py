@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,17 +20,20 @@ from e2vlns.core.geometry import (
     checked_shape,
     neighbor_table,
 )
-from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.puzzle import Fixed, Puzzle
+from e2vlns.io import placements
 from e2vlns.io.colors import Written, read_colors
+from e2vlns.io.frames import enclosed_shape, has_frame, in_order, mirror_order
 from e2vlns.io.headers import apply_settings, read_size
-from e2vlns.io.inference import build_puzzle, enclosed_shape, has_frame, in_order, mirror_order
-from e2vlns.io.layouts import Layout, board_of, carry_board
-from e2vlns.io.reading import FRAMELESS, Reading
+from e2vlns.io.inference import Style, build_puzzle
+from e2vlns.io.judge import best_reading, weigh_puzzle
+from e2vlns.io.layouts import Layout, board_of, carry_board, pieces_on
+from e2vlns.io.mates import pairings
+from e2vlns.io.reading import Reading
+from e2vlns.io.refusal import RefusalError, Remedy
 from e2vlns.io.source import shown
-from e2vlns.io.table import SIDE_OF_WORD, Row, Table, is_integer, roles_named
+from e2vlns.io.table import SIDE_OF_WORD, Row, Table, is_integer, words_in
 
-_TETRAVEX_DIGIT_SIDES = "NWES"
-_TETRAVEX_LIST_SIDES = "WNES"
 _INF6102_SIDES = "NSWE"
 _BINARY_WORD = 16
 
@@ -37,26 +41,64 @@ _BINARY_WORD = 16
 def read_list(table: Table, reading: Reading) -> Puzzle | Board:
     """A piece to a line. If the pieces lie in reading order, the list is a board as well."""
     fixed = apply_settings(table.prose, reading)
+    reading.border = reading.border or table.border
     has_shape, has_sides, packed = reading.shape is not None, reading.sides is not None, is_packed(table)
-    table = _without_wide_header(_unpacked(table) if packed else table)
+    table = _unpacked(table) if packed else table
     table.check_width()
     rows = _piece_rows(table, reading)
     written = read_colors(rows)
     if _is_inf6102_solution(table, written, reading):
         return _read_inf6102_solution(table, written, reading)
     read_size(table, written, reading)
-    likely_sides = _likely_sides(table, written, packed, reading)
+    style = _style(table, written, packed, reading)
     if pinned := [piece for piece, row in enumerate(rows) if "@" in row.text]:
         reading.shape = reading.shape or checked_shape((math.isqrt(len(rows)),) * 2)
         fixed |= {divmod(piece, reading.shape[1]): (piece, 0) for piece in pinned}
-    puzzle = build_puzzle(written, reading, likely_sides, fixed)
+    puzzle = best_reading([partial(_build, way, style) for way in _letter_cases(written, reading)], reading)
+    if table.hints:
+        fixed |= _hints_of(table.hints, puzzle, reading)
+    if table.is_excerpt:
+        if not weigh_puzzle(puzzle, False).is_convincing and not reading.pairs:
+            raise PuzzleError("the longest run of like lines is no puzzle")
+        reading.warnings.append(
+            f"this looks like source code; only {rows[0].where} to {rows[-1].where} are read"
+        )
+    puzzle = puzzle.with_fixed(fixed) if fixed else puzzle
     if table.sides and not has_sides and reading.sides not in (table.sides, mirror_order(table.sides)):
         reading.warnings.append(
             f"the columns are named {table.sides}, but the frame pieces fit {reading.sides}, "
-            "which is used: pass sides= to settle it"
+            f"which is used: pass sides={reading.sides!r} to confirm"
         )
-    reading.format = reading.format or ("inf6102" if likely_sides == reading.sides == "NSWE" else "pieces")
+    is_inf6102 = (style.named_sides or style.usual_sides) == reading.sides == _INF6102_SIDES
+    reading.format = reading.format or ("inf6102" if is_inf6102 else "pieces")
     return puzzle if reading.wants == "puzzle" else _as_laid(puzzle, has_shape, reading)
+
+
+def _build(written: Written, style: Style, reading: Reading) -> Puzzle:
+    return build_puzzle(written, reading, style)
+
+
+def _letter_cases(written: Written, reading: Reading) -> list[Written]:
+    """The colours with and without regard to case. In words it is likelier a slip, unless it marks halves."""
+    if len({name.casefold() for name in written.names}) == len(written.names):
+        return [written]
+    folded = read_colors(written.rows, fold_case=True)
+    if reading.mates not in (None, "none") or pairings(written.names, None)[0]:
+        return [written]
+    return [folded, written] if max(map(len, written.names)) > 2 else [written, folded]
+
+
+def _hints_of(block: Table, puzzle: Puzzle, reading: Reading) -> Fixed:
+    """The pieces that a block of hints fixes. Where several layouts fit, it is that of `e2hints`."""
+    own = Reading(puzzle=puzzle)
+    try:
+        board = placements.read_lines(block, own)
+    except PuzzleError:
+        board = placements.read_lines(block, own := Reading("e2hints", puzzle=puzzle))
+        own.warnings.append("the hints are taken as piece, column and row from 1, and clockwise turns")
+    reading.notes.append(f"{len(block.body)} hints start on {block.body[0].where}")
+    reading.warnings += [warning for warning in own.warnings if "=" not in warning]
+    return pieces_on(board)
 
 
 def read_editor_grid(table: Table, reading: Reading) -> Puzzle | Board:
@@ -80,18 +122,25 @@ def read_editor_grid(table: Table, reading: Reading) -> Puzzle | Board:
     reading.format = "editor"
     if reading.shape is None and (is_empty.any() or not has_frame(written)):
         reading.shape = checked_shape(lines if lines and min(lines) > 1 else (math.isqrt(len(rows)),) * 2)
+    mates = None
     if is_empty.any() and reading.shape and math.prod(reading.shape) == len(rows):
         reading.sides, reading.border = reading.sides or "NESW", "0"
         edges = in_order(np.array(written.numbers("0"), dtype=np.int32)[written.indices], reading.sides)
         edges[is_empty] = EMPTY
     else:
-        edges = build_puzzle(written, reading).pieces
+        is_open, words = reading.border is None, [name for name in written.names if not is_integer(name)]
+        puzzle = build_puzzle(written, reading, Style())
+        if is_open and not puzzle.framed and 0 < len(words) < len(written.names) and len(words[0]) > 1:
+            row = next(row for row in rows if words[0] in row.cells)
+            raise row.error(f"{shown(words[0])} stands among numbers, and no colour makes a frame")
+        edges, mates = puzzle.pieces, puzzle.mates
     assert reading.shape is not None
     reading.pinned = [divmod(cell, reading.shape[1]) for cell in locked]
-    return board_of(Layout(edges.reshape(*reading.shape, 4)), reading)
+    return board_of(Layout(edges.reshape(*reading.shape, 4), mates=mates), reading)
 
 
 def is_binary_csv(table: Table) -> bool:
+    """Whether the table is eternity2.dev's, with colours of 16 binary digits."""
     words = [cell for row in table.body for cell in row.cells[:4]]
     is_binary = sum(not word.strip("01") for word in words) > len(words) / 2
     return table.width == 7 and is_binary and any(len(word) == _BINARY_WORD for word in words)
@@ -117,7 +166,7 @@ def read_binary_csv(table: Table, reading: Reading) -> Puzzle:
     written = read_colors(rows)
     read_size(table, written, reading)
     reading.format, reading.sides = "dev-csv", reading.sides or "NESW"
-    puzzle = with_hints(build_puzzle(written, reading), hints)
+    puzzle = with_hints(build_puzzle(written, reading, Style()), hints)
     reading.border = "1" * _BINARY_WORD
     return puzzle
 
@@ -143,10 +192,12 @@ def inf6102_conflicts(edges: Ints) -> int:
 def is_packed(table: Table) -> bool:
     """Whether each piece is one word of four characters, perhaps after its number."""
     words = [row.cells[-1] for row in table.body]
-    return table.width <= 2 and sum(len(word) == 4 and word.isalnum() for word in words) > len(words) / 2
+    packed = sum(bool(re.fullmatch(r"[-+.\w]{4}", word)) for word in words)
+    return table.width <= 2 and packed > len(words) / 2
 
 
 def is_editor_grid(table: Table) -> bool:
+    """Whether the lines hold several pieces each, or a single colour."""
     return not table.sides and (table.width == 1 or table.width >= 8 or _has_cells_as_words(table))
 
 
@@ -176,21 +227,6 @@ def _unpacked(table: Table) -> Table:
     return table._replace(body=rows, width=table.width + 3)
 
 
-def _without_wide_header(table: Table) -> Table:
-    """Takes off a first line such as `16 16 5 17`, which looks like a piece."""
-    first, rest = table.body[0], table.body[1:]
-    if table.header or len(first.cells) != 4 or not all(map(is_integer, first.cells)) or len(rest) < 4:
-        return table
-    width, height = first.integers()[:2]
-    # A square list without its first piece may have the frame of (n - 1)×(n + 1), so that proves nothing.
-    if width * height != len(rest) or abs(width - height) == 2 or min(width, height) < 2:
-        return table
-    if any(len(row.cells) != 4 for row in rest):
-        return table._replace(header=[first], body=rest) if table.width != 4 else table
-    is_piece = enclosed_shape(read_colors(rest).shows("0")) != tuple(sorted((width, height)))
-    return table if is_piece else table._replace(header=[first], body=rest)
-
-
 def _piece_rows(table: Table, reading: Reading) -> list[Row]:
     """The four sides of each piece, in the order of the piece numbers if there is a column of them."""
     body = table.body
@@ -211,9 +247,14 @@ def _piece_rows(table: Table, reading: Reading) -> list[Row]:
         numeric = [at for at in side_at if sum(map(is_integer, columns[at])) > len(body) / 2]
         side_at = numeric or [at for at in side_at if at > number_at and is_numbered]
     if len(side_at) != 4:
-        raise body[0].error(
-            f"a piece is four colours, perhaps after its number, not {shown(body[0].text)}; if there are "
-            "more columns, name the four in a first row (north, east, south, west)"
+        spare = ["skip"] * (table.width - 4)
+        guesses = [
+            " ".join([*spare[:at], "north east south west", *spare[at:]]) for at in range(len(spare) + 1)
+        ]
+        raise RefusalError(
+            f"{body[0].where}: a piece is four colours, perhaps after its number, not {shown(body[0].text)} "
+            "(columns= can say which are which)",
+            *(Remedy({"columns": guess}) for guess in guesses[:4]),
         )
     rows = [row._replace(cells=[row.cells[at] for at in side_at]) for row in body]
     if not is_numbered:
@@ -232,33 +273,25 @@ def _piece_rows(table: Table, reading: Reading) -> list[Row]:
     return [numbered[number] for number in sorted(numbered)]
 
 
-def _likely_sides(table: Table, written: Written, packed: bool, reading: Reading) -> str:
-    """The order to prefer if the pieces allow it. Also settles whether the list is Tetravex."""
+def _style(table: Table, written: Written, packed: bool, reading: Reading) -> Style:
     header_widths = [len(row.cells) for row in table.header]
-    in_digits = all(len(name) == 1 and name.isdigit() for name in written.names)
-    if in_digits and reading.format is None and reading.border is None:
-        if packed and not enclosed_shape(written.shows("0")):
-            reading.format = "tetravex"
-        elif header_widths == [2] and not has_frame(written):
-            reading.format = "tetravex"
-            reading.warnings.append(
-                "digits that make no frame are read as Tetravex, whose tiles may not turn: pass "
-                "format='tetravex' to confirm, or border='none' if they may"
-            )
-    named = next(filter(None, (_sides_named(text) for text in table.prose)), None)
-    if reading.format == "tetravex":
-        reading.border, reading.rotation = reading.border or FRAMELESS, False
-        return table.sides or named or (_TETRAVEX_DIGIT_SIDES if packed else _TETRAVEX_LIST_SIDES)
     if reading.format == "inf6102":
         reading.sides = reading.sides or _INF6102_SIDES
     is_like_inf6102 = header_widths == [1] and table.header[0].integers()[0] ** 2 == len(written.rows)
-    return table.sides or named or (_INF6102_SIDES if is_like_inf6102 and table.width == 4 else "NESW")
+    named = table.sides or next(filter(None, map(_sides_named, table.prose)), None)
+    return Style(
+        named,
+        _INF6102_SIDES if is_like_inf6102 and table.width == 4 else "NESW",
+        packed,
+        header_widths == [2],
+    )
 
 
 def _sides_named(text: str) -> str | None:
     if spelled := re.search(r"\b(?!NEWS)(?=\w*N)(?=\w*E)(?=\w*S)(?=\w*W)[NESW]{4}\b", text[:300]):
         return spelled[0]
-    return "".join(roles_named(text, SIDE_OF_WORD) or "") or None
+    sides = "".join(SIDE_OF_WORD[word] for word in words_in(text) if word in SIDE_OF_WORD)
+    return sides if sorted(sides) == sorted("NESW") else None
 
 
 def _as_laid(puzzle: Puzzle, has_shape: bool, reading: Reading) -> Puzzle | Board:
@@ -270,9 +303,20 @@ def _as_laid(puzzle: Puzzle, has_shape: bool, reading: Reading) -> Puzzle | Boar
     for shape in shapes:
         if puzzle.framed and not np.array_equal(puzzle.pieces == 0, _outer_sides(shape)):
             continue
-        laid = Puzzle(puzzle.pieces, shape, puzzle.fixed, framed=puzzle.framed, rotation=puzzle.rotation)
+        laid = Puzzle(
+            puzzle.pieces,
+            shape,
+            puzzle.fixed,
+            framed=puzzle.framed,
+            rotation=puzzle.rotation,
+            mates=puzzle.mates,
+        )
         board = Board(laid, 4 * np.arange(count))
-        if reading.wants == "board" or (board.score > puzzle.max_score / 2 and count > 4) or board.is_perfect:
+        if (
+            reading.wants in ("board", "hints")
+            or (board.score > puzzle.max_score / 2 and count > 4)
+            or board.is_perfect
+        ):
             reading.pinned = list(puzzle.fixed)
             reading.notes.append("the pieces are laid in reading order")
             return board if reading.puzzle is None else carry_board(board, reading.puzzle, reading)

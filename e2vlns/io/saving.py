@@ -18,7 +18,7 @@ from e2vlns.io.loading import read_content
 from e2vlns.io.native import json_text, to_document
 from e2vlns.io.piece_lists import inf6102_conflicts
 from e2vlns.io.reading import Reading
-from e2vlns.io.urls import to_url
+from e2vlns.io.urls import check_no_mates, to_url
 
 Target = str | os.PathLike[str] | IO[Any]
 Thing = Puzzle | Board
@@ -44,12 +44,14 @@ def save(thing: Any, target: Target, format: str | None = None) -> None:
 
 
 def format_for(thing: Thing, target: Target) -> str:
+    """The format that the target's suffix asks for; our JSON if it asks for none."""
     name = target if isinstance(target, str | os.PathLike) else getattr(target, "name", "")
     suffix = PurePath(name).suffix.lower() if isinstance(name, str | os.PathLike) else ""
     return (_SUFFIXES | LIST_SUFFIXES if isinstance(thing, Puzzle) else _SUFFIXES).get(suffix, "e2vlns")
 
 
 def encode(thing: Thing, format: str, *, numbers: bool = False) -> bytes:
+    """The content of a file in that format. Raises PuzzleError if the format cannot hold the thing."""
     if format not in PICTURE_FORMATS:
         return (_WRITERS[format](thing) + "\n").encode()
     from e2vlns import plotting
@@ -60,6 +62,7 @@ def encode(thing: Thing, format: str, *, numbers: bool = False) -> bytes:
 
 
 def write(data: bytes, target: Target) -> None:
+    """Writes to a path in one step, or to an open file of text or bytes."""
     if isinstance(target, str | os.PathLike):
         if "\0" in os.fsdecode(target):
             raise PuzzleError("a path cannot hold a null character")
@@ -121,6 +124,7 @@ def _grid(thing: Thing) -> str:
 def _inf6102(thing: Thing) -> str:
     puzzle = _puzzle_of(thing)
     rows, cols = puzzle.shape
+    check_no_mates(puzzle, "the inf6102 format")
     if rows != cols or not puzzle.framed or not puzzle.rotation:
         raise PuzzleError("the inf6102 format holds only square, framed puzzles whose pieces may turn")
     north_south_west_east = [0, 2, 3, 1]

@@ -36,6 +36,7 @@ class _MissingFileError(PuzzleError, FileNotFoundError):
 
 
 def is_url(source: object) -> bool:
+    """Whether the source is a URL in a string, and not a path or an open file."""
     return isinstance(source, str) and bool("board_edges" in source or re.match(r"\s*https?://", source))
 
 

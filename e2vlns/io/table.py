@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -17,7 +17,9 @@ _MAX_VALUES = 100_000
 _PREAMBLE_ROWS = 30
 
 # Neither #ff0000 nor a spreadsheet's #REF! starts a comment.
-_COMMENT = re.compile(r"#(?![0-9a-fA-F]{6}\b|N/A|[A-Z/0]{3,5}[!?])|//|/\*|^\s*(?:%|--\s|[;!*]\s*[^\W\d]{2})")
+_COMMENT = re.compile(
+    r"#(?![0-9a-fA-F]{6}\b|N/A|[A-Z/0]{3,5}[!?])|//|/\*|(?<![^\s|,;\])])%|^\s*(?:--\s|[;!*]\s*[^\W\d]{2})"
+)
 _VALUE = re.compile(r"""[^\s,;:|"'“”()\[\]{}<>=@]+""")
 _JOINED = re.compile(r"\w+([-./])\w+(?:\1\w+){2,}")
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
@@ -35,14 +37,19 @@ SIDE_OF_WORD = {word: side for side, words in _SIDE_WORDS.items() for word in wo
 
 
 class Row(NamedTuple):
+    """The values on one line."""
+
     where: str  # such as "line 3"
     cells: list[str]
     text: str = ""
+    fields: Sequence[str] = ()  # under named columns: the cells with the empty ones in their places
 
     def error(self, problem: str) -> PuzzleError:
+        """An error that names this line."""
         return PuzzleError(f"{self.where}: {problem}")
 
     def integers(self) -> list[int]:
+        """The cells as numbers. Raises PuzzleError for one that is not."""
         for cell in self.cells:
             if not is_integer(cell):
                 raise self.error(f"{shown(cell)} is not a whole number")
@@ -50,13 +57,20 @@ class Row(NamedTuple):
 
 
 class Table(NamedTuple):
+    """A text, cut up."""
+
     header: list[Row]  # the short rows of numbers above the body
     body: list[Row]
     width: int  # of most rows of the body
     prose: list[str]  # titles and comments
     sides: str | None  # the order of the sides, if column names give it
+    lines: Sequence[Row] = ()  # every line that has values, titles included
+    border: str | None = None  # the border colour, if the layout gives it
+    hints: "Table | None" = None  # the lines of hints that come with a list
+    is_excerpt: bool = False  # whether the body was picked out of other text
 
     def check_width(self) -> None:
+        """Raises PuzzleError for the first line that is not as wide as the others."""
         for row in self.body:
             if len(row.cells) != self.width:
                 raise row.error(
@@ -65,10 +79,12 @@ class Table(NamedTuple):
 
 
 def is_integer(cell: str) -> bool:
+    """Whether the cell is a whole number of a sane length."""
     return _INTEGER.fullmatch(cell) is not None
 
 
 def is_number(cell: str) -> bool:
+    """Whether the cell is a number, whole or not."""
     return is_integer(cell) or _DECIMAL.fullmatch(cell) is not None
 
 
@@ -79,18 +95,20 @@ def plain(cell: str) -> str:
     return cell
 
 
-def roles_named(text: str, role_of: Mapping[str, str]) -> list[str] | None:
-    """The roles in the order that `text` names them, if it names each exactly once."""
-    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:300]).lower())
-    roles = [role_of[word] for word in words if word in role_of]
-    return roles if sorted(roles) == sorted(set(role_of.values())) else None
+def words_in(text: str) -> list[str]:
+    """The words of a heading or comment in small letters, with pieceID as two."""
+    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:300]).lower())
 
 
-def split_table(text: str) -> Table:
+def split_table(text: str, roles: Sequence[str] | None = None) -> Table:
+    """Cuts up the text. `roles` has the caller's name for each column, which overrules any heading."""
     prose: list[str] = []
-    rows, sides = _select_named_columns(list(_rows(text, prose)), prose)
+    lines = list(_rows(text, prose))
+    rows, sides = (lines, None) if roles else _select_named_columns(lines, prose)
     if not rows:
         raise PuzzleError("there are no pieces: the text is empty or holds only titles and comments")
+    if roles:
+        return _table_of_roles(rows, roles, prose)
     rows = _without_remarks(rows)
     width = _usual_width(rows)
     typical = [row for row in rows if len(row.cells) == width]
@@ -125,7 +143,43 @@ def split_table(text: str) -> Table:
             body.append(row)
     if not body:
         raise rows[0].error(f"{shown(rows[0].text)} is not part of a puzzle or board in any known format")
-    return Table(header, body, _usual_width(body), prose, sides)
+    return Table(header, body, _usual_width(body), prose, sides, lines)
+
+
+def _table_of_roles(rows: list[Row], roles: Sequence[str], prose: list[str]) -> Table:
+    """The body runs from the first to the last line that has those columns. A list keeps only its own."""
+    sides = "".join(role for role in roles if role in SIDE_OF_WORD.values())
+    wanted = [at for at, role in enumerate(roles) if role != "skip"]
+    numeric = [at for at, role in enumerate(roles) if role in ("piece", "turns") and not sides]
+
+    def split(row: Row) -> Row:
+        """By its separator if it has one, since a skipped field may be empty or hold spaces."""
+        fields = _fields(row, max("\t;,|", key=row.text.count))
+        is_whole = len(fields) == len(roles) > 1 and all(fields[at] for at in wanted)
+        return row._replace(cells=fields) if is_whole and len(row.cells) != len(roles) else row
+
+    rows = [split(row) for row in rows]
+    uses = Counter(cell for row in rows for cell in row.cells)
+
+    def is_record(row: Row) -> bool:
+        if len(row.cells) != len(roles) or not all(is_integer(row.cells[at]) for at in numeric):
+            return False
+        return any(uses[row.cells[at]] > 1 or not row.cells[at][0].isalpha() for at in wanted)
+
+    if not (records := [at for at, row in enumerate(rows) if is_record(row)]):
+        row = rows[len(rows) // 2]
+        raise row.error(f"{shown(row.text)} does not have the {len(roles)} columns that were named")
+    above = rows[: records[0]]
+    # A damaged line of values must not be skipped as a title.
+    body = [row for row in rows[records[0] :] if is_record(row) or _count_numbers(row) > len(row.cells) / 2]
+    header = [row for row in above if len(row.cells) == _count_numbers(row)]
+    table = Table(header, body, len(roles), prose + [row.text for row in above], sides or None)
+    table.check_width()
+    if not sides:
+        return table
+    kept = sorted(wanted, key=lambda at: roles[at] != "piece")
+    body = [row._replace(cells=[row.cells[at] for at in kept]) for row in body]
+    return table._replace(body=body, width=len(kept))
 
 
 def _rows(text: str, prose: list[str]) -> Iterator[Row]:
@@ -153,9 +207,11 @@ def _cells(content: str) -> list[str]:
     if ";" in content and content.count(",") <= content.count(";") + 1 and content.count(";") > 1:
         content = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", content)  # decimal commas
     cells: list[str] = []
+    if "'" in content and not re.search(r"(?<!\w)'", content):  # no quotation, so a prime, as in A'
+        content = content.replace("'", "\u2032")
     for value in _VALUE.findall(content):
         joined = len(value) < 200 and _JOINED.fullmatch(value)
-        cells += value.split(joined[1]) if joined else [plain(value)]
+        cells += value.split(joined[1]) if joined else [plain(value).replace("\u2032", "'")]
     return cells
 
 
@@ -210,7 +266,10 @@ def _select_named_columns(rows: list[Row], prose: list[str]) -> tuple[list[Row],
     numbering = [column for column in others if _numbers_pieces(names[column], column, full)]
     columns = [*numbering[:1], *side_at]
     selected = [
-        row._replace(cells=[values[at] for at in columns if at < len(values) and values[at]] or row.cells)
+        row._replace(
+            cells=[values[at] for at in columns if at < len(values) and values[at]] or row.cells,
+            fields=[values[at] for at in columns if at < len(values)],
+        )
         if len(values) > max(side_at)
         else row
         for row, values in zip(below, fields, strict=True)

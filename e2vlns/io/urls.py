@@ -12,9 +12,10 @@ from e2vlns.core import official
 from e2vlns.core.board import Board, checked_board
 from e2vlns.core.checks import one_of
 from e2vlns.core.errors import PuzzleError, PuzzleWarning
-from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, checked_shape, tile_table
+from e2vlns.core.geometry import EMPTY, MAX_SIDE, Cell, Ints, Shape, checked_shape, tile_table
 from e2vlns.core.puzzle import Puzzle, official_spelling
-from e2vlns.io.layouts import LETTERS, MOTIFS, Layout, board_of, mirrored, viewer_colors
+from e2vlns.io.layouts import LETTERS, MOTIFS, Layout, board_of, known_colors, mirrored, viewer_colors
+from e2vlns.io.piece_check import compare_with_official
 from e2vlns.io.reading import FRAMELESS, Reading
 from e2vlns.io.source import shown
 
@@ -39,11 +40,11 @@ def to_url(board: Any, *, viewer: str = "bucas", name: str = "e2vlns") -> str:
     more colours than the 22 that e2.bucas.name can draw comes with a PuzzleWarning.
 
     Raises:
-        PuzzleError: if the puzzle has more than the 25 colours that a link can spell.
+        PuzzleError: if the puzzle has more than the 25 colours that a link can spell, or has mates.
     """
     board = checked_board(getattr(board, "board", board))
     url = spell_url(board, viewer, name)
-    if viewer == "bucas" and (colors := len(board.puzzle.color_counts)) > MOTIFS:
+    if viewer == "bucas" and (colors := len(known_colors(board.puzzle))) > MOTIFS:
         warnings.warn(
             f"e2.bucas.name has {MOTIFS} motifs and this puzzle has {colors} colours, so the link will not "
             "be drawn right there; it still loads in e2vlns",
@@ -70,6 +71,7 @@ def spell_url(board: Board, viewer: str = "bucas", name: str = "e2vlns") -> str:
 def board_fields(board: Board) -> Fields:
     """The fields that spell the board. The viewers ignore those they do not know."""
     puzzle, edges, tiles = board.puzzle, board.edges, board.placement
+    check_no_mates(puzzle, "a URL")
     if not has_letters(puzzle):
         raise PuzzleError(f"a URL can spell {LETTERS - 1} colours, and there are {len(puzzle.color_counts)}")
     is_fixed = puzzle.tables.fixed.reshape(puzzle.shape) != EMPTY
@@ -89,12 +91,35 @@ def board_fields(board: Board) -> Fields:
 
 
 def has_letters(puzzle: Puzzle) -> bool:
-    return len(puzzle.color_counts) < LETTERS
+    """Whether a URL can hold the puzzle's boards."""
+    return len(known_colors(puzzle)) < LETTERS and not puzzle.mates
+
+
+def check_no_mates(puzzle: Puzzle, format: str) -> None:
+    """Raises PuzzleError if the puzzle has mates, which that format would lose."""
+    if puzzle.mates:
+        raise PuzzleError(f"{format} cannot say which colours are mates: save this puzzle or board as .json")
+
+
+def is_bare_edges(text: str) -> bool:
+    """Whether the text is a URL's board_edges alone, in one word or a word to a board row."""
+    words = text.split(maxsplit=MAX_SIDE)
+    is_long = all(len(word) > 8 for word in words[:-1] or words) and sum(map(len, words)) >= 16
+    return is_long and all(re.fullmatch("[a-z]+|[A-Z]+", word) for word in words) and text.lstrip()[0] in "aA"
 
 
 def read_url(text: str, reading: Reading) -> Board:
+    """The board of the URL in `text`, or of its board_edges alone."""
     reading.format = "dev-url" if "eternity2.dev/" in text else "url"
-    return read_fields(url_fields(text), reading)
+    if not is_bare_edges(text):
+        return read_fields(url_fields(text), reading)
+    letters = "".join(text[:100_000].lower().split())
+    # The top row ends at the first cell whose east side is border.
+    cols = letters[1::4].find("a") + 1
+    rows, rest = divmod(len(letters), 4 * max(cols, 1))
+    is_told = rest or cols < 2 or reading.shape or "aaaa" in letters
+    size = {} if is_told else {"board_h": str(rows), "board_w": str(cols)}
+    return read_fields({"board_edges": letters} | size, reading)
 
 
 def url_fields(text: str) -> Fields:
@@ -126,7 +151,12 @@ def read_fields(fields: Fields, reading: Reading, tiles: Ints | None = None) -> 
         tiles = _numbering(edges, numbers, reading)
     elif tiles is None and numbers is not None:
         tiles = 4 * numbers
-    return board_of(Layout(edges, tiles, in_viewer_colors=True), reading)
+    board = board_of(Layout(edges, tiles, in_viewer_colors=True), reading)
+    if reading.puzzle is None and compare_with_official(board):
+        reading.warnings.append(
+            "the pieces are nearly, but not quite, the official set: `e2vlns verify` names them"
+        )
+    return board
 
 
 def _edges(fields: Fields, reading: Reading) -> Ints:

@@ -192,10 +192,12 @@ def test_a_dev_board_is_recounted():
 @given(boards(), st.integers(0, 99), st.booleans())
 def test_renumbering_keeps_the_arrangement(board, seed, mirror):
     rng, puzzle = np.random.default_rng(seed), board.puzzle
-    pieces = np.r_[0, 1 + rng.permutation(40)][rng.permutation(puzzle.pieces)]
+    colors = np.r_[0, 1 + rng.permutation(40)]
+    pieces = colors[rng.permutation(puzzle.pieces)]
+    mates = {colors[ours]: colors[theirs] for ours, theirs in puzzle.mates.items()}
     if puzzle.rotation:
         pieces = np.array([np.roll(piece, rng.integers(4)) for piece in pieces[:, :: -1 if mirror else 1]])
-    other = e2.Puzzle(pieces, puzzle.shape, framed=puzzle.framed, rotation=puzzle.rotation)
+    other = e2.Puzzle(pieces, puzzle.shape, framed=puzzle.framed, rotation=puzzle.rotation, mates=mates)
     carried = renumber(board, other)
     assert carried.puzzle == other
     assert (carried.score, carried.placed, carried.rim_errors) == (board.score, board.placed, [])

@@ -8,6 +8,7 @@ import pytest
 from support import recount
 
 import e2vlns as e2
+from e2vlns.core.blanks import count_blanks
 from e2vlns.io import describe, load, load_board, load_hints, to_url
 
 # Its header is rows and columns, in a file that is byte for byte one whose header is width and height.
@@ -48,7 +49,9 @@ def test_every_board_has_its_score(data, manifest, official):
         if not puzzles and entry["is_official_e2"]:
             puzzles = [official, load(data / "e2pieces/fabri1983_e2pieces.txt")]
         try:
-            boards = [load_board(data / name)]
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".* pieces are unknown")
+                boards = [load_board(data / name)]
         except e2.PuzzleError as error:
             assert puzzles, error
             assert "needs its puzzle" in str(error)
@@ -57,7 +60,9 @@ def test_every_board_has_its_score(data, manifest, official):
             assert board.puzzle.shape == (entry["rows"], entry["cols"]), name
             assert board.score == recount(board) == entry["score"], name
             assert bool(board.rim_errors) == bool(entry["rim_errors"]), name
-            for key in (key for key in entry if key.startswith("clues_in")):
+            for key in (
+                key for key in entry if key.startswith("clues_in") and not count_blanks(board.puzzle.pieces)
+            ):
                 assert clues_kept(board) == entry[key], name
 
 
@@ -86,7 +91,9 @@ def test_a_clue_file_in_the_other_convention(data):
 
 
 def test_the_typo_is_named(data):
-    with pytest.warns(e2.PuzzleWarning, match="colours 1 and 13 occur an odd"):
+    with pytest.warns(
+        e2.PuzzleWarning, match=r"colours 1 and 13 occur an odd .* line 257, 1 should probably be 13"
+    ):
         load(data / "e2pieces/david3x3x3_eternity2-pieces_TYPO.txt")
 
 

@@ -4,6 +4,7 @@ import io
 import json
 import re
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -18,6 +19,7 @@ pytestmark = [pytest.mark.filterwarnings("ignore::e2vlns.PuzzleWarning")]
 SOLVED = e2.generate_solved(3, 3, 2, 2, seed=1)
 BOARD = e2.Board(SOLVED.puzzle.with_fixed({(1, 1): divmod(int(SOLVED.placement[1, 1]), 4)}), SOLVED.placement)
 PIECES = BOARD.puzzle.pieces.tolist()
+HALVES = e2.generate(3, inner_colors=4, seed=1, framed=False, mates=True)
 CELLS = [(*divmod(cell, 3), *divmod(int(tile), 4)) for cell, tile in enumerate(BOARD.placement.flat)]
 
 
@@ -40,6 +42,25 @@ SAMPLES = [
     table((piece + 1, row, col, turns) for row, col, piece, turns in CELLS),
     table((piece, turns) for _, _, piece, turns in CELLS),
     "3 3\n" + table((col, 2 - row, turns) for row, col, _, turns in sorted(CELLS, key=lambda cell: cell[2])),
+    table(([row, col, piece + 1, turns if row == col == 1 else -1] for row, col, piece, turns in CELLS), ","),
+    "square,piece,turns\n"
+    + table((f"{'ABC'[row]}{col + 1}", piece, turns) for row, col, piece, turns in CELLS),
+    table(BOARD.placement // 4 + 1),
+    json.dumps({"grid": (BOARD.placement // 4).tolist(), "score": 12}),
+    written(BOARD, "grid").replace("/", ":"),
+    "".join(chr(97 + color) for color in BOARD.edges.flat),
+    "1 0 3 3\n" + table(PIECES),
+    "3\n4\n1\n" + table([(CELLS[0][2] + 1, 1, 1, CELLS[0][3]), *PIECES]),
+    table(([color or "" for color in piece] for piece in PIECES), ","),
+    table((["-abcd"[color] for color in piece] for piece in PIECES), ""),
+    "import tiles\n" + "\n".join("add(Tile(n={}, e={}, s={}, w={}));".format(*piece) for piece in PIECES),
+    json.dumps({"pieces": {"all": dict(enumerate(PIECES))}}),
+    *(written(HALVES, format) for format in ("e2vlns", "pieces")),
+    table(np.array([0, 1, -1, 2, -2, 3, -3, 4, -4])[HALVES.pieces]),
+    table(([f"{'?aabbccdd'[color]} {'th'[color % 2]}" for color in piece] for piece in HALVES.pieces), ","),
+    table(
+        line for row in HALVES.pieces.reshape(3, 3, 4) for line in (row[:, 0], row[:, 1::2].flat, row[:, 2])
+    ),
 ]
 SCRAPS = ["", *'01239acxN-/@#[]{",;²é', "-1", "65", "1.5", "1e+99", "99999999999", "NaN", "0/0", "---/-"]
 SCRAPS += ["\n", "\t", " ", "9" * 5000, "0 0 0 0", "\n1\n", "aaaa", "\ud800"]
@@ -50,6 +71,10 @@ OPTIONS = st.just({}) | st.fixed_dictionaries(
         "sides": st.sampled_from(["NSWE", "WSEN"]),
         "shape": st.sampled_from([(3, 3), (1, 9), (2, 2)]),
         "border": st.sampled_from([0, 1, "a", "none"]),
+        "mates": st.sampled_from(["auto", "none", "1:2", "0:1", "h:t", ":-", {1: 9}]),
+        "columns": st.sampled_from(
+            ["row col piece turns", "cell piece:0", "n e s w", "piece w n e s", "_ cell piece"]
+        ),
     },
 )
 JSON_VALUES = st.recursive(

@@ -17,7 +17,7 @@ from e2vlns.io import load, load_board, save, to_url
 from e2vlns.io.atomic import check_writable, write_atomically
 from e2vlns.io.native import from_document, to_document
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*odd number of times")
+pytestmark = pytest.mark.filterwarnings("ignore:.*so no board is perfect")
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "board_v1.json"
 BOARD = shuffled(e2.generate(4, 4, 2, 4, seed=1))
@@ -30,7 +30,7 @@ def saved(thing, format):
 
 
 def is_usual(puzzle):
-    return puzzle.framed and puzzle.rotation
+    return puzzle.framed and puzzle.rotation and not puzzle.mates
 
 
 @given(puzzles())
@@ -43,7 +43,9 @@ def test_puzzles_round_trip(puzzle):
 def test_boards_round_trip(board):
     puzzle = board.puzzle
     assert load_board(saved(board, "e2vlns")) == board
-    for format in ["e2vlns", "grid", "url", "dev-url"] + ["dev-json"] * is_usual(puzzle):
+    for format in (
+        ["e2vlns", "grid"] + ["url", "dev-url"] * (not puzzle.mates) + ["dev-json"] * is_usual(puzzle)
+    ):
         read = load_board(saved(board, format), puzzle)
         assert np.array_equal(read.edges, board.edges), format
         # A URL has no turns, which for a symmetric piece the colours do not tell.
@@ -52,7 +54,7 @@ def test_boards_round_trip(board):
         )
 
 
-@given(boards(full=True))
+@given(boards(full=True, mates=False))
 def test_full_boards_need_no_puzzle(board):
     puzzle = board.puzzle
     is_square = puzzle.shape[0] == puzzle.shape[1]
@@ -93,11 +95,25 @@ def test_version_1_stays_readable():
     assert to_document(board) == json.loads(SAMPLE.read_text())
 
 
+def test_version_2_stays_readable_and_is_only_for_mates():
+    sample = SAMPLE.with_name("board_v2.json")
+    board = load_board(sample)
+    assert (board.score, recount(board), board.puzzle.mates[1], board.puzzle.mates[4]) == (12, 12, 2, 3)
+    assert to_document(board) == json.loads(sample.read_text())
+    assert (to_document(board)["version"], to_document(BOARD)["version"]) == (2, 1)
+
+
+@pytest.mark.parametrize("format", ["url", "dev-url", "dev-json", "inf6102"])
+def test_a_format_that_cannot_hold_mates_says_so(format):
+    with pytest.raises(e2.PuzzleError, match="cannot say which colours are mates"):
+        saved(e2.generate_solved(4, 4, seed=1, mates=True), format)
+
+
 def test_other_keys_are_ignored_and_newer_versions_refused():
     document = to_document(BOARD)
     assert load_board(io.StringIO(json.dumps(document | {"checkpoint": {"seeds": [1]}}))) == BOARD
-    with pytest.raises(e2.PuzzleError, match=r"version 2 .* upgrade"):
-        from_document(document | {"version": 2})
+    with pytest.raises(e2.PuzzleError, match=r"version 3 .* upgrade"):
+        from_document(document | {"version": 3})
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,19 @@
+"""Blank pieces, which stand for those that a partial board does not show."""
+
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.geometry import Ints
+
+BLANK_COLOR = 999_999  # a number of its own, so that blanks are known in whatever file they are saved
+
+
+def count_blanks(pieces: Ints) -> int:
+    """The number of a puzzle's pieces that are not known."""
+    return int((pieces == BLANK_COLOR).any(axis=1).sum())
+
+
+def check_no_blanks(pieces: Ints) -> None:
+    """Raises PuzzleError if some pieces are not known, since a search would lay blanks in their place."""
+    if blanks := count_blanks(pieces):
+        raise PuzzleError(
+            f"{blanks} pieces are unknown, so the puzzle cannot be searched: pass puzzle= to load_board"
+        )
