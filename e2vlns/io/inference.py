@@ -23,6 +23,7 @@ from e2vlns.io.typos import likely_typo
 
 _TETRAVEX_ORDERS = ("WNES", "NSEW", "NWES")
 _FEWEST_TETRAVEX_DIGITS = 6
+_MOST_PIECES_LACKING_A_HALF = 9  # on more pieces, both halves of every picture turn up
 
 
 class Style(NamedTuple):
@@ -116,10 +117,13 @@ def _best_frameless(written: Written, reading: Reading, style: Style) -> Puzzle:
             orders += [order.translate(str.maketrans("NESW", "WSEN")) for order in orders]
         orders = _orders_of_known_tiles(written, reading) or orders
     options = pairings(written.names, reading.mates)
-    proposals = (partial(_frameless, written, order, pairs) for pairs in options for order in orders)
-    puzzle = best_reading(proposals, reading)
     # Names such as A and a, or A1 and A2, may be plain colours. Words such as head and tail are not.
     may_be_whole = reading.mates is None and all(len(name) <= 3 and name.isalnum() for name in written.names)
+    lacks_a_half = any(half not in written.names for half, _ in both_ways(options[0]))
+    if may_be_whole and lacks_a_half and len(written.rows) > _MOST_PIECES_LACKING_A_HALF:
+        options = [{}]
+    proposals = (partial(_frameless, written, order, pairs) for pairs in options for order in orders)
+    puzzle = best_reading(proposals, reading)
     if puzzle.mates and may_be_whole and not weigh_puzzle(puzzle, False).solvable:
         whole = _frameless(written, orders[0], {}, trial := reading.copy())
         if weigh_puzzle(whole, False).solvable:

@@ -52,7 +52,7 @@ def read_json(text: str, reading: Reading) -> Puzzle | Board:
             return placements.read_grid(table, reading)
     if {"board", "board_edges", "url"} & document.keys():
         return _read_board(document, reading)
-    keys = listed([shown(key) for key in document] or ["none"])
+    keys = listed([shown(key) for key in document])
     raise PuzzleError(
         f'the JSON has neither "pieces" nor "board", and is not in the e2vlns format; its keys are {keys}'
     )
@@ -142,10 +142,11 @@ def _read_puzzle(document: dict[str, Any], reading: Reading) -> Puzzle:
     reading.shape = reading.shape or _shape(document)
     hints = field(document, "hints", list) if document.get("hints") else []
     known = "dev-json" if "width" in document or hints else "pycsp3" if "m" in document else None
-    reading.format = known or "pieces"
+    reading.format = "tetravex" if reading.format == "tetravex" else known
     if known:
         reading.sides = reading.sides or "NESW"
     puzzle = build_puzzle(written, reading, Style())
+    reading.format = reading.format or "pieces"
     fixed = []
     for index, hint in enumerate(hints):
         cell, piece, turns = (

@@ -113,13 +113,14 @@ def read_editor_grid(table: Table, reading: Reading) -> Puzzle | Board:
         table.check_width()
     written = read_colors(rows)
     is_empty = written.shows("0").all(axis=1) & (len(rows) > 1) & (reading.border in (None, "0"))
+    is_empty &= reading.format != "tetravex"
     lines = (len(table.body), table.width // 4) if is_grid else None
     # The lines show which way up the board is, which a size in a header does not.
     if lines and (min(lines), max(lines)) in (enclosed_shape(written.shows(name)) for name in written.names):
         reading.shape = reading.shape or checked_shape(lines)
     if reading.format != "editor":
         read_size(table, written, reading)
-    reading.format = "editor"
+    reading.format = "tetravex" if reading.format == "tetravex" else "editor"
     if reading.shape is None and (is_empty.any() or not has_frame(written)):
         reading.shape = checked_shape(lines if lines and min(lines) > 1 else (math.isqrt(len(rows)),) * 2)
     mates = None

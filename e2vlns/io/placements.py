@@ -61,6 +61,8 @@ def is_number_grid(table: Table, puzzle: Puzzle | None) -> bool:
         return False
     numbers = [int(cell) for cell in cells if cell.isdigit() and int(cell)]
     is_size = len(cells) >= 9 if puzzle is None else len(cells) == len(puzzle.pieces)
+    if len(cells) == table.width == 4:  # one hint
+        return False
     distinct = len({number for number in numbers if number <= len(cells)})
     return is_size and distinct > len(cells) / 2 and distinct >= 0.87 * len(numbers)
 

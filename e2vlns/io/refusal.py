@@ -42,4 +42,4 @@ def listed(items: list[str], conjunction: str = "and") -> str:
     """Items from a file as part of a sentence, cut short if they are many or long."""
     items = [item if len(item) <= 30 else f"{item[:30]}..." for item in items]
     items = items if len(items) <= 12 else [*items[:10], f"{len(items) - 10} more"]
-    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}" if items[1:] else items[0]
+    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}" if items[1:] else "".join(items) or "none"

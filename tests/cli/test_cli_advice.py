@@ -43,6 +43,8 @@ TROUBLE = {
     "four colours, perhaps": ("puzzle", table([*piece, 1, 2] for piece in PIECES), {}),
     "is negative": ("puzzle", table(np.where(TETRAVEX == 9, -1, TETRAVEX)), {}),
     "read as frameless": ("puzzle", table(HALVES.pieces), {}),
+    "with pieces that may turn": ("puzzle", json.dumps({"pieces": HALVES.pieces.tolist()}), {}),
+    "no colour makes a frame": ("puzzle", table(HALVES.pieces.reshape(3, 12)), {}),
     "read as Tetravex": ("puzzle", "3 3\n" + table(np.roll(TETRAVEX, 1, axis=1)), {}),
     "not as the usual": ("puzzle", table(TETRAVEX[:, [0, 2, 1, 3]]), {"format": "tetravex"}),
     "read as halves": ("puzzle", table(np.array(list("?AaBbCcDd"))[HALVES.pieces]), {}),

@@ -118,6 +118,7 @@ def test_colours_that_only_look_like_halves_stay_plain():
             read = e2.load(text(names[puzzle.pieces]))
             assert not read.mates
             assert_same_but_for_colour_numbers(read, puzzle)
+        assert not e2.load(text(names[e2.generate(5, inner_colors=7, seed=seed, framed=False).pieces])).mates
 
 
 @given(puzzles(max_side=2))
