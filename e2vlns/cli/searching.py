@@ -14,7 +14,7 @@ import e2vlns
 from e2vlns.cli import console
 from e2vlns.cli.console import Exit
 from e2vlns.cli.handover import check_apart, check_output, hand_over
-from e2vlns.cli.inputs import read_input
+from e2vlns.cli.inputs import advise_other_readings, read_input, warn_of_loose_clues
 from e2vlns.core.board import Board
 from e2vlns.core.checks import real_number, whole_number
 from e2vlns.core.errors import PuzzleError
@@ -45,7 +45,10 @@ def solve(arguments: Namespace) -> int:
             if isinstance(so_far := getattr(error, "result", None), Result):
                 hand_over(replace(so_far, board=fill_greedily(so_far.board)), arguments)
             raise
-        return hand_over(result, arguments)
+        status = hand_over(result, arguments)
+    if result.status == Status.INFEASIBLE:
+        advise_other_readings(start.puzzle, arguments)
+    return status
 
 
 def count(arguments: Namespace) -> int:
@@ -95,6 +98,7 @@ def _start(arguments: Namespace) -> Board:
         seed = 0 if arguments.seed is None and arguments.checkpoint is not None else arguments.seed
         return generate(seed=seed).empty_board()
     source = read_input(arguments, "board" if from_board else "puzzle")
+    warn_of_loose_clues(source, arguments)
     if from_board and isinstance(board := source.with_fixed_pieces(), Board):
         return board
     if isinstance(source.thing, Board) and not getattr(arguments, "quiet", False):

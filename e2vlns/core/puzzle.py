@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from e2vlns.core import official
+from e2vlns.core.blanks import check_no_blanks
 from e2vlns.core.board import Board, legal_part
 from e2vlns.core.checks import integer_array, pair, whole_number
 from e2vlns.core.display import Drawable
@@ -212,10 +213,11 @@ class Puzzle(Drawable):
 def starting_board(start: Board | Puzzle) -> Board:
     """The board that a search starts from: a puzzle's empty board, or the legal part of a board."""
     if isinstance(start, Puzzle):
-        return start.empty_board()
+        start = start.empty_board()
     if not isinstance(start, Board):
         hint = "; use its .board" if hasattr(start, "board") else ""
         raise PuzzleError(f"a search starts from a Board or a Puzzle, not a {type(start).__name__}{hint}")
+    check_no_blanks(start.puzzle.pieces)
     return legal_part(start)
 
 

@@ -9,6 +9,7 @@ from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed, repeatable_seed, worker_count
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.puzzle import Puzzle, starting_board
+from e2vlns.io.clues import warn_of_loose_clues
 from e2vlns.search.base import Search, carry_out
 from e2vlns.search.executors import ExecutorLike, as_pool
 from e2vlns.search.memory import checked_memory
@@ -75,6 +76,7 @@ def solve(
     An exception from your own code passes through, with the best so far as its `result` attribute.
     """
     start, memory = starting_board(puzzle_or_board), checked_memory(memory)
+    warn_of_loose_clues(start)
     if on_best is not None and not callable(on_best):
         raise PuzzleError(f"on_best must be a function of a Progress, not {on_best!r}")
     limit: Stop = MaxRuntime(math.inf if time_limit is None else time_limit)
