@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from e2vlns.core import handling, listing
+from e2vlns.core.cells import CellLike, Cells, cell_indices, checked_cell
 from e2vlns.core.checks import integer_array
+from e2vlns.core.differences import differing_cells
 from e2vlns.core.display import Drawable
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import (
@@ -19,7 +21,6 @@ from e2vlns.core.geometry import (
     Cell,
     Ints,
     Join,
-    cell_indices,
     cells_at,
     join_table,
     read_only,
@@ -32,14 +33,22 @@ if TYPE_CHECKING:
 class Board(Drawable):
     """An empty, partial or full arrangement of a puzzle's pieces. Immutable, hashable and picklable.
 
+    `board["I8"]` and `board[8, 7]` give the `(piece, turns)` in that cell, or None for a hole. The methods
+    that change something give a new board.
+
+    A piece may lie against the frame the wrong way, as in some people's files: see `rim_errors`.
+    Searches lift such pieces before they start.
+
     Args:
         puzzle: the puzzle whose pieces these are.
         placement: rows×cols (or flat) of `4 * piece + turns`, -1 for an empty cell. A fixed cell left
             empty gets its piece.
 
-    A piece may lie against the frame the wrong way, as in some people's files: see `rim_errors`.
-    Searches lift such pieces before they start.
+    Raises:
+        PuzzleError: if the placement has another shape, uses a piece twice or moves a fixed piece.
     """
+
+    __iter__ = None  # or Python would try to iterate through __getitem__
 
     def __init__(self, puzzle: Puzzle, placement: ArrayLike) -> None:
         if not hasattr(puzzle, "tables"):
@@ -49,6 +58,7 @@ class Board(Drawable):
 
     @property
     def puzzle(self) -> Puzzle:
+        """The puzzle whose pieces these are."""
         return self._puzzle
 
     @property
@@ -73,6 +83,7 @@ class Board(Drawable):
 
     @property
     def is_full(self) -> bool:
+        """Whether every cell holds a piece."""
         return self.placed == self._placement.size
 
     @property
@@ -108,11 +119,147 @@ class Board(Drawable):
         wrong = (tiles != EMPTY) & (tables.tile_rim[tiles] != tables.cell_rim)
         return cells_at(np.flatnonzero(wrong), self._puzzle.shape)
 
-    def without(self, cells: Iterable[Cell]) -> Board:
-        """This board with those cells emptied. Fixed pieces stay."""
+    def __getitem__(self, cell: CellLike) -> tuple[int, int] | None:
+        tile = int(self._placement[checked_cell(cell, self._puzzle.shape)])
+        return None if tile == EMPTY else divmod(tile, 4)
+
+    def place(self, cell: CellLike, piece: int, turns: int | None = None) -> Board:
+        """Lays a loose piece in a cell. A piece that was there becomes loose.
+
+        Args:
+            cell: a label such as "I8", or a (row, col).
+            piece: its index in `puzzle.pieces`, from 0.
+            turns: quarter turns clockwise, from 0 to 3. By default, the turn that suits the frame and
+                matches the most neighbours.
+
+        Returns:
+            The board after that.
+
+        Raises:
+            PuzzleError: if the piece lies in another cell, or the cell holds a fixed piece.
+        """
+        return Board(self._puzzle, handling.with_piece(self, cell, piece, turns))
+
+    def swap(self, a: CellLike, b: CellLike) -> Board:
+        """Exchanges the pieces of two cells. They keep their turns, except as the frame demands.
+
+        Args:
+            a: a label such as "I8", or a (row, col).
+            b: another. If one of the two is a hole, the piece just moves.
+
+        Returns:
+            The board after that. A piece that suits its new cell in no turn is among its `rim_errors`.
+
+        Raises:
+            PuzzleError: if either piece is fixed.
+        """
+        return Board(self._puzzle, handling.swapped(self, a, b))
+
+    def turn(self, cell: CellLike, turns: int = 1) -> Board:
+        """Turns one piece where it lies.
+
+        Args:
+            cell: a label such as "I8", or a (row, col).
+            turns: quarter turns clockwise; negative ones go anticlockwise.
+
+        Returns:
+            The board after that.
+
+        Raises:
+            PuzzleError: if the cell is a hole, its piece is fixed, or the puzzle's pieces may not be turned.
+        """
+        return Board(self._puzzle, handling.with_turn(self, cell, turns))
+
+    def without(self, cells: Cells) -> Board:
+        """Lifts pieces from the board. Fixed pieces stay.
+
+        Args:
+            cells: a label, a (row, col), a list of those, a `Region` or a Boolean mask.
+
+        Returns:
+            The board with those cells empty.
+
+        Raises:
+            PuzzleError: if a cell is not on the board.
+        """
         tiles = self._placement.flatten()
         tiles[cell_indices(cells, self._puzzle.shape)] = EMPTY
         return Board(self._puzzle, tiles)
+
+    def rotated(self, turns: int = 1) -> Board:
+        """Turns the whole board, and its fixed pieces with it. The score stays the same.
+
+        Args:
+            turns: quarter turns clockwise; negative ones go anticlockwise.
+
+        Returns:
+            A board of `puzzle.rotated(turns)`.
+
+        Raises:
+            PuzzleError: unless `turns` is a whole number.
+        """
+        tiles = handling.rotated_placement(self._placement, turns, self._puzzle.rotation)
+        return Board(self._puzzle.rotated(turns), tiles)
+
+    def pinned(self, cells: Cells) -> Board:
+        """Fixes pieces where they lie, so that no search moves them.
+
+        Args:
+            cells: a label, a (row, col), a list of those, a `Region` or a Boolean mask.
+
+        Returns:
+            The same arrangement, in a puzzle that also fixes those pieces.
+
+        Raises:
+            PuzzleError: if one of the cells is a hole, or its piece breaks the frame.
+        """
+        fixed = {**self._puzzle.fixed, **handling.pieces_to_pin(self, cells)}
+        return Board(self._puzzle.with_fixed(fixed), self._placement)
+
+    def diff(self, other: Board) -> list[Cell]:
+        """Finds the cells that look different on two boards. Identical pieces count as the same.
+
+        Args:
+            other: a board of the same pieces. Its list may number, turn and colour them in another way.
+
+        Returns:
+            The (row, col) of those cells in reading order, which the pictures take as `highlight`.
+
+        Raises:
+            PuzzleError: if the boards have different shapes or different sets of pieces.
+        """
+        return differing_cells(self, checked_board(other, "the other board"))
+
+    def to_text(self, *, count_from: int = 0) -> str:
+        """A list to lay the physical pieces by.
+
+        Args:
+            count_from: the number of the first piece, 0 or 1. The heading says which it is.
+
+        Returns:
+            A heading, then a line for each placed piece: its cell's label, its number, its turns and the
+            colours that face north, east, south and west.
+
+        Raises:
+            PuzzleError: if `count_from` is neither 0 nor 1.
+        """
+        return listing.as_text(self, count_from)
+
+    def to_dataframe(self, *, count_from: int = 0) -> Any:
+        """The list of `to_text` as a table. It needs pandas.
+
+        Args:
+            count_from: the number of the first piece, row and column, 0 or 1. The table's corner says
+                which it is.
+
+        Returns:
+            A DataFrame with a row for each placed piece, and the columns `cell`, `row`, `col`, `piece`,
+            `turns`, `north`, `east`, `south`, `west` and `fixed`.
+
+        Raises:
+            PuzzleError: if `count_from` is neither 0 nor 1.
+        """
+        return listing.as_dataframe(self, count_from)
 
     @cached_property
     def _score(self) -> int:

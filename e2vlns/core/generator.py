@@ -28,12 +28,14 @@ def generate(
     """A puzzle with a perfect solution, evenly spread colours and, where possible, distinct pieces.
 
     Args:
-        rows, cols: the size; square if `cols` is left out.
+        rows: the height of the board.
+        cols: its width; by default, the same.
         frame_colors: the number of colours on joins along the rim; unused without a frame.
         inner_colors: the number of colours on the other joins. Both counts default to those that leave
             about one solution, the hardest case: 5 and 17 at 16×16, like Eternity II.
         seed: the same seed gives the same puzzle.
-        framed, rotation: as for `Puzzle`.
+        framed: whether the board has a border, of colour 0.
+        rotation: whether pieces may be turned.
         mates: cut each colour in two halves that match only each other: 1 and 2, 3 and 4, and so on. The
             counts are then of pairs.
 
@@ -59,7 +61,16 @@ def generate_solved(
     rotation: bool = True,
     mates: bool = False,
 ) -> Board:
-    """The planted solution of the puzzle that `generate` gives for the same arguments."""
+    """The planted solution of a random puzzle.
+
+    It takes the arguments of `generate`, and its `puzzle` is the one that `generate` gives for them.
+
+    Returns:
+        A perfect board.
+
+    Raises:
+        PuzzleError: for a size or a number of colours past the limits.
+    """
     shape = checked_shape((rows, rows if cols is None else cols))
     framed = bool(framed)
     frame, inner = _color_counts(shape, frame_colors, inner_colors, framed, 1 + bool(mates))

@@ -10,11 +10,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from e2vlns.core.cells import MAX_SIDE as MAX_SIDE
+from e2vlns.core.cells import Cell as Cell
+from e2vlns.core.cells import Shape as Shape
+from e2vlns.core.cells import cell_indices as cell_indices
+from e2vlns.core.cells import checked_cell as checked_cell
 from e2vlns.core.checks import pair, whole_number
 from e2vlns.core.errors import PuzzleError
 
-Shape = tuple[int, int]
-Cell = tuple[int, int]
 Join = tuple[Cell, Cell]
 Ints = NDArray[np.int32]
 Scalar = TypeVar("Scalar", bound=np.generic)
@@ -22,10 +25,10 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 NORTH, EAST, SOUTH, WEST = range(4)
 EMPTY = -1
 OUTSIDE = -1
-MAX_SIDE = 64
 
 
 def checked_shape(shape: object) -> Shape:
+    """The (rows, cols) that a user gave. Raises PuzzleError unless each is from 1 to MAX_SIDE."""
     rows, cols = pair(shape, "shape", "(rows, cols)")
     rows, cols = whole_number(rows, "rows", 1), whole_number(cols, "cols", 1)
     if max(rows, cols) > MAX_SIDE:
@@ -33,23 +36,8 @@ def checked_shape(shape: object) -> Shape:
     return rows, cols
 
 
-def checked_cell(cell: object, shape: Shape) -> Cell:
-    row, col = pair(cell, "a cell", "(row, col)")
-    row, col = whole_number(row, "a cell's row"), whole_number(col, "a cell's column")
-    if row >= shape[0] or col >= shape[1]:
-        raise PuzzleError(f"cell {(row, col)} is outside the {shape[0]}×{shape[1]} board")
-    return row, col
-
-
-def cell_indices(cells: Iterable[Any], shape: Shape) -> Ints:
-    """The flat indices of a user's cells, checked, in the order given and without repeats."""
-    if not isinstance(cells, Iterable):
-        raise PuzzleError(f"cells must be a collection of (row, col) pairs, not {cells!r}")
-    distinct = dict.fromkeys(checked_cell(cell, shape) for cell in cells)
-    return np.array([row * shape[1] + col for row, col in distinct], dtype=np.int32)
-
-
 def cells_at(indices: Iterable[Any], shape: Shape) -> list[Cell]:
+    """The (row, col) of each flat index."""
     return [divmod(int(index), shape[1]) for index in indices]
 
 

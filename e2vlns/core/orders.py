@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from e2vlns.core.board import Board
-from e2vlns.core.checks import one_of, pair
+from e2vlns.core.cells import CellLike, cell_indices, stored_cells
+from e2vlns.core.checks import one_of
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, cell_indices, cells_at
+from e2vlns.core.geometry import EMPTY, Ints, Shape, cells_at
 
-Order = str | Iterable[Cell] | Callable[[Board], Iterable[Cell]]
+Order = str | Iterable[CellLike] | Callable[[Board], Iterable[CellLike]]
 
 ORDER_NAMES = ("rows", "columns", "spiral", "shells", "diagonals")
 
@@ -43,15 +44,19 @@ def stored_order(order: Order) -> Order:
         raise PuzzleError(
             f"the order must be a name, a sequence of (row, col) or a function of a board, not {order!r}"
         )
-    return tuple(pair(cell, "a cell of the order", "(row, col)") for cell in order)
+    return stored_cells(order)
 
 
 def checked_order(order: Order, board: Board) -> Ints:
     """The flat indices of the board's holes, in the order a user gave.
 
     Args:
-        order: one of ORDER_NAMES, a sequence of (row, col) that covers the holes, or a function of the
+        order: one of ORDER_NAMES, a sequence of cells that covers the holes, or a function of the
             board that gives either. Cells that are filled already, or named again, are skipped.
+        board: the board to fill.
+
+    Raises:
+        PuzzleError: if the order is none of those, or leaves out a hole.
     """
     shape, is_hole = board.puzzle.shape, board.placement.ravel() == EMPTY
     given = stored_order(order(board) if callable(order) else order)

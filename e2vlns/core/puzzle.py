@@ -15,14 +15,17 @@ from numpy.typing import ArrayLike
 from e2vlns.core import official
 from e2vlns.core.blanks import check_no_blanks
 from e2vlns.core.board import Board, legal_part
+from e2vlns.core.cells import CellLike, checked_cell
 from e2vlns.core.checks import integer_array, pair, whole_number
 from e2vlns.core.display import Drawable
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, checked_cell, checked_shape, read_only
+from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, checked_shape, read_only
+from e2vlns.core.handling import quarter_turns, rotated_placement
 from e2vlns.core.tables import Tables, build_tables, rim_kinds
 
 MAX_COLORS = 255
 Fixed = Mapping[Cell, tuple[int, int]]
+FixedLike = Fixed | Mapping[str, tuple[int, int]] | Mapping[CellLike, tuple[int, int]]
 
 
 class Puzzle(Drawable):
@@ -31,7 +34,8 @@ class Puzzle(Drawable):
     Args:
         pieces: n×4 colours, N E S W. On a framed puzzle 0 is the border.
         shape: (rows, cols); worked out from the pieces if left out.
-        fixed: {(row, col): (piece, turns)}, from 0, turns clockwise.
+        fixed: the pieces that no search may move, as `{cell: (piece, turns)}`. A cell is a (row, col) or a
+            label such as "I8". Pieces count from 0, and turns are quarters clockwise.
         framed: whether 0 is the border. By default, whether any side is 0.
         rotation: whether pieces may be turned.
         mates: for puzzles of halves, such as heads and tails. `{a: b}` makes colour a match b and not
@@ -45,7 +49,7 @@ class Puzzle(Drawable):
         self,
         pieces: ArrayLike,
         shape: Shape | None = None,
-        fixed: Fixed | None = None,
+        fixed: FixedLike | None = None,
         *,
         framed: bool | None = None,
         rotation: bool = True,
@@ -67,18 +71,22 @@ class Puzzle(Drawable):
 
     @property
     def shape(self) -> Shape:
+        """The size of the board, as (rows, cols)."""
         return self._shape
 
     @property
     def fixed(self) -> Fixed:
+        """The pieces that no search may move, as a read-only `{(row, col): (piece, turns)}`."""
         return MappingProxyType(self._fixed)
 
     @property
     def framed(self) -> bool:
+        """Whether colour 0 is a border that must face outwards."""
         return self._framed
 
     @property
     def rotation(self) -> bool:
+        """Whether pieces may be turned."""
         return self._rotation
 
     @property
@@ -107,12 +115,50 @@ class Puzzle(Drawable):
         """A board that holds the fixed pieces alone."""
         return Board(self, np.full(self._shape, EMPTY))
 
-    def with_fixed(self, fixed: Fixed | None) -> Puzzle:
-        """The same pieces with these fixed instead."""
+    def with_fixed(self, fixed: FixedLike | None) -> Puzzle:
+        """The same pieces and rules, with other pieces fixed.
+
+        Args:
+            fixed: `{cell: (piece, turns)}`, which replaces what is fixed now. None frees every piece.
+
+        Returns:
+            A new puzzle.
+
+        Raises:
+            PuzzleError: if a piece or a cell is named twice, or a piece breaks the frame.
+        """
         return Puzzle(self._pieces, self._shape, fixed, **self._rules)
 
+    def rotated(self, turns: int = 1) -> Puzzle:
+        """The same puzzle with the whole board turned, and its fixed pieces with it.
+
+        Args:
+            turns: quarter turns clockwise; negative ones go anticlockwise.
+
+        Returns:
+            A new puzzle. Where pieces may not be turned, each is listed in its new orientation.
+
+        Raises:
+            PuzzleError: unless `turns` is a whole number.
+        """
+        turns = quarter_turns(turns)
+        tiles = rotated_placement(self.tables.fixed.reshape(self._shape), turns, self._rotation)
+        pieces = self._pieces if self._rotation else np.roll(self._pieces, turns, axis=1)
+        fixed = {(row, col): divmod(int(tiles[row, col]), 4) for row, col in np.argwhere(tiles != EMPTY)}
+        return Puzzle(pieces, (len(tiles), len(tiles[0])), fixed, **self._rules)
+
     def with_official_clues(self, count: int = 1) -> Puzzle:
-        """Eternity II with its starter piece (1) or all five clues (5) as the only fixed pieces."""
+        """Eternity II with its official clues as the only fixed pieces.
+
+        Args:
+            count: 1 for the starter piece alone, or 5 for all the clues.
+
+        Returns:
+            A new puzzle. A mirrored list of the pieces gets the mirror image of the clues.
+
+        Raises:
+            PuzzleError: for another count, or if these are not the official pieces.
+        """
         if count not in (1, 5):
             raise PuzzleError(f"the official clues number 1 or 5, not {count!r}")
         if self._spelling is None:
@@ -155,7 +201,7 @@ class Puzzle(Drawable):
         if self._framed and not (self._pieces == 0).any():
             raise PuzzleError("the frame cannot be built: no side has the border colour 0")
 
-    def _checked_fixed(self, fixed: Fixed) -> dict[Cell, tuple[int, int]]:
+    def _checked_fixed(self, fixed: FixedLike) -> dict[Cell, tuple[int, int]]:
         if not isinstance(fixed, Mapping):
             raise PuzzleError(f"fixed must map (row, col) to (piece, turns), not be a {type(fixed).__name__}")
         checked: dict[Cell, tuple[int, int]] = {}
@@ -169,7 +215,8 @@ class Puzzle(Drawable):
                 raise PuzzleError(f"piece {piece} is fixed at {cell} turned, but rotation is off")
             if cell_of.setdefault(piece, cell) != cell:
                 raise PuzzleError(f"fixed pieces clash: piece {piece} is at both {cell_of[piece]} and {cell}")
-            checked[cell] = (piece, turns)
+            if checked.setdefault(cell, (piece, turns)) != (piece, turns):
+                raise PuzzleError(f"fixed pieces clash: cell {cell} is named twice")
         return dict(sorted(checked.items()))
 
     def _check_frame(self) -> None:

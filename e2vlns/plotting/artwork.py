@@ -1,6 +1,7 @@
 """What each colour and each mark looks like.
 
-A side of a piece is a triangle that carries half a motif, so a matched join shows the motif whole.
+A side of a piece is a triangle that carries half a motif, so a matched join shows the motif whole. The
+second of two mates is the first with its two colours exchanged, so their join is half dark and half light.
 """
 
 from functools import cache
@@ -17,6 +18,7 @@ from e2vlns.plotting.shapes import (
     moved,
     rectangle,
     star,
+    turned,
 )
 
 CELL = 40  # the side of a cell, in scene units
@@ -28,10 +30,13 @@ MUTED = "#a9b1c0"
 RED = "#f00f23"
 GOLD = "#ffd23f"
 WHITE = "#ffffff"
+_CYAN = "#3df2ff"
 _BLACK = "#07090d"
 
 
 class Style(NamedTuple):
+    """The look of one colour: a motif in `ink` on `ground`."""
+
     ground: str
     ink: str
     motif: list[Polygon]  # centred on the join, which runs along the x axis
@@ -68,9 +73,12 @@ _STYLES = [
 
 
 def style(number: int) -> Style:
-    """Style 0 is the border. Past 22 the motifs come round again, each time on other grounds."""
+    """Style 0 is the border, and -n is the mate of n. Past 22 the motifs come round on other grounds."""
     if number == 0:
         return BORDER
+    if number < 0:
+        ground, ink, motif = style(-number)
+        return Style(ink, ground, motif)
     lap, index = divmod(number - 1, len(_STYLES))
     return _STYLES[(index + 7 * lap) % len(_STYLES)]._replace(motif=_STYLES[index].motif)
 
@@ -79,8 +87,11 @@ def style_numbers(puzzle: Puzzle) -> dict[int, int]:
     """The style of each of the puzzle's colours: by rank, or as the viewers number the official set."""
     if spelling := official_spelling(puzzle):
         return spelling.viewer_colors
-    border = {0: 0} if puzzle.framed else {}
-    return border | {color: rank for rank, color in enumerate(puzzle.color_counts, 1)}
+    mates = puzzle.mates
+    firsts = sorted(color for color in {*puzzle.color_counts, *mates} if color <= mates.get(color, color))
+    numbers = {color: rank for rank, color in enumerate(firsts, 1)}
+    numbers |= {mates[color]: -numbers[color] for color in firsts if color in mates}
+    return numbers | {0: 0} if puzzle.framed else numbers
 
 
 @cache
@@ -97,6 +108,15 @@ def swatch(number: int) -> list[Shape]:
     """A matched join on its own."""
     ground, ink, motif = style(number)
     return [Shape(ground, [star(4, CELL / 2)]), Shape(ink, motif)]
+
+
+def matched_mates(number: int) -> list[Shape]:
+    """A join of a style above and its mate below."""
+    return [
+        Shape(fill, [turned(below(polygon, 0), turns) for polygon in polygons if below(polygon, 0)])
+        for half, turns in ((number, 2), (-number, 0))
+        for fill, polygons in swatch(half)
+    ]
 
 
 def _frame(outer: float, inner: float) -> list[Polygon]:
@@ -118,6 +138,10 @@ RIM_ERROR = [
 CLUE = [
     Shape(_BLACK, [*_frame(CELL + 6, CELL - 8), disc(7.5)]),
     Shape(GOLD, [*_frame(CELL + 2, CELL - 5), disc(5)]),
+]
+HIGHLIGHT = [
+    Shape(_BLACK, hollow(rectangle(CELL + 1, CELL + 1, 11), rectangle(CELL - 13, CELL - 13, 4))),
+    Shape(_CYAN, hollow(rectangle(CELL - 2, CELL - 2, 9.5), rectangle(CELL - 10, CELL - 10, 5.5))),
 ]
 HOLE = [
     Shape("#3b4353", [rectangle(CELL - 4, CELL - 4, 4)]),

@@ -8,11 +8,12 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from e2vlns.core.board import Board
+from e2vlns.core.cells import row_label
 from e2vlns.core.errors import PuzzleError
 from e2vlns.plotting import artwork
 from e2vlns.plotting.figure import axes_or_new, path_of
 from e2vlns.plotting.shapes import moved, star
-from e2vlns.plotting.subjects import ResultLike, Subject, board_of, is_result, one_or_many, row_label
+from e2vlns.plotting.subjects import ResultLike, Subject, board_of, is_result, one_or_many
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +29,17 @@ def plot_history(
     """Plots the best score against time for one result, several, or a mapping from labels to results.
 
     A single result's improvements are marked by the stage that found them.
+
+    Args:
+        results: a Result, a list of them, or `{label: result}`.
+        ax: the matplotlib Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        PuzzleError: if there is no result, or something else is among them.
+        ImportError: if matplotlib is not installed.
     """
     runs = one_or_many(results, "results")
     for run in runs:
@@ -63,7 +75,19 @@ def plot_history(
 
 
 def plot_color_counts(thing: Subject, ax: Axes | None = None) -> Axes:
-    """Plots the number of sides of each colour of a puzzle, the border left out."""
+    """Plots the number of sides of each colour of a puzzle, the border left out.
+
+    Args:
+        thing: a Puzzle, or a Board or Result of one.
+        ax: the matplotlib Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        PuzzleError: if `thing` is none of those.
+        ImportError: if matplotlib is not installed.
+    """
     puzzle = board_of(thing).puzzle
     counts, style_of = puzzle.color_counts, artwork.style_numbers(puzzle)
     ax = axes_or_new(ax, (7.2, 3.6))
@@ -89,7 +113,16 @@ def plot_faults(
 ) -> Axes:
     """Maps the faults of one board or result, or of many, each join shaded by how many fail there.
 
-    Cell (row, col) is at x = col, y = row.
+    Args:
+        boards: a Board or Result, or a list or mapping of them.
+        ax: the matplotlib Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes, on which cell (row, col) is at x = col, y = row.
+
+    Raises:
+        PuzzleError: if there is no board, or their shapes differ.
+        ImportError: if matplotlib is not installed.
     """
     members = [board_of(member) for member in one_or_many(boards, "boards")]
     shapes = {board.puzzle.shape for board in members}

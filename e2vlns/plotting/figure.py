@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from e2vlns.core.cells import Cells
 from e2vlns.core.errors import PuzzleError
 from e2vlns.plotting.artwork import CELL
 from e2vlns.plotting.scene import build_scene
@@ -23,9 +24,31 @@ _PNG_SCALE = 2  # pixels to each pixel of the SVG, for sharp screens
 _PNG_DPI = 128  # a power of two, so that the size in inches gives back whole pixels exactly
 
 
-def to_png(thing: Subject, *, numbers: bool = False, title: str | None = None) -> bytes:
-    """The picture of `to_svg` as a PNG file's bytes, at twice the size. Needs matplotlib."""
-    scene = build_scene(thing, numbers, title)
+def to_png(
+    thing: Subject,
+    *,
+    numbers: bool = False,
+    title: str | None = None,
+    count_from: int = 0,
+    highlight: Cells = (),
+) -> bytes:
+    """The picture of `to_svg` as PNG, at twice the size.
+
+    Args:
+        thing: a Puzzle, Board or Result.
+        numbers: whether to write on each piece its place in `puzzle.pieces`.
+        title: a heading, taken as plain text.
+        count_from: the number of the first piece, 0 or 1. The caption says which it is.
+        highlight: cells to outline, such as `board.diff(other)`.
+
+    Returns:
+        The bytes of a PNG file.
+
+    Raises:
+        PuzzleError: for a bad argument.
+        ImportError: if matplotlib is not installed.
+    """
+    scene = build_scene(thing, numbers, title, count_from, highlight)
     _require_matplotlib()
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -40,16 +63,39 @@ def to_png(thing: Subject, *, numbers: bool = False, title: str | None = None) -
 
 
 def plot_board(
-    thing: Subject, ax: Axes | None = None, *, numbers: bool = False, title: str | None = None
+    thing: Subject,
+    ax: Axes | None = None,
+    *,
+    numbers: bool = False,
+    title: str | None = None,
+    count_from: int = 0,
+    highlight: Cells = (),
 ) -> Axes:
-    """Draws the picture of `to_svg` on `ax`, or on a new figure. Cell (row, col) is at x = col, y = row."""
-    scene = build_scene(thing, numbers, title)
+    """Draws the picture of `to_svg` with matplotlib.
+
+    Args:
+        thing: a Puzzle, Board or Result.
+        ax: the matplotlib Axes to draw on. By default, those of a new figure.
+        numbers: whether to write on each piece its place in `puzzle.pieces`.
+        title: a heading, taken as plain text.
+        count_from: the number of the first piece, 0 or 1. The caption says which it is.
+        highlight: cells to outline, such as `board.diff(other)`.
+
+    Returns:
+        The Axes, on which cell (row, col) is at x = col, y = row.
+
+    Raises:
+        PuzzleError: for a bad argument.
+        ImportError: if matplotlib is not installed.
+    """
+    scene = build_scene(thing, numbers, title, count_from, highlight)
     ax = axes_or_new(ax, (scene.box.width * scene.zoom / 100, scene.box.height * scene.zoom / 100))
     _draw(scene, ax)
     return ax
 
 
 def axes_or_new(ax: Axes | None, inches: tuple[float, float]) -> Axes:
+    """The Axes that the user gave, checked, or those of a new pyplot figure of that size."""
     _require_matplotlib()
     from matplotlib.axes import Axes
 
@@ -63,6 +109,7 @@ def axes_or_new(ax: Axes | None, inches: tuple[float, float]) -> Axes:
 
 
 def path_of(polygons: Sequence[Polygon]) -> Path:
+    """The polygons as one matplotlib path."""
     from matplotlib.path import Path
 
     return Path.make_compound_path(*(Path([*polygon, polygon[0]], closed=True) for polygon in polygons))

@@ -8,21 +8,25 @@ from typing import Any
 import numpy as np
 
 from e2vlns.core.board import Board
-from e2vlns.core.geometry import EMPTY, Cell, Ints
+from e2vlns.core.cells import Cells, cell_indices, row_label
+from e2vlns.core.geometry import EMPTY, Cell, Ints, cells_at
+from e2vlns.core.listing import checked_count_from
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.plotting import artwork
 from e2vlns.plotting.artwork import CARD, CELL, GOLD, MUTED, RED, WHITE
 from e2vlns.plotting.caption import Note, caption, heading, plain_title
 from e2vlns.plotting.shapes import Box, Place, Scene, Shape, Stamp, Text, moved, rectangle, scaled
-from e2vlns.plotting.subjects import Subject, board_of, is_result, row_label
+from e2vlns.plotting.subjects import Subject, board_of, is_result
 
 _LOOSE = 0.85  # the size of a piece that is not placed
 _NARROWEST = 5 * CELL  # room for the longest note
 _LARGEST_PIXELS = 1400
 
 
-def build_scene(thing: Subject, numbers: bool, title: str | None) -> Scene:
-    board, title = board_of(thing), plain_title(title)
+def build_scene(thing: Subject, numbers: bool, title: str | None, count_from: int, highlight: Cells) -> Scene:
+    """The picture that `to_svg` describes, for any renderer to draw."""
+    board, title, count_from = board_of(thing), plain_title(title), checked_count_from(count_from)
+    outlined = cells_at(cell_indices(highlight, board.puzzle.shape), board.puzzle.shape)
     tiles = board.placement.copy()
     if isinstance(thing, Puzzle):
         loose = tiles == EMPTY
@@ -32,10 +36,11 @@ def build_scene(thing: Subject, numbers: bool, title: str | None) -> Scene:
     else:
         layers = [Stamp("holes", artwork.HOLE, _centers(board.holes)), *_pieces(board.puzzle, tiles)]
         headline, notes = _describe_board(board, thing)
-    layers += _marks(board)
+    layers += [Stamp("highlights", artwork.HIGHLIGHT, _centers(outlined)), *_marks(board)]
+    notes += _counted(len(outlined), "highlighted cell", artwork.HIGHLIGHT) + _explain_mates(board.puzzle)
     if numbers:
-        layers += _numbers(board, tiles)
-        notes.append(Note("pieces numbered from 0"))
+        layers += _numbers(board, tiles, count_from)
+        notes.append(Note(f"pieces numbered from {count_from}"))
     return _on_card(board.puzzle, layers, title, headline, notes)
 
 
@@ -68,14 +73,15 @@ def _marks(board: Board) -> list[Stamp | Text]:
     ]
 
 
-def _numbers(board: Board, tiles: Ints) -> list[Stamp | Text]:
+def _numbers(board: Board, tiles: Ints, count_from: int) -> list[Stamp | Text]:
     """Each piece's number on a badge, which takes the colour of any mark that it covers."""
-    badge = rectangle(5 + 5.4 * len(str(tiles.size - 1)), 11, 4)
+    badge = rectangle(5 + 5.4 * len(str(tiles.size - 1 + count_from)), 11, 4)
     marked = dict.fromkeys(board.puzzle.fixed, (GOLD, CARD)) | dict.fromkeys(board.rim_errors, (RED, WHITE))
     strings = defaultdict(list)
     for row, col in np.argwhere(tiles != EMPTY).tolist():
         x, y, _ = _center(row, col)
-        strings[marked.get((row, col), (CARD, WHITE))].append((x, y + 3.1, str(tiles[row, col] // 4)))
+        number = tiles[row, col] // 4 + count_from
+        strings[marked.get((row, col), (CARD, WHITE))].append((x, y + 3.1, str(number)))
     layers: list[Stamp | Text] = []
     for (fill, ink), numbers in strings.items():
         shape = Shape(fill, [moved(badge, 0, -3.1)])
@@ -86,6 +92,13 @@ def _numbers(board: Board, tiles: Ints) -> list[Stamp | Text]:
 
 def _counted(count: int, noun: str, mark: Iterable[Shape] = ()) -> list[Note]:
     return [Note(f"{count} {noun}{'s' * (count != 1)}", list(mark))] if count else []
+
+
+def _explain_mates(puzzle: Puzzle) -> list[Note]:
+    if not puzzle.mates:
+        return []
+    example = artwork.matched_mates(artwork.style_numbers(puzzle)[min(puzzle.mates)])
+    return [Note("dark joins light", example)]
 
 
 def _describe_puzzle(puzzle: Puzzle, faults: int) -> tuple[str, list[Note]]:

@@ -12,11 +12,15 @@ Polygon = list[Point]  # clockwise on the page; an anticlockwise one cuts a hole
 
 
 class Shape(NamedTuple):
+    """Polygons filled in one colour."""
+
     fill: str
     polygons: Sequence[Polygon]
 
 
 class Place(NamedTuple):
+    """Where a stamp is drawn, and how it is turned."""
+
     x: float
     y: float
     turns: int = 0  # quarter turns clockwise
@@ -42,6 +46,8 @@ class Text(NamedTuple):
 
 
 class Box(NamedTuple):
+    """An upright rectangle."""
+
     left: float
     top: float
     width: float
@@ -49,6 +55,8 @@ class Box(NamedTuple):
 
 
 class Scene(NamedTuple):
+    """A whole picture."""
+
     box: Box
     zoom: float  # screen pixels to a unit
     description: str
@@ -62,10 +70,12 @@ def star(points: int, *radii: float) -> Polygon:
 
 
 def disc(radius: float) -> Polygon:
+    """A circle about the origin."""
     return star(32 if radius > 4 else 16, radius)
 
 
 def rectangle(width: float, height: float, rounding: float = 0) -> Polygon:
+    """A rectangle about the origin, whose corners have the radius `rounding`."""
     x, y = width / 2 - rounding, height / 2 - rounding
     corners = [(x, y), (-x, y), (-x, -y), (x, -y)]
     if not rounding:
@@ -75,10 +85,12 @@ def rectangle(width: float, height: float, rounding: float = 0) -> Polygon:
 
 
 def hollow(outer: Polygon, inner: Polygon) -> list[Polygon]:
+    """The outer polygon with the inner one cut out."""
     return [outer, inner[::-1]]
 
 
 def moved(polygon: Polygon, right: float, down: float) -> Polygon:
+    """The polygon shifted."""
     return [(x + right, y + down) for x, y in polygon]
 
 
@@ -94,6 +106,7 @@ def around(polygon: Polygon, copies: int = 4, first: float = 0) -> list[Polygon]
 
 
 def scaled(shapes: Iterable[Shape], factor: float) -> list[Shape]:
+    """The shapes enlarged about the origin."""
     return [
         Shape(fill, [[(x * factor, y * factor) for x, y in polygon] for polygon in polygons])
         for fill, polygons in shapes

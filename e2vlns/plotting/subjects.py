@@ -4,11 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 from e2vlns.core.board import Board
+from e2vlns.core.cells import row_label as row_label
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.puzzle import Puzzle
 
 
 class ResultLike(Protocol):
+    """What the pictures and plots read from a Result."""
+
     @property
     def board(self) -> Board: ...
     @property
@@ -25,6 +28,7 @@ Subject = Puzzle | Board | ResultLike
 
 
 def is_result(thing: object) -> bool:
+    """Whether the thing has a board, and the facts of a run to go with it."""
     has_board = isinstance(getattr(thing, "board", None), Board)
     return has_board and all(hasattr(thing, name) for name in ("status", "runtime", "history"))
 
@@ -48,9 +52,3 @@ def one_or_many(things: object, name: str) -> list[Any]:
     if not members:
         raise PuzzleError(f"there are no {name} to plot")
     return members
-
-
-def row_label(row: int) -> str:
-    """A to Z, then AA, AB and on, for rows from 0."""
-    lap, letter = divmod(row, 26)
-    return (row_label(lap - 1) if lap else "") + chr(ord("A") + letter)

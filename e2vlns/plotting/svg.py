@@ -6,6 +6,7 @@ Notebook viewers strip style sheets, scripts and clip paths, so only paths, text
 import hashlib
 from html import escape
 
+from e2vlns.core.cells import Cells
 from e2vlns.plotting.scene import build_scene
 from e2vlns.plotting.shapes import Place, Shape, Stamp, Text
 from e2vlns.plotting.subjects import Subject
@@ -14,14 +15,30 @@ _PREFIX = "\0"  # stands in for the start of every id; no title holds it
 _FONTS = "system-ui, 'Segoe UI', Helvetica, Arial, 'DejaVu Sans', sans-serif"
 
 
-def to_svg(thing: Subject, *, numbers: bool = False, title: str | None = None) -> str:
-    """The picture of a Puzzle, Board or Result as an SVG document, in ASCII.
+def to_svg(
+    thing: Subject,
+    *,
+    numbers: bool = False,
+    title: str | None = None,
+    count_from: int = 0,
+    highlight: Cells = (),
+) -> str:
+    """The picture of a Puzzle, Board or Result as SVG.
 
     Args:
-        numbers: write on each piece its index in `puzzle.pieces`, from 0.
+        thing: a Puzzle, Board or Result.
+        numbers: whether to write on each piece its place in `puzzle.pieces`.
         title: a heading, taken as plain text.
+        count_from: the number of the first piece, 0 or 1. The caption says which it is.
+        highlight: cells to outline, such as `board.diff(other)`.
+
+    Returns:
+        An SVG document in ASCII, at most 1,400 pixels a side.
+
+    Raises:
+        PuzzleError: for a bad argument.
     """
-    box, zoom, description, layers = build_scene(thing, numbers, title)
+    box, zoom, description, layers = build_scene(thing, numbers, title, count_from, highlight)
     lines = [
         '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" role="img" '
         f'viewBox="{" ".join(map(_number, box))}" width="{box.width * zoom:.0f}" '
@@ -36,7 +53,11 @@ def to_svg(thing: Subject, *, numbers: bool = False, title: str | None = None) -
 
 
 def _stamp(stamp: Stamp, name: str) -> str:
-    parts = [f'<g class="e2-{stamp.name}"><defs><g id="{name}">', *map(_path, stamp.shapes), "</g></defs>"]
+    parts = [
+        f'<g class="e2-{stamp.name}"><defs><g id="{name}">',
+        *map(path_element, stamp.shapes),
+        "</g></defs>",
+    ]
     for turns in sorted({place.turns for place in stamp.places}):
         parts.append(f'<g transform="rotate({90 * turns})">')
         parts += [_use(name, place) for place in stamp.places if place.turns == turns]
@@ -51,7 +72,8 @@ def _use(name: str, place: Place) -> str:
     return f'<use xlink:href="#{name}" x="{_number(x)}" y="{_number(y)}"/>'
 
 
-def _path(shape: Shape) -> str:
+def path_element(shape: Shape) -> str:
+    """The shape as one SVG path."""
     outlines = (" ".join(f"{_number(x)},{_number(y)}" for x, y in polygon) for polygon in shape.polygons)
     return f'<path fill="{shape.fill}" d="{"".join(f"M{outline}Z" for outline in outlines)}"/>'
 

@@ -41,7 +41,7 @@ def test_cells_and_functions_skip_what_is_filled():
     [
         ("zigzag", "one of 'rows'"),
         (7, "a name, a sequence"),
-        ([0, 1], "pair"),
+        ([0, 1, 2], "pair"),
         ([(0, 0)], r"leaves out 11 .* \(0, 1\)"),
         ([(3, 0)], "outside"),
         (lambda board: None, "a name, a sequence"),

@@ -114,6 +114,29 @@ def test_rim_errors_are_marked_and_counted():
     assert numbers(svg) == {}
 
 
+def test_pieces_count_from_1_on_request():
+    board = e2.generate_solved(3, seed=1)
+    svg = to_svg(board, numbers=True, count_from=1)
+    assert numbers(svg) == {cell: board[cell][0] + 1 for cell in np.ndindex(3, 3)}
+    assert "pieces numbered from 1" in words(svg, "notes")
+
+
+def test_a_difference_can_be_highlighted():
+    board = e2.generate_solved(4, seed=1)
+    svg = to_svg(board, highlight=board.diff(board.swap("B2", "C3")))
+    assert cells(svg, "highlights") == [(1, 1), (2, 2)]
+    assert "2 highlighted cells" in words(svg, "notes")
+
+
+def test_mates_share_a_motif_and_exchange_its_colours():
+    puzzle = e2.Puzzle([[1, 2, 3, 4]], mates={1: 4, 3: 9})
+    head, plain, other, tail = (art for _, art in sorted(sides(to_svg(puzzle)).items()))
+    assert [fill for fill, _ in head] == [fill for fill, _ in reversed(tail)]
+    assert [outline for _, outline in head] == [outline for _, outline in tail]
+    assert len({motif for _, (_, motif) in (head, plain, other)}) == 3
+    assert "dark joins light" in words(to_svg(puzzle), "notes")
+
+
 def test_a_result_adds_its_status_and_time():
     result = e2.Result(e2.generate(2, seed=1).empty_board(), e2.Status.TIMED_OUT, 2.04)
     assert words(to_svg(result), "notes") == ["4 holes", "timed out, 2.0 s"]

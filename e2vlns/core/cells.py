@@ -1,0 +1,122 @@
+"""The ways in which users name cells: a label, a (row, col), a collection of those, or a Boolean mask."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.core.checks import pair, whole_number
+from e2vlns.core.errors import PuzzleError
+
+Shape = tuple[int, int]
+Cell = tuple[int, int]
+CellLike = Cell | str
+Cells = CellLike | Iterable[Any]
+
+MAX_SIDE = 64
+
+_LARGEST = (MAX_SIDE, MAX_SIDE)
+_LABEL = re.compile(r"\s*([A-Za-z]{1,3})0?([1-9][0-9]{0,3})\s*")
+_BOOLEANS = (bool, np.bool_)
+_DEEPEST = 3  # a list of regions, or of joins
+
+
+class _MaskedCells(tuple[Cell, ...]):
+    """The cells of a mask, with the mask's shape, which the board must turn out to have."""
+
+    shape: tuple[int, ...]
+
+
+def row_label(row: int) -> str:
+    """A to Z, then AA, AB and on, for rows from 0."""
+    lap, letter = divmod(row, 26)
+    return (row_label(lap - 1) if lap else "") + chr(ord("A") + letter)
+
+
+def cell_label(cell: Cell) -> str:
+    """The row's letter and the column's number from 1, as the pictures show them: (8, 7) is I8."""
+    return f"{row_label(cell[0])}{cell[1] + 1}"
+
+
+def is_label(text: str) -> bool:
+    """Whether the text has the form of a cell's label."""
+    return _LABEL.fullmatch(text) is not None
+
+
+def checked_cell(cell: object, shape: Shape) -> Cell:
+    """The (row, col) of a label or a pair. Raises PuzzleError unless it is a cell of such a board."""
+    if isinstance(cell, str):
+        row, col = _labelled_cell(cell)
+    else:
+        row, col = pair(cell, "a cell", '(row, col) or a label such as "B3"')
+        row, col = whole_number(row, "a cell's row"), whole_number(col, "a cell's column")
+    if row >= shape[0] or col >= shape[1]:
+        name = cell if isinstance(cell, str) else (row, col)
+        raise PuzzleError(f"cell {name} is outside the {shape[0]}×{shape[1]} board")
+    return row, col
+
+
+def cell_indices(cells: Cells, shape: Shape) -> NDArray[np.int32]:
+    """The flat indices of a user's cells, checked, in the order given and without repeats."""
+    return np.array([row * shape[1] + col for row, col in dict.fromkeys(_walk(cells, shape))], dtype=np.int32)
+
+
+def stored_cells(cells: Cells) -> tuple[Cell, ...]:
+    """A user's cells, checked as far as they can be without a board, in a form that can be kept."""
+    masked = _masked_cells(cells)
+    return tuple(dict.fromkeys(_walk(cells, _LARGEST))) if masked is None else masked
+
+
+def _labelled_cell(label: str) -> Cell:
+    if not (parts := _LABEL.fullmatch(label)):
+        raise PuzzleError(f'{label!r} is no cell: a label is a row letter and a column from 1, such as "B3"')
+    row = 0
+    for letter in parts[1].upper():
+        row = 26 * row + ord(letter) - ord("A") + 1
+    return row - 1, int(parts[2]) - 1
+
+
+def _walk(cells: Any, shape: Shape, depth: int = 0) -> Iterator[Cell]:
+    if _is_one_cell(cells) or depth == _DEEPEST or (depth and not isinstance(cells, Iterable)):
+        yield checked_cell(cells, shape)
+    elif (masked := _masked_cells(cells)) is not None:
+        if masked.shape != shape:
+            raise PuzzleError(f"a mask of shape {masked.shape} does not fit the {shape[0]}×{shape[1]} board")
+        yield from masked
+    elif isinstance(cells, Iterable):
+        for member in cells:
+            yield from _walk(member, shape, depth + 1)
+    else:
+        raise PuzzleError(
+            f"cells must be a label, a (row, col), a collection of those, a Region or a mask, not {cells!r}"
+        )
+
+
+def _is_one_cell(cells: object) -> bool:
+    if isinstance(cells, np.ndarray):
+        return cells.ndim == 1 and cells.size > 0 and cells.dtype.kind in "iuf"
+    if isinstance(cells, tuple | list):
+        return len(cells) > 0 and isinstance(cells[0], int | float | np.number)
+    return isinstance(cells, str | bytes | range)
+
+
+def _masked_cells(cells: object) -> _MaskedCells | None:
+    """The true cells of a Boolean array or of lists of Booleans; None for anything else."""
+    if isinstance(cells, _MaskedCells):
+        return cells
+    first: Any = cells
+    for _ in range(2):
+        first = first[0] if isinstance(first, tuple | list) and first else first
+    if not (isinstance(first, _BOOLEANS) or (isinstance(first, np.ndarray) and first.dtype == bool)):
+        return None
+    try:
+        mask = np.asarray(cells)
+    except ValueError:
+        raise PuzzleError("a mask must have rows of equal length") from None
+    if mask.dtype != bool or mask.ndim != 2:
+        raise PuzzleError("a mask must be rows×cols of True and False")
+    masked = _MaskedCells((row, col) for row, col in np.argwhere(mask).tolist())
+    masked.shape = mask.shape
+    return masked
