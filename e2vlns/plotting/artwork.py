@@ -140,8 +140,8 @@ CLUE = [
     Shape(GOLD, [*_frame(CELL + 2, CELL - 5), disc(5)]),
 ]
 HIGHLIGHT = [
-    Shape(_BLACK, hollow(rectangle(CELL + 1, CELL + 1, 11), rectangle(CELL - 13, CELL - 13, 4))),
-    Shape(_CYAN, hollow(rectangle(CELL - 2, CELL - 2, 9.5), rectangle(CELL - 10, CELL - 10, 5.5))),
+    Shape(_BLACK, hollow(disc(17), disc(9.5))),
+    Shape(_CYAN, hollow(disc(15.3), disc(11.2))),
 ]
 HOLE = [
     Shape("#3b4353", [rectangle(CELL - 4, CELL - 4, 4)]),

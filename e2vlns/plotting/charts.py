@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from e2vlns.core.board import Board
 from e2vlns.core.cells import row_label
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
 
 _MOST_TICKS = 24
 _MOST_SWATCHES = 32
+_BAND_POINTS = 400
+_RISE_SHARE = 0.15  # the first part of the time, whose scores may lie below the plot
 _GREY = "#888888"  # shows on light and dark styles alike
 
 
@@ -72,6 +77,43 @@ def plot_history(
     _whole_ticks(ax.yaxis)
     ax.grid(color=_GREY, alpha=0.25)
     return ax
+
+
+def plot_bands(groups: Mapping[str, Sequence[ResultLike]], ax: Axes | None) -> Axes:
+    """The plot of `Comparison.plot`: for each group of runs, the median and quartiles of the best score."""
+    runs = [run for group in one_or_many(groups, "finished runs") for run in group]
+    ax = axes_or_new(ax, (6.4, 4))
+    maxima = {run.board.puzzle.max_score for run in runs}
+    times = np.linspace(0, max(run.runtime for run in runs), _BAND_POINTS)
+    lines, early = [], []
+    for group in groups.values():
+        curves = np.array([_scores_at(run, times) for run in group], dtype=float)
+        if len(maxima) > 1:
+            curves *= [[100 / max(run.board.puzzle.max_score, 1)] for run in group]
+        lower, median, upper = np.percentile(curves, [25, 50, 75], axis=0)
+        lines += ax.plot(times, median, drawstyle="steps-post")
+        ax.fill_between(
+            times, lower, upper, step="post", color=lines[-1].get_color(), alpha=0.25, linewidth=0
+        )
+        early.append((min(lower[round(_BAND_POINTS * _RISE_SHARE) :]), upper.max()))
+    low, high = min(low for low, _ in early), max(high for _, high in early)
+    margin = max(0.08 * (high - low), 0.5)
+    ax.set(
+        xlabel="Time (s)", ylim=(low - 2 * margin, high + margin)
+    )  # the rise from 0 would flatten the rest
+    ax.set_ylabel(f"Score (of {min(maxima)})" if len(maxima) == 1 else "Score (% of the joins)")
+    for line, label in zip(lines, groups, strict=True):
+        line.set_label(label)
+    for text in ax.legend(lines, list(groups), loc="best").get_texts():
+        text.set_parse_math(False)
+    _whole_ticks(ax.yaxis)
+    ax.grid(color=_GREY, alpha=0.25)
+    return ax
+
+
+def _scores_at(run: ResultLike, times: NDArray[np.float64]) -> list[int]:
+    latest = np.searchsorted([step.runtime for step in run.history], times, side="right") - 1
+    return [run.history[index].score for index in latest]
 
 
 def plot_color_counts(thing: Subject, ax: Axes | None = None) -> Axes:

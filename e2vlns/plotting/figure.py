@@ -39,7 +39,7 @@ def to_png(
         numbers: whether to write on each piece its place in `puzzle.pieces`.
         title: a heading, taken as plain text.
         count_from: the number of the first piece, 0 or 1. The caption says which it is.
-        highlight: cells to outline, such as `board.diff(other)`.
+        highlight: cells to mark with a ring, such as `board.diff(other)`.
 
     Returns:
         The bytes of a PNG file.
@@ -79,7 +79,7 @@ def plot_board(
         numbers: whether to write on each piece its place in `puzzle.pieces`.
         title: a heading, taken as plain text.
         count_from: the number of the first piece, 0 or 1. The caption says which it is.
-        highlight: cells to outline, such as `board.diff(other)`.
+        highlight: cells to mark with a ring, such as `board.diff(other)`.
 
     Returns:
         The Axes, on which cell (row, col) is at x = col, y = row.

@@ -26,7 +26,7 @@ _LARGEST_PIXELS = 1400
 def build_scene(thing: Subject, numbers: bool, title: str | None, count_from: int, highlight: Cells) -> Scene:
     """The picture that `to_svg` describes, for any renderer to draw."""
     board, title, count_from = board_of(thing), plain_title(title), checked_count_from(count_from)
-    outlined = cells_at(cell_indices(highlight, board.puzzle.shape), board.puzzle.shape)
+    ringed = cells_at(cell_indices(highlight, board.puzzle.shape), board.puzzle.shape)
     tiles = board.placement.copy()
     if isinstance(thing, Puzzle):
         loose = tiles == EMPTY
@@ -36,8 +36,8 @@ def build_scene(thing: Subject, numbers: bool, title: str | None, count_from: in
     else:
         layers = [Stamp("holes", artwork.HOLE, _centers(board.holes)), *_pieces(board.puzzle, tiles)]
         headline, notes = _describe_board(board, thing)
-    layers += [Stamp("highlights", artwork.HIGHLIGHT, _centers(outlined)), *_marks(board)]
-    notes += _counted(len(outlined), "highlighted cell", artwork.HIGHLIGHT) + _explain_mates(board.puzzle)
+    layers += [*board_marks(board), Stamp("highlights", artwork.HIGHLIGHT, _centers(ringed))]
+    notes += _counted(len(ringed), "highlighted cell", artwork.HIGHLIGHT) + _explain_mates(board.puzzle)
     if numbers:
         layers += _numbers(board, tiles, count_from)
         notes.append(Note(f"pieces numbered from {count_from}"))
@@ -61,7 +61,8 @@ def _pieces(puzzle: Puzzle, tiles: Ints, size: float = 1) -> list[Stamp | Text]:
     return [Stamp("sides", scaled(artwork.wedge(number), size), places[number]) for number in sorted(places)]
 
 
-def _marks(board: Board) -> list[Stamp | Text]:
+def board_marks(board: Board) -> list[Stamp]:
+    """The marks that lie over the pieces: clues, faults and rim errors."""
     faults = [
         _center((row + other_row) / 2, (col + other_col) / 2, turns=other_col - col)
         for (row, col), (other_row, other_col) in board.faults

@@ -30,7 +30,7 @@ def to_svg(
         numbers: whether to write on each piece its place in `puzzle.pieces`.
         title: a heading, taken as plain text.
         count_from: the number of the first piece, 0 or 1. The caption says which it is.
-        highlight: cells to outline, such as `board.diff(other)`.
+        highlight: cells to mark with a ring, such as `board.diff(other)`.
 
     Returns:
         An SVG document in ASCII, at most 1,400 pixels a side.
