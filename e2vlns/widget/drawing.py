@@ -1,0 +1,69 @@
+"""What the browser is told to draw. It knows no rules, so everything is worked out here."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from e2vlns.core.board import Board
+from e2vlns.core.cells import cell_label, row_label
+from e2vlns.core.puzzle import Puzzle
+from e2vlns.plotting import artwork
+from e2vlns.plotting.scene import board_marks
+from e2vlns.plotting.shapes import Shape
+from e2vlns.plotting.svg import path_element
+from e2vlns.widget.workbench import Workbench
+
+_PREFIX = "VIEW"  # each view in the page puts a name of its own in place of this
+
+
+def artwork_of(puzzle: Puzzle) -> dict[str, Any]:
+    """What stays the same while pieces move: the grid, and SVG definitions of the pieces and marks."""
+    style_of, (rows, cols) = artwork.style_numbers(puzzle), puzzle.shape
+
+    def define(name: str, shapes: Sequence[Shape]) -> str:
+        return f'<g id="{_PREFIX}-{name}">{"".join(map(path_element, shapes))}</g>'
+
+    parts = [define(f"side{number}", artwork.wedge(number)) for number in sorted(set(style_of.values()))]
+    parts += [define(mark.name, mark.shapes) for mark in board_marks(puzzle.empty_board())]
+    parts.append(define("hole", artwork.HOLE))
+    for piece, colors in enumerate(puzzle.pieces.tolist()):
+        sides = (
+            f'<use href="#{_PREFIX}-side{style_of[color]}" transform="rotate({90 * side})"/>'
+            for side, color in enumerate(colors)
+        )
+        parts.append(f'<g id="{_PREFIX}-piece{piece}">{"".join(sides)}</g>')
+    labels = [row_label(row) for row in range(rows)]
+    return {"rows": labels, "cols": cols, "size": artwork.CELL, "definitions": "".join(parts)}
+
+
+def scene_of(bench: Workbench, board: Board) -> dict[str, Any]:
+    """The board, which during a search is not the workbench's own, with its marks, tray and words."""
+    cols, fixed = board.puzzle.shape[1], board.puzzle.fixed
+    tray = bench.tray() if board is bench.board else [(piece, 0, None) for piece in board.unused]
+    return {
+        "tiles": board.placement.ravel().tolist(),
+        "marks": [[mark.name, *place] for mark in board_marks(board) for place in mark.places],
+        "pinned": np.flatnonzero(board.puzzle.tables.fixed >= 0).tolist(),
+        "selection": sorted(row * cols + col for row, col in bench.selection),
+        "held": bench.held[0] * cols + bench.held[1] if bench.held else None,
+        "tray": [list(loose) for loose in tray],
+        "trayTitle": _tray_title(bench, [fits for _, _, fits in tray]),
+        "score": _score(board),
+        "pinLabel": "Unpin" if bench.selection and bench.selection <= fixed.keys() else "Pin",
+        "solveLabel": f"Rebuild {len(bench.selection)} cells" if len(bench.selection) > 1 else "Solve",
+    }
+
+
+def _tray_title(bench: Workbench, fits: list[bool | None]) -> str:
+    if not fits:
+        return "No loose pieces. Drag one here to lift it."
+    if bench.hole and fits[0] is not None:
+        return f"Loose pieces that fit {cell_label(bench.hole)}: {fits.count(True)} of {len(fits)}"
+    return f"Loose pieces: {len(fits)}. Pick a hole to see which fit."
+
+
+def _score(board: Board) -> str:
+    counts = {"fault": len(board.faults), "hole": len(board.holes), "rim error": len(board.rim_errors)}
+    words = [f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items() if count]
+    return ", ".join([f"Score {board.score}/{board.puzzle.max_score}", *(words or ["perfect"])])

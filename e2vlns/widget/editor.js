@@ -1,0 +1,223 @@
+// Draws the scene that Python sends, and sends back gestures. The rules are all in Python.
+
+const ARROWS = { ArrowUp: [-1, 0], ArrowRight: [0, 1], ArrowDown: [1, 0], ArrowLeft: [0, -1] };
+const DRAG_PIXELS = 5;
+const PAGE = `
+  <div class="e2-tools" role="toolbar" aria-label="Board tools">
+    <button data-gesture="undo" title="Z">Undo</button>
+    <button data-gesture="redo" title="Shift+Z">Redo</button>
+    <button data-gesture="turn" title="R">Turn</button>
+    <button data-gesture="lift" title="Delete">Lift</button>
+    <button data-gesture="pin" title="P">Pin</button>
+    <button data-gesture="solve" title="S">Solve</button>
+    <label>for <input class="e2-seconds" type="number" min="0" step="any" value="10"> s</label>
+    <label><input class="e2-numbers" type="checkbox"> <span></span></label>
+  </div>
+  <div class="e2-status"><b class="e2-score" role="status"></b> <span class="e2-message" role="status"></span></div>
+  <div class="e2-table">
+    <svg class="e2-board" role="grid" aria-label="Board" aria-multiselectable="true"></svg>
+    <div class="e2-tray"><div class="e2-tray-title"></div><div class="e2-loose"></div></div>
+  </div>
+  <div class="e2-help">Drag to move. Double-click to turn. Shift or Ctrl selects more. Keys: arrows, Enter to pick up
+    and put down, R turn, P pin, Delete lift, Z undo, S solve or stop, Escape.</div>`;
+
+function render({ model, el }) {
+  const root = el.appendChild(document.createElement("div"));
+  root.className = "e2-editor";
+  root.dataset.lmSuppressShortcuts = "true"; // keeps JupyterLab's own keys off the board
+  root.innerHTML = PAGE;
+  const part = (name) => root.querySelector(`.e2-${name}`);
+  const button = (name) => root.querySelector(`[data-gesture=${name}]`);
+  const send = (name, details) => model.send({ name, ...details });
+  const view = `e2-${Math.random().toString(36).slice(2)}`;
+  let cells = [];
+  let cursor = 0;
+  let drag = null;
+
+  const cellOf = (index) => [Math.floor(index / model.get("_artwork").cols), index % model.get("_artwork").cols];
+  const use = (name, x, y, turns) => `<use href="#${view}-${name}" transform="translate(${x} ${y}) rotate(${90 * turns})"/>`;
+  const numberOf = (piece) => piece + model.get("_count_from");
+  const picture = (piece, turns) => `${use(`piece${piece}`, 0, 0, turns)}<text y="4">${numberOf(piece)}</text>`;
+  const icon = (inside) => `<svg viewBox="-20 -20 40 40" aria-hidden="true">${inside}</svg>`;
+
+  // Writing only what has changed keeps the focus, and keeps a live search cheap.
+  const written = new WeakMap();
+  function write(element, html) {
+    if (written.get(element) !== html) element.innerHTML = html;
+    written.set(element, html);
+  }
+
+  function buildGrid() {
+    const { rows, cols, size, definitions } = model.get("_artwork");
+    const at = (index) => (index + 0.5) * size;
+    const columns = [...Array(cols).keys()];
+    const cell = (row, col) =>
+      `<g role="gridcell" tabindex="-1" data-index="${row * cols + col}" transform="translate(${at(col)} ${at(row)})"/>`;
+    part("board").setAttribute("viewBox", `-28 -26 ${cols * size + 38} ${rows.length * size + 36}`);
+    part("board").style.width = `${Math.max(cols * 34, Math.min(cols * 60, 420, (cols / rows.length) * 480)) + 38}px`;
+    part("board").innerHTML = `<defs>${definitions.replaceAll("VIEW", view)}</defs>
+      <g class="e2-labels" aria-hidden="true">
+        ${rows.map((label, row) => `<text x="-14" y="${at(row) + 4}">${label}</text>`).join("")}
+        ${columns.map((col) => `<text x="${at(col)}" y="-9">${col + 1}</text>`).join("")}
+      </g>
+      ${rows.map((_, row) => `<g role="row">${columns.map((col) => cell(row, col)).join("")}</g>`).join("")}
+      <g class="e2-marks"/><g class="e2-rings"/><rect class="e2-cursor" width="${size}" height="${size}" rx="5"/>`;
+    cells = [...root.querySelectorAll("[role=gridcell]")];
+    moveCursor(Math.min(cursor, cells.length - 1));
+    draw();
+  }
+
+  function draw() {
+    const scene = model.get("_scene");
+    const { rows, size } = model.get("_artwork");
+    if (scene.tiles?.length !== cells.length) return; // the other half of the update is still to come
+    const [selection, pinned] = [new Set(scene.selection), new Set(scene.pinned)];
+    scene.tiles.forEach((tile, index) => {
+      const [piece, turns, [row, col]] = [tile >> 2, tile & 3, cellOf(index)];
+      const content = tile < 0 ? "hole" : `piece ${numberOf(piece)}, ${turns} turns${pinned.has(index) ? ", pinned" : ""}`;
+      const target = `<rect x="${-size / 2}" y="${-size / 2}" width="${size}" height="${size}"/>`;
+      write(cells[index], (tile < 0 ? use("hole", 0, 0, 0) : picture(piece, turns)) + target);
+      cells[index].setAttribute("aria-label", `${rows[row]}${col + 1}: ${content}`);
+      cells[index].setAttribute("aria-selected", selection.has(index));
+      cells[index].classList.toggle("e2-held", index === scene.held);
+      cells[index].classList.toggle("e2-hole", tile < 0);
+    });
+    const ring = ([row, col]) => `<rect x="${col * size}" y="${row * size}" width="${size}" height="${size}"/>`;
+    write(part("marks"), scene.marks.map((mark) => use(...mark)).join(""));
+    write(part("rings"), scene.selection.map(cellOf).map(ring).join(""));
+    const loose = ([piece, turns, fits], order) =>
+      `<button data-piece="${piece}" data-fits="${fits}" tabindex="${order ? -1 : 0}"
+        aria-label="piece ${numberOf(piece)}${fits ? ", fits" : ""}">${icon(picture(piece, turns))}</button>`;
+    const trayHadFocus = part("loose").matches(":focus-within");
+    write(part("loose"), scene.tray.map(loose).join(""));
+    if (trayHadFocus && !part("loose").matches(":focus-within")) part("loose").firstChild?.focus();
+
+    part("score").textContent = scene.score;
+    part("message").textContent = scene.message;
+    part("message").ariaLive = part("score").ariaLive = scene.isSearching ? "off" : "polite";
+    part("tray-title").textContent = scene.trayTitle;
+    button("pin").textContent = scene.pinLabel;
+    button("solve").textContent = scene.isSearching ? "Stop" : scene.solveLabel;
+    const allowed = { undo: scene.canUndo, redo: scene.canRedo, turn: true, lift: true, pin: true };
+    for (const name in allowed) button(name).ariaDisabled = scene.isSearching || !allowed[name];
+    part("numbers").checked = model.get("numbers");
+    part("numbers").nextElementSibling.textContent = `numbers, from ${numberOf(0)}`;
+    root.classList.toggle("e2-numbered", model.get("numbers"));
+  }
+
+  function moveCursor(index) {
+    cells[cursor]?.setAttribute("tabindex", -1);
+    cells[(cursor = index)].setAttribute("tabindex", 0);
+    const [row, col] = cellOf(index).map((each) => each * model.get("_artwork").size);
+    part("cursor").setAttribute("transform", `translate(${col} ${row})`);
+  }
+
+  function act(name) {
+    if (name !== "solve") send(name);
+    else if (model.get("_scene").isSearching) send("stop");
+    else send("solve", { seconds: Number(part("seconds").value) });
+  }
+
+  function pressed(event) {
+    const source = event.target.closest("[data-index], [data-piece]");
+    if (!source || event.button !== 0) return;
+    if (source.dataset.index) {
+      moveCursor(Number(source.dataset.index));
+      const name = event.shiftKey ? "extend" : event.ctrlKey || event.metaKey ? "toggle" : "select";
+      send(name, { cell: cellOf(cursor) });
+      if (name !== "select" || source.matches(".e2-hole")) return;
+    }
+    const inside = (source.querySelector("svg") ?? source).innerHTML;
+    drag = { ...source.dataset, inside, x: event.clientX, y: event.clientY };
+  }
+
+  function dragged(event) {
+    if (!event.buttons) return dropped(event, false); // the button came up outside the widget
+    if (!drag || (!drag.ghost && Math.hypot(event.clientX - drag.x, event.clientY - drag.y) < DRAG_PIXELS)) return;
+    if (!drag.ghost) {
+      drag.ghost = Object.assign(document.createElement("div"), { className: "e2-ghost", innerHTML: icon(drag.inside) });
+      root.append(drag.ghost);
+      root.setPointerCapture(event.pointerId);
+    }
+    const box = root.getBoundingClientRect();
+    drag.ghost.style.translate = `${event.clientX - box.left}px ${event.clientY - box.top}px`;
+  }
+
+  function dropped(event, counts) {
+    const { ghost, index, piece } = drag ?? {};
+    drag = null;
+    ghost?.remove();
+    if (!ghost || !counts) return;
+    const target = root.getRootNode().elementFromPoint(event.clientX, event.clientY)?.closest("[data-index], .e2-tray");
+    if (!root.contains(target)) return;
+    if (target.dataset.index) {
+      moveCursor(Number(target.dataset.index));
+      target.focus();
+      if (piece) send("place", { piece: Number(piece), cell: cellOf(cursor) });
+      else send("move", { source: cellOf(Number(index)), cell: cellOf(cursor) });
+    } else if (index) send("lift", { cell: cellOf(Number(index)) });
+  }
+
+  function clicked(event) {
+    const { gesture, piece } = event.target.closest("button")?.dataset ?? {};
+    if (gesture) act(gesture);
+    if (piece) {
+      send("place", { piece: Number(piece) });
+      cells[cursor].focus();
+    }
+  }
+
+  // Tells whether the key was one of ours.
+  function typed({ key, shiftKey, ctrlKey, metaKey, altKey, target }) {
+    const letter = key.toLowerCase();
+    const isOnBoard = target.matches("[data-index]");
+    if (target.matches("input") || altKey || ((ctrlKey || metaKey) && letter !== "z")) return false;
+    if (key in ARROWS && isOnBoard) {
+      const { rows, cols } = model.get("_artwork");
+      const [row, col] = cellOf(cursor).map((each, axis) => Math.max(each + ARROWS[key][axis], 0));
+      moveCursor(Math.min(row, rows.length - 1) * cols + Math.min(col, cols - 1));
+      cells[cursor].focus();
+      send(shiftKey ? "extend" : "select", { cell: cellOf(cursor) });
+    } else if (key in ARROWS && target.dataset.piece) {
+      (ARROWS[key][0] + ARROWS[key][1] > 0 ? target.nextSibling : target.previousSibling)?.focus();
+    } else if ((key === "Enter" || key === " ") && isOnBoard) {
+      const wantsPiece = target.matches(".e2-hole") && model.get("_scene").held === null;
+      send("select", { cell: cellOf(cursor) });
+      send("pick", { cell: cellOf(cursor) });
+      if (wantsPiece) part("loose").firstChild?.focus();
+    } else if (key === "Escape") {
+      if (target.dataset.piece) cells[cursor].focus();
+      else send("deselect");
+    } else if (letter === "r") send("turn", { turns: shiftKey ? -1 : 1 });
+    else if (letter === "z") act(shiftKey ? "redo" : "undo");
+    else {
+      const name = { p: "pin", s: "solve", delete: "lift", backspace: "lift" }[letter];
+      if (!name) return false;
+      act(name);
+    }
+    return true;
+  }
+
+  root.addEventListener("pointerdown", pressed);
+  root.addEventListener("pointermove", dragged);
+  root.addEventListener("pointerup", (event) => dropped(event, true));
+  root.addEventListener("pointercancel", (event) => dropped(event, false));
+  root.addEventListener("click", clicked);
+  root.addEventListener("keydown", (event) => {
+    if (!typed(event)) return;
+    event.preventDefault();
+    event.stopPropagation();
+  });
+  part("board").addEventListener("mousedown", (event) => event.stopPropagation()); // Shift would select notebook cells
+  part("board").addEventListener("dblclick", (event) => event.target.closest("[data-index]") && send("turn"));
+  part("numbers").addEventListener("change", (event) => {
+    model.set("numbers", event.target.checked);
+    model.save_changes();
+  });
+  model.on("change:_artwork", buildGrid);
+  model.on("change:_scene", draw);
+  model.on("change:numbers", draw);
+  buildGrid();
+}
+
+export default { render };

@@ -1,0 +1,224 @@
+"""The widget: it passes the browser's gestures to a workbench, and sends back what to draw."""
+
+from __future__ import annotations
+
+import threading
+from importlib.resources import files
+from typing import Any
+
+import anywidget
+import traitlets
+
+from e2vlns.core.board import Board
+from e2vlns.core.cells import Cell, Cells, cell_indices, cell_label, checked_cell
+from e2vlns.core.checks import real_number
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.geometry import cells_at
+from e2vlns.core.listing import checked_count_from
+from e2vlns.plotting.subjects import Subject, board_of
+from e2vlns.plotting.svg import to_svg
+from e2vlns.search.result import Result
+from e2vlns.widget.background import BackgroundSearch
+from e2vlns.widget.drawing import artwork_of, scene_of
+from e2vlns.widget.workbench import Workbench
+
+_SELECTING = {
+    "select": Workbench.select,
+    "extend": Workbench.extend,
+    "toggle": Workbench.toggle,
+    "deselect": Workbench.deselect,
+}
+_EDITING = {
+    "pick": Workbench.pick,
+    "move": Workbench.move,
+    "place": Workbench.place,
+    "lift": Workbench.lift,
+    "turn": Workbench.turn,
+    "pin": Workbench.pin,
+    "undo": Workbench.undo,
+    "redo": Workbench.redo,
+}
+_GESTURES: dict[str, Any] = _SELECTING | _EDITING
+
+
+class BoardEditor(anywidget.AnyWidget):
+    """The interactive board that `edit` gives.
+
+    Attributes:
+        board: the current board; during a search, the best so far. Assign to it to show another, which can
+            be undone. `observe(function, "board")` calls the function at each change.
+        numbers: whether the pieces show their numbers.
+    """
+
+    _esm = files("e2vlns.widget").joinpath("editor.js").read_text("utf-8")
+    _css = files("e2vlns.widget").joinpath("editor.css").read_text("utf-8")
+
+    board: Any = traitlets.Any()
+    numbers = traitlets.Bool().tag(sync=True)
+    _count_from = traitlets.Int().tag(sync=True)
+    _artwork: Any = traitlets.Dict().tag(sync=True)
+    _scene: Any = traitlets.Dict().tag(sync=True)
+
+    _search: BackgroundSearch | None = None
+    _is_searching = False
+
+    def __init__(self, board: Subject, *, numbers: bool = False, count_from: int = 0) -> None:
+        self._bench, count_from = Workbench(board_of(board)), checked_count_from(count_from)
+        self._lock = threading.RLock()  # gestures, frames and the user's code come on different threads
+        self._shown = self._bench.board
+        super().__init__(
+            numbers=bool(numbers), _count_from=count_from, _artwork=artwork_of(self._shown.puzzle)
+        )
+        self._publish()
+        self.on_msg(lambda _, gesture, buffers: self._receive(gesture))
+
+    @property
+    def selection(self) -> list[Cell]:
+        """The selected cells, in reading order. Assign any cells to it to select them."""
+        return sorted(self._bench.selection)
+
+    @selection.setter
+    def selection(self, cells: Cells) -> None:
+        with self._lock:
+            shape = self._bench.board.puzzle.shape
+            self._bench.selection = set(cells_at(cell_indices(cells, shape), shape))
+            self._publish()
+
+    @property
+    def result(self) -> Result | None:
+        """The result of the last search, or None until that has ended well."""
+        return self._search.result if self._search else None
+
+    def solve(self, time_limit: float | None = 60, **options: Any) -> None:
+        """Starts a search from the current board, shows it live, and returns at once.
+
+        When it ends, its best board becomes the current one, as one step that can be undone.
+
+        Args:
+            time_limit: seconds; None to go on until it is stopped.
+            **options: as for `e2vlns.solve`, such as `method`, `region` and `seed`. A mistake in them is
+                shown in the widget, and raised by `wait`.
+
+        Raises:
+            PuzzleError: if a search is running already.
+        """
+        with self._lock:
+            self._check_idle()
+            options["time_limit"] = time_limit
+            self._search = BackgroundSearch(self._bench.board, options, self._publish, self._keep_best)
+            self._is_searching = True
+            self._search.start()
+            self._publish("Starting. The first search ever also compiles, which can take half a minute.")
+
+    def stop(self) -> Result:
+        """Ends the search, keeps its best board and gives its result. It raises what `wait` does."""
+        if self._search:
+            self._search.stop()
+        return self.wait()
+
+    def wait(self) -> Result:
+        """Waits for the search to end. Ctrl-C stops it.
+
+        Returns:
+            Its result.
+
+        Raises:
+            PuzzleError: if no search was started. An exception from the search passes through.
+        """
+        if self._search is None:
+            raise PuzzleError("no search has been started: call solve() first")
+        return self._search.wait()
+
+    def close(self) -> None:
+        """Removes the widget from the page, and ends its search."""
+        if self._search:
+            self._search.stop()
+        super().close()
+
+    @traitlets.validate("board")
+    def _take_board(self, proposal: Any) -> Board:
+        with self._lock:
+            if proposal.value is not self._shown:  # so it comes from the user's code
+                self._check_idle()
+                self._bench.change_to(board_of(proposal.value))
+                self._draw("")
+            return self._shown
+
+    def _check_idle(self) -> None:
+        if self._is_searching:
+            raise PuzzleError("a search is running: stop it first")
+
+    def _receive(self, gesture: dict[str, Any]) -> None:
+        with self._lock:
+            try:
+                self._carry_out(**gesture)
+            except PuzzleError as error:
+                self._publish(_sentence(str(error)))
+
+    def _carry_out(self, name: str, **details: Any) -> None:
+        bench = self._bench
+        if name == "solve":
+            region = self.selection if len(bench.selection) > 1 else None
+            self.solve(real_number(details["seconds"], "the seconds to search"), region=region)
+        elif name == "stop":
+            if self._search and self._is_searching:
+                self._search.stop()
+        else:
+            if name in _EDITING:
+                self._check_idle()
+            for key in details.keys() & {"cell", "source"}:
+                details[key] = checked_cell(details[key], bench.board.puzzle.shape)
+            _GESTURES[name](bench, **details)
+            self._publish()
+
+    def _keep_best(self) -> None:
+        with self._lock:
+            assert self._search
+            search, before = self._search, self._bench.board.score
+            self._is_searching = False
+            self._bench.change_to(search.board)
+            if (result := search.result) is None:
+                self._publish(f"The search failed: {search.error}")
+                return
+            ending = result.status.replace("_", " ").replace("feasible", "finished")
+            ending = "nothing is better there" if result.stats.get("best_in_region") else ending
+            ending = "no board is perfect" if result.status == "infeasible" else ending
+            self._publish(f"From {before} to {result.score} in {result.runtime:.1f} s: {ending}.")
+
+    def _publish(self, message: str = "") -> None:
+        with self._lock:
+            self._draw(message)
+            self.board = self._shown
+
+    def _draw(self, message: str) -> None:
+        bench, before = self._bench, self._shown.puzzle
+        search = self._search if self._is_searching else None
+        self._shown = search.board if search else bench.board
+        if search and not message:
+            message = f"Searching, {search.runtime:.0f} s."
+        elif bench.held and not message:
+            message = f"Holding the piece from {cell_label(bench.held)}. Enter puts it down; Escape lets go."
+        with self.hold_sync():
+            if self._shown.puzzle != before:
+                self._artwork = artwork_of(self._shown.puzzle)
+            self._scene = scene_of(bench, self._shown) | {
+                "message": message,
+                "isSearching": bool(search),
+                "canUndo": bench.can_undo,
+                "canRedo": bench.can_redo,
+            }
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        """Adds a still picture, for viewers that have no kernel."""
+        if bundle := super()._repr_mimebundle_(**options):
+            bundle[0]["image/svg+xml"] = to_svg(
+                self._shown, numbers=self.numbers, count_from=self._count_from
+            )
+        return bundle
+
+    def __repr__(self) -> str:
+        return f"<BoardEditor of {self._shown}>"
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."

@@ -1,0 +1,243 @@
+"""The widget and the progress line in real JupyterLab, in one headless Chromium."""
+
+import json
+import os
+import re
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+from urllib.parse import urlsplit
+
+import nbformat
+import pytest
+
+import e2vlns as e2
+
+pytest.importorskip("anywidget")
+pytest.importorskip("jupyterlab")
+playwright = pytest.importorskip("playwright.sync_api")
+expect = playwright.expect
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on the PATH")
+
+PATIENCE = 240  # seconds, enough for a first compilation; no test waits for it unless it fails
+OFFLINE = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+SOLVED = e2.generate_solved(6, seed=1)
+CELLS = [
+    """
+import pathlib, e2vlns as e2
+editor = e2.edit(e2.generate_solved(6, seed=1), count_from=1)
+def save(_):
+    e2.save(editor.board, "board.json")
+save(None)
+editor.observe(save, "board")
+editor
+""",
+    """
+large = e2.edit(e2.generate(16, seed=1))
+large.solve(None, method="tabu", seed=1)
+large
+""",
+    """
+is_released = lambda _: pathlib.Path("release").exists()
+for seed in range(3):
+    e2.TabuSearch().run(large.board, is_released, seed)
+print("kept", large.result.score, large.board.score, large.result.status)
+""",
+]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("lab")
+
+
+@pytest.fixture(scope="module")
+def address(folder):
+    """The notebook on a JupyterLab that keeps all its files in the folder, and asks the web nothing."""
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell.strip()) for cell in CELLS])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    nbformat.write(notebook, folder / "test.ipynb")
+    token = secrets.token_hex()
+    places = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
+    options = [
+        "--ip=127.0.0.1",
+        "--port=0",
+        "--no-browser",
+        "--expose-app-in-browser",
+        "--ServerApp.jpserver_extensions=jupyter_lsp=False",
+        "--LabApp.news_url=None",
+        "--LabApp.extension_manager=readonly",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        *["--allow-root"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
+    ]
+    environment = os.environ | dict.fromkeys(places, str(folder / "jupyter")) | {"JUPYTER_TOKEN": token}
+    with (folder / "log").open("w") as log:
+        server = subprocess.Popen(
+            [sys.executable, "-m", "jupyterlab", *options],
+            cwd=folder,
+            env=environment,
+            stdout=log,
+            stderr=log,
+        )
+    try:
+        deadline = time.monotonic() + PATIENCE
+        while not (found := list(folder.glob("jupyter/jpserver-*-open.html"))):
+            assert server.poll() is None and time.monotonic() < deadline, (folder / "log").read_text()
+            time.sleep(0.1)
+        port = json.loads(found[0].with_name(found[0].name.replace("-open.html", ".json")).read_text())[
+            "port"
+        ]
+        yield f"http://127.0.0.1:{port}/lab/tree/test.ipynb?token={token}"
+    finally:
+        server.terminate()
+        server.wait(PATIENCE)
+
+
+class Lab:
+    def __init__(self, page, folder):
+        self.page, self.folder = page, folder
+        self.editor = page.locator(".e2-editor").first
+        self.requests, self.errors = [], []
+        page.on("request", lambda request: self.requests.append(request.url))
+        page.on("pageerror", lambda error: self.errors.append(error.stack))
+
+    def command(self, name, **arguments):
+        self.page.evaluate(
+            "([name, args]) => void jupyterapp.commands.execute(name, args)", [name, arguments]
+        )
+
+    def run_cell(self, index):
+        self.page.evaluate(
+            "(index) => { jupyterapp.shell.currentWidget.content.activeCellIndex = index }", index
+        )
+        self.command("notebook:run-cell")
+
+    def cell(self, label):
+        return self.editor.get_by_role("gridcell", name=f"{label}:")
+
+    def keys(self, keys):
+        for key in keys.split():
+            self.page.keyboard.press(key)
+
+    def shows(self, board):
+        """Waits until the page has that board, and then the kernel too."""
+        labels = []
+        for row, letter in enumerate("ABCDEF"):
+            for col in range(6):
+                content = board[row, col]
+                words = f"piece {content[0] + 1}, {content[1]} turns" if content else "hole"
+                labels.append(f"{letter}{col + 1}: {words}{', pinned' * ((row, col) in board.puzzle.fixed)}")
+        self.page.wait_for_function(
+            """(labels) => [...document.querySelector(".e2-editor").querySelectorAll("[role=gridcell]")]
+                .every((cell, index) => cell.ariaLabel === labels[index])""",
+            arg=labels,
+        )
+        expect(self.editor.locator(".e2-score")).to_contain_text(f"Score {board.score}/60")
+        expect(self.editor.locator(".e2-marks [href$=faults]")).to_have_count(len(board.faults))
+        deadline = time.monotonic() + PATIENCE
+        while e2.load_board(self.folder / "board.json") != board:
+            assert time.monotonic() < deadline
+
+
+@pytest.fixture(scope="module")
+def lab(address, folder):
+    expect.set_options(timeout=1000 * PATIENCE)
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
+        lab = Lab(browser.new_page(viewport={"width": 1400, "height": 2000}), folder)
+        lab.page.set_default_timeout(1000 * PATIENCE)
+        lab.page.goto(address)
+        lab.page.wait_for_function(
+            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
+        )
+        lab.run_cell(0)
+        lab.editor.wait_for()
+        yield lab
+        browser.close()
+
+
+def test_with_the_mouse(lab):
+    lab.shows(SOLVED)
+    lab.cell("B2").drag_to(lab.cell("D4"))
+    lab.shows(SOLVED.swap("B2", "D4"))
+    lab.editor.get_by_role("button", name="Undo").click()
+    lab.shows(SOLVED)
+    for label in "C3", "A1":
+        lab.cell(label).drag_to(lab.editor.locator(".e2-tray"))
+    lab.shows(SOLVED.without(["A1", "C3"]))
+    lab.cell("C3").click()
+    expect(lab.editor.locator(".e2-tray-title")).to_have_text("Loose pieces that fit C3: 1 of 2")
+    lab.editor.get_by_role("button", name=f"piece {SOLVED['C3'][0] + 1}, fits").click()
+    lab.shows(SOLVED.without("A1"))
+    lab.editor.locator("[data-piece]").drag_to(lab.cell("A1"))
+    lab.shows(SOLVED)
+    lab.cell("C3").dblclick()
+    lab.shows(SOLVED.turn("C3"))
+    lab.cell("B2").click()
+    lab.cell("D4").click(modifiers=["Shift"])
+    lab.editor.get_by_role("button", name="Rebuild 9 cells").click()
+    lab.shows(SOLVED)
+    expect(lab.editor.locator(".e2-message")).to_contain_text("to 60")
+
+
+def test_with_the_keyboard(lab):
+    lab.editor.get_by_role("checkbox").focus()
+    lab.keys("Tab" + " ArrowUp ArrowLeft" * 5 + " ArrowDown ArrowRight Enter ArrowRight Enter")
+    lab.shows(swapped := SOLVED.swap("B2", "B3"))
+    lab.keys("r r Shift+R p")
+    lab.shows(swapped.turn("B3").pinned("B3"))
+    lab.keys("Delete")
+    expect(lab.editor.locator(".e2-message")).to_contain_text("B3 is pinned")
+    lab.keys("z z z z Control+z Shift+Z z Delete")
+    lab.shows(SOLVED.without("B3"))
+    lab.keys("Enter Enter")
+    lab.shows(SOLVED)
+    lab.keys("Shift+ArrowDown Shift+ArrowRight Delete")
+    lab.shows(SOLVED.without(e2.Region("B3", (2, 2))))
+    lab.keys("s")
+    lab.shows(SOLVED)
+    expect(lab.page.locator(".jp-Notebook .jp-CodeCell")).to_have_count(
+        len(CELLS)
+    )  # Lab saw none of the keys
+
+
+def test_the_text_suits_light_and_dark(lab):
+    def brightness():
+        color = lab.editor.get_by_role("button", name="Turn").evaluate("(it) => getComputedStyle(it).color")
+        return int(re.search(r"\d+", color)[0])
+
+    assert brightness() < 80
+    lab.command("apputils:change-theme", theme="JupyterLab Dark")
+    expect(lab.page.locator("body")).to_have_attribute("data-jp-theme-light", "false")
+    assert brightness() > 180
+
+
+def test_a_live_search_is_stopped_and_progress_leaves_nothing_behind(lab):
+    lab.run_cell(1)
+    large = lab.page.locator(".e2-editor").nth(1)
+    expect(large.locator(".e2-message")).to_contain_text("Searching")
+    expect(large.locator(".e2-score")).to_have_text(re.compile(r"Score [34]\d\d/480"))
+    large.get_by_role("button", name="Stop").click()
+    expect(large.locator(".e2-message")).to_contain_text("stopped")
+    score = re.search(r"\d+", large.locator(".e2-score").text_content())[0]
+
+    lab.run_cell(2)
+    output = lab.page.locator(".jp-CodeCell").nth(2).locator(".jp-OutputArea")
+    expect(output).to_have_text(re.compile(r"^\s*[1-9]\d* s  tabu: \d+/480\s*$"))  # one line, redrawn
+    (lab.folder / "release").touch()
+    expect(output).to_have_text(f"kept {score} {score} stopped")
+
+
+def test_nothing_comes_from_the_network(lab):
+    assert {urlsplit(url.removeprefix("blob:")).hostname for url in lab.requests} == {"127.0.0.1"}
+    assert [stack for stack in lab.errors if "blob:" in stack] == []  # where the widget's script is served
