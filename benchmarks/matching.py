@@ -3,6 +3,7 @@
 import argparse
 import statistics
 import time
+from functools import partial
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -10,11 +11,12 @@ from scipy.optimize import linear_sum_assignment
 import e2vlns as e2
 
 OPPOSITE = [2, 3, 0, 1]
+MOVES_PER_CHECK = 100
 
 
-def scipy_moves(board, size, seconds, rng):
-    """Makes moves on random cells for that long. Gives their number and the last board."""
-    puzzle = board.puzzle
+def scipy_moves(board, size, run):
+    """Makes moves on random cells until the run stops, and gives the last board."""
+    puzzle, rng = board.puzzle, run.rng
     rows, cols = puzzle.shape
     count = rows * cols
     grid = np.pad(np.arange(count).reshape(rows, cols), 1, constant_values=count)
@@ -29,8 +31,8 @@ def scipy_moves(board, size, seconds, rng):
     tiles = board.placement.flatten()
     edges = np.vstack([board.edges.reshape(-1, 4), [-1] * 4])
 
-    moves, end = 0, time.process_time() + seconds
-    while time.process_time() < end:
+    moves = 0
+    while moves % MOVES_PER_CHECK or not run.stopped():
         cells, blocked = [], set()
         for cell in rng.permutation(movable).tolist():
             if cell not in blocked:
@@ -47,14 +49,27 @@ def scipy_moves(board, size, seconds, rng):
         tiles[cells[where]] = 4 * pieces + turns
         edges[cells[where]] = turned[pieces, turns]
         moves += 1
-    return moves, e2.Board(puzzle, tiles)
+    run.count(moves)
+    return e2.Board(puzzle, tiles)
 
 
-def our_moves(board, neighborhood, seconds, seed):
+def our_moves(board, size, cells, run):
     """The same inside tabu search, whose bookkeeping is thus counted against us."""
-    end = time.process_time() + seconds
-    result = e2.TabuSearch(neighborhood).run(board, lambda _: time.process_time() >= end, seed)
-    return result.iterations, result.board
+    return run.stage(e2.TabuSearch(e2.MatchingNeighborhood(size, cells=cells)), board).board
+
+
+def timed(moves):
+    """A method that makes the moves from a full board, and notes how many it made in a second of CPU."""
+
+    def method(board, run):
+        start = e2.complete(board, run.rng)
+        began = time.process_time()
+        end = moves(start, run=run)
+        run.stats["rate"] = run.iterations / (time.process_time() - began)
+        assert end.score >= start.score and not end.rim_errors
+        run.offer(end)
+
+    return method
 
 
 def main():
@@ -65,30 +80,16 @@ def main():
     parser.add_argument("--seconds", type=float, default=2, help="for each run")
     args = parser.parse_args()
     puzzle = e2.load(args.pieces).with_official_clues(1)
-    e2.TabuSearch().run(puzzle, e2.MaxIterations(1))  # compiles
-
-    def ours(rule):
-        neighborhood = e2.MatchingNeighborhood(args.size, cells=rule)
-        return lambda board, seed: our_moves(board, neighborhood, args.seconds, seed)
-
-    contenders = {
-        "SciPy, random cells": lambda board, seed: scipy_moves(
-            board, args.size, args.seconds, np.random.default_rng(seed)
-        ),
-        "e2vlns, random cells": ours("random"),
-        "e2vlns, violated cells": ours("violated"),
+    methods = {
+        "SciPy, random cells": timed(partial(scipy_moves, size=args.size)),
+        "e2vlns, random cells": timed(partial(our_moves, size=args.size, cells="random")),
+        "e2vlns, violated cells": timed(partial(our_moves, size=args.size, cells="violated")),
     }
+    runs = e2.compare(methods, puzzle, e2.MaxRuntime(args.seconds), args.seeds).runs
     print("| move | moves a second | against SciPy |\n|---|---|---|")
     baseline = None
-    for name, contender in contenders.items():
-        rates = []
-        for seed in args.seeds:
-            start = e2.complete(puzzle.empty_board(), seed)
-            began = time.process_time()
-            moves, board = contender(start, seed)
-            rates.append(moves / (time.process_time() - began))
-            assert board.score >= start.score and not board.rim_errors
-        rate = statistics.median(rates)
+    for name in dict.fromkeys(run.method for run in runs):
+        rate = statistics.median(run.result.stats["rate"] for run in runs if run.method == name)
         baseline = baseline or rate
         print(f"| {name} | {rate:,.0f} | {rate / baseline:.1f}× |")
 

@@ -8,7 +8,7 @@ import json
 import multiprocessing
 import statistics
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -35,26 +35,47 @@ def filled_at_random(board, rng):
     return e2.Board(puzzle, grid)
 
 
-def descent(size, seed, puzzle, args):
+@dataclass
+class Descent(e2.Search):
     """Figure 4: matchings on random cells from a random board, with no tabu and no diversification."""
-    moves = e2.MatchingNeighborhood(size, cells="random")
-    search = e2.TabuSearch(moves, cell_tenure=0, arc_tenure=0, plateau=2**60)
-    start = filled_at_random(puzzle.empty_board(), np.random.default_rng(seed))
-    history = search.run(start, e2.MaxRuntime(args.search_seconds), seed).history
-    return {"size": size, "curve": [(step.runtime, step.score) for step in history]}
+
+    size: int
+    seconds: float
+
+    def search(self, board, run):
+        moves = e2.MatchingNeighborhood(self.size, cells="random")
+        search = e2.TabuSearch(moves, cell_tenure=0, arc_tenure=0, plateau=2**60)
+        run.offer(filled_at_random(board, run.rng))
+        run.stage(search, run.best, e2.MaxRuntime(self.seconds))
+
+    def outcome(self, result):
+        steps = result.history[1:]  # from the random board on
+        return {"size": self.size, "curve": [(step.runtime - steps[0].runtime, step.score) for step in steps]}
 
 
-def hybrid(relaxed, seed, puzzle, args):
+@dataclass
+class Hybrid(e2.Search):
     """Figures 5 and 6 and the ladder: CP-SAT with that many cells relaxed, or None for a random start."""
-    rng, stop, board = np.random.default_rng(seed), e2.MaxRuntime(args.search_seconds), puzzle.empty_board()
-    if relaxed is not None:
-        board = e2.CpSearch(e2.RandomCells(relaxed)).run(board, e2.MaxRuntime(args.cp_seconds), seed).board
-    solved = len(board.holes) == relaxed
-    start = e2.complete(board, rng) if solved else filled_at_random(board, rng)
-    outcome = {"relaxed": relaxed, "solved": solved, "placed": board.placed, "start": start.score}
-    if not relaxed:
-        outcome["swap"] = SWAP_TABU.run(start, stop, seed).score
-    return outcome | {"final": MATCHING_TABU.run(start, stop, seed).score}
+
+    relaxed: int | None
+    cp_seconds: float
+    search_seconds: float
+
+    def search(self, board, run):
+        stop, figures = e2.MaxRuntime(self.search_seconds), run.stats
+        if self.relaxed is not None:
+            exact = e2.CpSearch(e2.RandomCells(self.relaxed))
+            board = run.stage(exact, board, e2.MaxRuntime(self.cp_seconds)).board
+        figures["solved"], figures["placed"] = len(board.holes) == self.relaxed, board.placed
+        start = e2.complete(board, run.rng) if figures["solved"] else filled_at_random(board, run.rng)
+        figures["start"] = start.score
+        if not self.relaxed:
+            figures["swap"] = run.stage(SWAP_TABU, start, stop).score
+        figures["final"] = run.stage(MATCHING_TABU, start, stop).score
+
+    def outcome(self, result):
+        names = "solved", "placed", "start", "swap", "final"
+        return {"relaxed": self.relaxed} | {name: result.stats.get(name) for name in names}
 
 
 def column(runs, relaxed, key):
@@ -121,12 +142,6 @@ def tables(runs, args):
     return "\n".join(lines)
 
 
-def load_everything(puzzle):
-    """So that no timed run pays for imports or compilation."""
-    e2.Pipeline(e2.CpSearch(), MATCHING_TABU).run(e2.generate(3, seed=1))
-    MATCHING_TABU.run(puzzle, e2.MaxIterations(1))
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pieces", nargs="?", help="the official pieces; without them, a generated puzzle")
@@ -142,18 +157,15 @@ def main():
     puzzle = e2.load(args.pieces).with_official_clues(1) if args.pieces else e2.generate(seed=1)
     args.out.mkdir(parents=True, exist_ok=True)
 
-    load_everything(puzzle)
-    experiments = [partial(hybrid, count) for count in (*RELAXED, None)]
-    experiments += [partial(descent, size) for size in SIZES]
-    with ProcessPoolExecutor(
-        args.workers, multiprocessing.get_context("spawn"), load_everything, (puzzle,)
-    ) as pool:
-        seeds = range(9001, 9001 + args.repetitions)
-        futures = [
-            pool.submit(experiment, seed, puzzle, args) for seed in seeds for experiment in experiments
-        ]
-        runs = [future.result() for future in futures]
+    experiments = [Descent(size, args.search_seconds) for size in SIZES]
+    experiments += [Hybrid(count, args.cp_seconds, args.search_seconds) for count in (*RELAXED, None)]
+    methods = {repr(experiment): experiment for experiment in experiments}
+    with ProcessPoolExecutor(args.workers, multiprocessing.get_context("spawn")) as pool:
+        comparison = e2.compare(methods, puzzle, seeds=range(9001, 9001 + args.repetitions), executor=pool)
+    runs = [methods[run.method].outcome(run.result) for run in comparison.runs]
     (args.out / "runs.json").write_text(json.dumps(runs))
+    if len(runs) < comparison.planned:
+        raise SystemExit(f"Interrupted: the {len(runs)} finished runs are in {args.out / 'runs.json'}")
     (args.out / "tables.md").write_text(tables(runs, args) + "\n")
     draw(puzzle, runs, args)
     print(tables(runs, args))
