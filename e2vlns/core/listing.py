@@ -42,6 +42,7 @@ def as_dataframe(board: Board, count_from: int) -> Any:
     import pandas
 
     frame = pandas.DataFrame(_columns(board, count_from))
+    frame.index += count_from
     frame.columns.name, frame.attrs["count_from"] = f"counted from {count_from}", count_from
     return frame
 

@@ -76,7 +76,7 @@ class Puzzle(Drawable):
 
     @property
     def fixed(self) -> Fixed:
-        """The pieces that no search may move, as a read-only `{(row, col): (piece, turns)}`."""
+        """The pieces that no search may move, as a read-only mapping from (row, col) to (piece, turns)."""
         return MappingProxyType(self._fixed)
 
     @property
