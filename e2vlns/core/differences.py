@@ -46,7 +46,7 @@ def _color_pairings(ours: Puzzle, theirs: Puzzle) -> Iterator[dict[int, int]]:
     if _designs(ours.pieces, rotation) == wanted:
         yield {}
         return
-    for colors in islice(color_maps(ours.pieces, theirs.pieces, ours.framed, rotation), _MAPS_TRIED):
+    for colors in islice(color_maps(ours.pieces, ours.mates if theirs.mates else None, theirs), _MAPS_TRIED):
         if _designs(_recolored(ours.pieces, colors), rotation) == wanted:
             yield colors
 

@@ -56,17 +56,12 @@ print("kept", large.result.score, large.board.score, large.result.status)
 ]
 
 
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    return tmp_path_factory.mktemp("lab")
-
-
-@pytest.fixture(scope="module")
-def address(folder):
+@pytest.fixture
+def address(tmp_path):
     """The notebook on a JupyterLab that keeps all its files in the folder, and asks the web nothing."""
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell.strip()) for cell in CELLS])
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    nbformat.write(notebook, folder / "test.ipynb")
+    nbformat.write(notebook, tmp_path / "test.ipynb")
     token = secrets.token_hex()
     places = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     options = [
@@ -80,19 +75,19 @@ def address(folder):
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         *["--allow-root"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
     ]
-    environment = os.environ | dict.fromkeys(places, str(folder / "jupyter")) | {"JUPYTER_TOKEN": token}
-    with (folder / "log").open("w") as log:
+    environment = os.environ | dict.fromkeys(places, str(tmp_path / "jupyter")) | {"JUPYTER_TOKEN": token}
+    with (tmp_path / "log").open("w") as log:
         server = subprocess.Popen(
             [sys.executable, "-m", "jupyterlab", *options],
-            cwd=folder,
+            cwd=tmp_path,
             env=environment,
             stdout=log,
             stderr=log,
         )
     try:
         deadline = time.monotonic() + PATIENCE
-        while not (found := list(folder.glob("jupyter/jpserver-*-open.html"))):
-            assert server.poll() is None and time.monotonic() < deadline, (folder / "log").read_text()
+        while not (found := list(tmp_path.glob("jupyter/jpserver-*-open.html"))):
+            assert server.poll() is None and time.monotonic() < deadline, (tmp_path / "log").read_text()
             time.sleep(0.1)
         port = json.loads(found[0].with_name(found[0].name.replace("-open.html", ".json")).read_text())[
             "port"
@@ -149,12 +144,12 @@ class Lab:
             assert time.monotonic() < deadline
 
 
-@pytest.fixture(scope="module")
-def lab(address, folder):
+@pytest.fixture
+def lab(address, tmp_path):
     expect.set_options(timeout=1000 * PATIENCE)
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
-        lab = Lab(browser.new_page(viewport={"width": 1400, "height": 2000}), folder)
+        lab = Lab(browser.new_page(viewport={"width": 1400, "height": 2000}), tmp_path)
         lab.page.set_default_timeout(1000 * PATIENCE)
         lab.page.goto(address)
         lab.page.wait_for_function(
@@ -166,7 +161,7 @@ def lab(address, folder):
         browser.close()
 
 
-def test_with_the_mouse(lab):
+def use_the_mouse(lab):
     lab.shows(SOLVED)
     lab.cell("B2").drag_to(lab.cell("D4"))
     lab.shows(SOLVED.swap("B2", "D4"))
@@ -190,7 +185,7 @@ def test_with_the_mouse(lab):
     expect(lab.editor.locator(".e2-message")).to_contain_text("to 60")
 
 
-def test_with_the_keyboard(lab):
+def use_the_keyboard(lab):
     lab.editor.get_by_role("checkbox").focus()
     lab.keys("Tab" + " ArrowUp ArrowLeft" * 5 + " ArrowDown ArrowRight Enter ArrowRight Enter")
     lab.shows(swapped := SOLVED.swap("B2", "B3"))
@@ -211,7 +206,7 @@ def test_with_the_keyboard(lab):
     )  # Lab saw none of the keys
 
 
-def test_the_text_suits_light_and_dark(lab):
+def go_from_light_to_dark(lab):
     def brightness():
         color = lab.editor.get_by_role("button", name="Turn").evaluate("(it) => getComputedStyle(it).color")
         return int(re.search(r"\d+", color)[0])
@@ -222,7 +217,7 @@ def test_the_text_suits_light_and_dark(lab):
     assert brightness() > 180
 
 
-def test_a_live_search_is_stopped_and_progress_leaves_nothing_behind(lab):
+def stop_a_live_search(lab):
     lab.run_cell(1)
     large = lab.page.locator(".e2-editor").nth(1)
     expect(large.locator(".e2-message")).to_contain_text("Searching")
@@ -230,7 +225,10 @@ def test_a_live_search_is_stopped_and_progress_leaves_nothing_behind(lab):
     large.get_by_role("button", name="Stop").click()
     expect(large.locator(".e2-message")).to_contain_text("stopped")
     score = re.search(r"\d+", large.locator(".e2-score").text_content())[0]
+    return score
 
+
+def watch_the_progress_line(lab, score):
     lab.run_cell(2)
     output = lab.page.locator(".jp-CodeCell").nth(2).locator(".jp-OutputArea")
     expect(output).to_have_text(re.compile(r"^\s*[1-9]\d* s  tabu: \d+/480\s*$"))  # one line, redrawn
@@ -238,6 +236,11 @@ def test_a_live_search_is_stopped_and_progress_leaves_nothing_behind(lab):
     expect(output).to_have_text(f"kept {score} {score} stopped")
 
 
-def test_nothing_comes_from_the_network(lab):
+def test_in_jupyterlab(lab):
+    """One test, so that a parallel run does not start a browser for each part."""
+    use_the_mouse(lab)
+    use_the_keyboard(lab)
+    go_from_light_to_dark(lab)
+    watch_the_progress_line(lab, stop_a_live_search(lab))
     assert {urlsplit(url.removeprefix("blob:")).hostname for url in lab.requests} == {"127.0.0.1"}
     assert [stack for stack in lab.errors if "blob:" in stack] == []  # where the widget's script is served
