@@ -1,5 +1,6 @@
 """The ways in which users name cells: a label, a (row, col), a collection of those, or a Boolean mask."""
 
+import numbers
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -79,6 +80,8 @@ def _labelled_cell(label: str) -> Cell:
 
 
 def _walk(cells: Any, shape: Shape, depth: int = 0) -> Iterator[Cell]:
+    if depth and not isinstance(cells, tuple | str) and isinstance(cells, Iterable):
+        cells = tuple(cells)  # any iterable of two numbers is a cell
     if _is_one_cell(cells) or depth == _DEEPEST or (depth and not isinstance(cells, Iterable)):
         yield checked_cell(cells, shape)
     elif (masked := _masked_cells(cells)) is not None:
@@ -98,7 +101,7 @@ def _is_one_cell(cells: object) -> bool:
     if isinstance(cells, np.ndarray):
         return cells.ndim == 1 and cells.size > 0 and cells.dtype.kind in "iuf"
     if isinstance(cells, tuple | list):
-        return len(cells) > 0 and isinstance(cells[0], int | float | np.number)
+        return len(cells) > 0 and isinstance(cells[0], int | numbers.Number)
     return isinstance(cells, str | bytes | range)
 
 

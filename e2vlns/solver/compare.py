@@ -43,7 +43,7 @@ class _Task(NamedTuple):
     method: str
     puzzle: str
     seed: int
-    search: Search
+    searches: dict[str, Search]  # its own, and any others to warm up first
     start: Board
     stop: Stop
 
@@ -81,8 +81,9 @@ def compare(
     """
     searches, starts, limit = _named_searches(methods), _named_starts(puzzles), as_stop(stop)
     pool, key = None if executor is None else as_pool(executor, None), uuid.uuid4().hex
+    # On threads, one method's compiling would slow the timed run of another, so there all warm up together.
     tasks = [
-        _Task(key, method, puzzle, seed, search, start, limit)
+        _Task(key, method, puzzle, seed, searches if pool else {method: search}, start, limit)
         for seed in _checked_seeds(seeds)
         for puzzle, start in starts.items()
         for method, search in searches.items()
@@ -152,14 +153,15 @@ def _on_pool(tasks: list[_Task], pool: Pool) -> Generator[tuple[int, Result] | N
 
 def _run(task: _Task) -> Result:
     with _warm_up_lock:
-        if (task.comparison, task.method) not in _warmed_up:
-            rehearsal = _warm_up(task.search, task.start, task.stop | MaxRuntime(_WARM_UP_SECONDS), task.seed)
-            if rehearsal.status == Status.INTERRUPTED:
-                return rehearsal
-            _warmed_up.add((task.comparison, task.method))
+        for method, search in task.searches.items():
+            if (task.comparison, method) not in _warmed_up:
+                rehearsal = _warm_up(search, task.start, task.stop | MaxRuntime(_WARM_UP_SECONDS), task.seed)
+                if rehearsal.status == Status.INTERRUPTED:
+                    return rehearsal
+                _warmed_up.add((task.comparison, method))
     # A search that is given no stop must see none, or it would not end by its own rule.
     stop = None if task.stop == NEVER else task.stop | (lambda _: task.comparison in _abandoned)
-    return task.search.run(task.start, stop, task.seed, progress=False)
+    return task.searches[task.method].run(task.start, stop, task.seed, progress=False)
 
 
 def _warm_up(search: Search, board: Board, stop: Stop, seed: int) -> Result:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from e2vlns.core.board import Board
+from e2vlns.core.errors import PuzzleError
 from e2vlns.search.result import Result
 from e2vlns.search.stops import Progress, as_stop
 from e2vlns.solver.solve import solve
@@ -42,10 +43,11 @@ class BackgroundSearch:
         self._on_frame, self._on_end = on_frame, on_end
         self._next_frame = 0.0
         self._is_unwanted, self._is_over = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._search, name="e2vlns-widget", daemon=True)
 
     def start(self) -> None:
         """Begins the search, and returns at once."""
-        threading.Thread(target=self._search, name="e2vlns-widget", daemon=True).start()
+        self._thread.start()
 
     def stop(self) -> None:
         """Asks the search to end, and returns at once."""
@@ -53,6 +55,10 @@ class BackgroundSearch:
 
     def wait(self) -> Result:
         """The result, once the search has ended. Ctrl-C stops it. Raises what the search raised."""
+        if threading.current_thread() is self._thread:
+            raise PuzzleError(
+                "a search cannot be awaited from its own callback: give solve() a stop= instead"
+            )
         try:
             self._await_end()
         except KeyboardInterrupt:

@@ -172,6 +172,7 @@ function render({ model, el }) {
     const letter = key.toLowerCase();
     const isOnBoard = target.matches("[data-index]");
     if (target.matches("input") || altKey || ((ctrlKey || metaKey) && letter !== "z")) return false;
+    if (isOnBoard && key !== "Tab" && !model.get("_scene").selection.length) send("select", { cell: cellOf(cursor) });
     if (key in ARROWS && isOnBoard) {
       const { rows, cols } = model.get("_artwork");
       const [row, col] = cellOf(cursor).map((each, axis) => Math.max(each + ARROWS[key][axis], 0));

@@ -45,6 +45,7 @@ def test_a_board_is_still_no_sequence():
         MASK,
         MASK.tolist(),
         list(MASK),
+        [MASK, "B3"],
     ],
     ids=str,
 )
@@ -55,6 +56,10 @@ def test_every_spelling_of_cells_means_the_same(cells):
 @pytest.mark.parametrize("cell", ["B3", (1, 2), [1, 2], np.array([1, 2])], ids=str)
 def test_one_cell_will_do_for_cells(cell):
     assert SOLVED.without(cell).holes == [(1, 2)]
+
+
+def test_any_iterable_of_two_numbers_is_a_cell_in_a_list():
+    assert SOLVED.without([map(int, "12"), reversed((3, 1))]).holes == [(1, 2), (1, 3)]
 
 
 def test_a_two_by_two_mask_is_not_two_cells():

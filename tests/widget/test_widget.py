@@ -113,6 +113,13 @@ def test_a_search_that_fails_says_why_and_keeps_its_best():
     assert editor.board.is_full and editor.result is None
 
 
+def test_a_callback_that_waits_for_its_own_search_is_told_so():
+    editor = e2.edit(LARGE)
+    editor.solve(None, method="tabu", on_best=lambda now: editor.stop())
+    with pytest.raises(e2.PuzzleError, match="its own callback"):
+        editor.wait()
+
+
 def test_closing_ends_the_search():
     editor = e2.edit(LARGE)
     editor.solve(None, method="tabu")
