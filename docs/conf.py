@@ -14,7 +14,7 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_co
 exclude_patterns = ["**/.ipynb_checkpoints"]
 html_theme, html_title, html_show_copyright = "furo", "e2vlns", False
 html_static_path, html_css_files = ["static"], ["tables.css"]
-smartquotes = False  # a label such as "I8" is code to copy
+smartquotes_action = "D"  # dashes only: a label such as "I8" is code to copy
 
 myst_heading_anchors = 4
 nb_execution_mode = "off"  # the notebooks keep their output; `make notebooks` renews it
@@ -25,6 +25,7 @@ autodoc_typehints = "none"  # the docstrings say what each argument is, in words
 autodoc_inherit_docstrings = False
 autodoc_preserve_defaults = True
 napoleon_use_ivar = True
+napoleon_attr_annotations = napoleon_numpy_docstring = False
 toc_object_entries_show_parents = "hide"
 
 # The sections of the reference, by the folder that defines a name. Any other folder follows under its own.

@@ -11,7 +11,7 @@ from e2vlns.search.result import Result
 from e2vlns.search.stops import Progress, as_stop
 from e2vlns.solver.solve import solve
 
-_FRAME_SECONDS = 0.25
+_FRAME_SECONDS = 1 / 3
 _FRAME_SHARE = 0.02  # of the search's time, which spaces out the frames of a large board
 _WAIT_SECONDS = 0.1  # a wait without end would not take Ctrl-C on Windows
 

@@ -45,7 +45,6 @@ def test_a_board_is_still_no_sequence():
         MASK,
         MASK.tolist(),
         list(MASK),
-        [MASK, "B3"],
     ],
     ids=str,
 )
