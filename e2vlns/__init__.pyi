@@ -55,6 +55,9 @@ from .search.stops import NoImprovement as NoImprovement
 from .search.stops import Progress as Progress
 from .search.stops import Stop as Stop
 from .search.stops import TargetScore as TargetScore
+from .solver.compare import compare as compare
+from .solver.comparison import Comparison as Comparison
 from .solver.solve import solve as solve
+from .widget import edit as edit
 
 __version__: str

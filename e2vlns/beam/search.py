@@ -17,10 +17,11 @@ from e2vlns.beam.supply import Supply
 from e2vlns.beam.sweep import HEADROOM, Sweep, max_capacity
 from e2vlns.beam.threads import Threads
 from e2vlns.core.board import Board
+from e2vlns.core.cells import Cells, stored_cells
 from e2vlns.core.checks import whole_number, worker_count
 from e2vlns.core.errors import PuzzleError, StoppedError
 from e2vlns.core.fill import fill_greedily
-from e2vlns.core.geometry import EMPTY, MAX_SIDE, Cell, checked_cell, join_table
+from e2vlns.core.geometry import EMPTY, join_table
 from e2vlns.core.orders import Order, checked_order, stored_order
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.search.base import Search
@@ -28,7 +29,7 @@ from e2vlns.search.memory import checked_memory
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 
-CellsToRebuild = Iterable[Cell] | Callable[[Board, np.random.Generator], Iterable[Cell]]
+CellsToRebuild = Cells | Callable[[Board, np.random.Generator], Cells]
 
 _WIDTH_WITHOUT_STOP = 10_000
 _SPEED_MARGIN = 1.5
@@ -76,7 +77,7 @@ class BeamSearch(Search):
         if not (self.bonus is None or callable(self.bonus)):
             raise PuzzleError(f"bonus must be a function of a puzzle and a cell, not {self.bonus!r}")
         if isinstance(region, Iterable) and not callable(region):
-            region = tuple(checked_cell(cell, (MAX_SIDE, MAX_SIDE)) for cell in region)
+            region = stored_cells(region)
         vars(self).update(
             width=None if self.width is None else whole_number(self.width, "width", 1, 1e300),
             order=None if self.order is None else stored_order(self.order),

@@ -11,10 +11,11 @@ import numpy as np
 
 from e2vlns import cpsat
 from e2vlns.core.board import Board
+from e2vlns.core.cells import is_label, stored_cells
 from e2vlns.core.checks import one_of, real_number, whole_number
 from e2vlns.core.errors import PuzzleError, StoppedError
 from e2vlns.core.fill import fill_greedily
-from e2vlns.core.geometry import EMPTY, MAX_SIDE, Cell, Ints, cell_indices, cells_at
+from e2vlns.core.geometry import EMPTY, Cell, Ints, cell_indices, cells_at
 from e2vlns.cpsat.model import encode_whole
 from e2vlns.cpsat.relaxations import GivenCells, relaxed_problem
 from e2vlns.search.neighborhood import BuiltInNeighborhood
@@ -46,13 +47,12 @@ class RegionNeighborhood(BuiltInNeighborhood):
         real_number(self.effort, "effort")
         if self.size is not None:
             object.__setattr__(self, "size", whole_number(self.size, "size", 1))
-        if isinstance(self.cells, str):
+        if isinstance(self.cells, str) and not is_label(self.cells):
             one_of(self.cells, "cells", ("faults", "window"))
         elif self.size is not None:
             raise PuzzleError("size goes with a named rule for cells, not with your own cells")
         elif not callable(self.cells):
-            largest = MAX_SIDE, MAX_SIDE
-            object.__setattr__(self, "cells", tuple(cells_at(cell_indices(self.cells, largest), largest)))
+            object.__setattr__(self, "cells", stored_cells(self.cells))
 
     def move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
         def poll() -> None:

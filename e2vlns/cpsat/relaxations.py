@@ -8,13 +8,14 @@ unless that is fixed; it stays empty, or with `soft=True` is filled.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
 from e2vlns.core.board import Board
+from e2vlns.core.cells import stored_cells
 from e2vlns.core.checks import pair, whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import (
@@ -24,7 +25,6 @@ from e2vlns.core.geometry import (
     Cell,
     Join,
     cell_indices,
-    cells_at,
     checked_cell,
     checked_shape,
 )
@@ -66,7 +66,7 @@ class GivenCells(Relaxation):
     soft: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "cells", tuple(cells_at(cell_indices(self.cells, _LARGEST), _LARGEST)))
+        object.__setattr__(self, "cells", stored_cells(self.cells))
 
     def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
         return [self]
@@ -155,6 +155,10 @@ class Region(Relaxation):
         ]
         return [GivenCells(cells, soft=self.soft)]
 
+    def __iter__(self) -> Iterator[Cell]:
+        top, left = self.corner
+        return ((top + row, left + col) for row, col in np.ndindex(self.shape))
+
 
 @dataclass(frozen=True, repr=False)
 class _Both(Relaxation):
@@ -178,10 +182,13 @@ class _Custom(Relaxation):
             return chosen.parts(board, rng)
         if not isinstance(chosen, Iterable):
             raise PuzzleError(f"a relaxation must return cells, joins or a relaxation, not {chosen!r}")
+        if isinstance(chosen, str) or (isinstance(chosen, np.ndarray) and chosen.dtype == bool):
+            return [GivenCells(stored_cells(chosen))]
         cells: list[Cell] = []
         joins: list[Join] = []
         for item in chosen:
-            first, _ = pair(item, "what is relaxed", "(row, col) or (cell, cell)")
+            ends = checked_cell(item, _LARGEST) if isinstance(item, str) else item
+            first, _ = pair(ends, "what is relaxed", "(row, col) or (cell, cell)")
             (joins if isinstance(first, Iterable) else cells).append(item)
         return [GivenCells(cells), GivenJoins(joins)]
 

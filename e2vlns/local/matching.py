@@ -8,10 +8,11 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from e2vlns.core.board import Board, checked_board, legal_part
+from e2vlns.core.cells import is_label, stored_cells
 from e2vlns.core.checks import Seed, one_of, random_generator, whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import fill_greedily, touching_holes
-from e2vlns.core.geometry import EMPTY, MAX_SIDE, Cell, checked_cell
+from e2vlns.core.geometry import EMPTY, Cell
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.local.members import CompiledNeighborhood, Member, compiled_move
 from e2vlns.local.table import MatchingTable, rearrange
@@ -94,13 +95,12 @@ class MatchingNeighborhood(CompiledNeighborhood):
     def __post_init__(self) -> None:
         if self.size is not None:
             object.__setattr__(self, "size", whole_number(self.size, "size", 1))
-        if isinstance(self.cells, str):
+        if isinstance(self.cells, str) and not is_label(self.cells):
             one_of(self.cells, "cells", _CELL_RULES)
         elif self.size is not None:
             raise PuzzleError("size goes with a named rule for cells, not with your own cells")
         elif isinstance(self.cells, Iterable):
-            given = tuple(checked_cell(cell, (MAX_SIDE, MAX_SIDE)) for cell in self.cells)
-            object.__setattr__(self, "cells", given)
+            object.__setattr__(self, "cells", stored_cells(self.cells))
         elif not callable(self.cells):
             raise PuzzleError(
                 f"cells must be a rule's name, a list of cells or a function, not {self.cells!r}"

@@ -102,7 +102,7 @@ class _NotebookLine(ProgressLine):
     def close(self, runtime: float, words: str) -> None:
         if self._handle:
             with contextlib.suppress(*_OUTPUT_ERRORS):
-                self._handle.update({}, raw=True)
+                self._handle.update({"text/plain": ""}, raw=True)  # nbconvert warns of no data at all
 
     def _show(self, text: str, stays: bool) -> None:
         with contextlib.suppress(*_OUTPUT_ERRORS):

@@ -4,8 +4,11 @@ import contextlib
 import math
 import os
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from e2vlns.core.board import Board
+from e2vlns.core.cells import Cells
 from e2vlns.core.checks import Seed, repeatable_seed, worker_count
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.puzzle import Puzzle, starting_board
@@ -21,6 +24,7 @@ from e2vlns.solver.checkpoint import Checkpoint, open_checkpoint
 from e2vlns.solver.methods import Method, search_for
 from e2vlns.solver.remote import RemoteSearch
 from e2vlns.solver.seeds import Seeds, entropy_of
+from e2vlns.solver.within import solve_within
 
 
 def _never(_: Progress) -> bool:
@@ -41,6 +45,7 @@ def solve(
     checkpoint: str | os.PathLike[str] | None = None,
     executor: ExecutorLike | None = None,
     memory: float | None = None,
+    region: Cells | None = None,
 ) -> Result:
     """Searches for the best board of a puzzle.
 
@@ -65,6 +70,9 @@ def solve(
             It is left running.
         memory: the most bytes for the search; with an executor, for each task. By default 2 GB, or half of
             what the machine, the container and the process's limits leave free if that is less.
+        region: the only cells that may change: a label, a (row, col), a list of those, a `Region` or a mask.
+            Holes outside it stay empty. A proof about the region alone gives the status FEASIBLE, with
+            `stats["best_in_region"]`.
 
     Returns:
         The best full, legal board found and how the run went, also after Ctrl-C.
@@ -81,12 +89,17 @@ def solve(
         raise PuzzleError(f"on_best must be a function of a Progress, not {on_best!r}")
     limit: Stop = MaxRuntime(math.inf if time_limit is None else time_limit)
     limit |= _never if stop is None else stop
-    search = search_for(method, worker_count(workers))
+    threads = worker_count(workers if executor is None else 1)
+    search = search_for(method, threads)
+    if region is not None:
+        options: dict[str, Any] = {"progress": progress, "checkpoint": checkpoint, "executor": executor}
+        again = partial(solve, time_limit=None, seed=seed, workers=workers, memory=memory, **options)
+        return solve_within(puzzle_or_board, region, search, threads, limit, on_best, again)
     pool = None if executor is None else as_pool(executor, workers)
     with contextlib.nullcontext() if checkpoint is None else open_checkpoint(checkpoint, start, seed) as file:
         if pool:
             seeds = file.seeds if file else Seeds(entropy_of(seed))
-            search = RemoteSearch(search_for(method, 1), pool, seeds, memory)
+            search = RemoteSearch(search, pool, seeds, memory)
 
         best, announce = (file.earlier.board, file.saving_before(on_best)) if file else (start, on_best)
         run = Run(search.name, best, limit, 0, announce, has_own_goal=search.has_own_goal, memory=memory)
