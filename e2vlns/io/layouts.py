@@ -23,9 +23,9 @@ from e2vlns.core.geometry import (
     tile_table,
 )
 from e2vlns.core.puzzle import Puzzle, official_spelling
+from e2vlns.core.relabeling import color_maps
 from e2vlns.io.piece_check import WrongPiecesError, compare_colors
 from e2vlns.io.reading import FRAMELESS, Reading
-from e2vlns.io.relabeling import color_maps
 
 LETTERS = 26  # the colours that a viewer's URL can spell
 MOTIFS = 22  # the colours that e2.bucas.name can draw
