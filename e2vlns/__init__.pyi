@@ -22,7 +22,6 @@ from .cpsat.relaxations import Relaxation as Relaxation
 from .cpsat.search import CpSearch as CpSearch
 from .exact.backtracking import BacktrackingSearch as BacktrackingSearch
 from .exact.checkerboard import CheckerboardSearch as CheckerboardSearch
-from .exact.counting import count_solutions as count_solutions
 from .exact.estimate import Estimate as Estimate
 from .exact.estimate import estimate as estimate
 from .exact.packing import PackingSearch as PackingSearch
@@ -57,6 +56,7 @@ from .search.stops import Stop as Stop
 from .search.stops import TargetScore as TargetScore
 from .solver.compare import compare as compare
 from .solver.comparison import Comparison as Comparison
+from .solver.counting import count_solutions as count_solutions
 from .solver.solve import solve as solve
 from .widget import edit as edit
 

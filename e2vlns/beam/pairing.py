@@ -6,7 +6,7 @@ Summed over colours it estimates the log of the number of ways to finish the boa
 import numpy as np
 from numpy.typing import NDArray
 
-from e2vlns.beam.sites import Site
+from e2vlns.beam.sites import Sites
 from e2vlns.beam.supply import Supply
 
 # What can happen to a colour: nothing, a side is used up, a side becomes an open end, an end closes.
@@ -33,14 +33,12 @@ def log_pairings(max_sides: int, max_ends: int, unpaired: float) -> NDArray[np.f
 
 
 class PairingCodes:
-    """Packs a colour's count of sides and count of open ends into one 16-bit index, for the last `sites`."""
+    """Packs a colour's counts of sides and of open ends into one 16-bit index, from step `first` on."""
 
-    def __init__(self, supply: Supply, sites: list[Site], frontier: int) -> None:
-        room = 4 * len(sites)
-        faced = np.bincount(
-            supply.pool_of[[color for site in sites for color in site.faced.values()]],
-            minlength=supply.colors,
-        )
+    def __init__(self, supply: Supply, sites: Sites, first: int) -> None:
+        room, frontier = 4 * (len(sites.rims) - first), sites.slots
+        faced = np.bincount(supply.pool_of[sites.faced[first:]].ravel(), minlength=supply.colors)
+        faced[0] = 0
         sides, inward = supply.pools[::4], supply.inward[::4]
         free, edge_ends = (
             np.bincount(sides[mask], minlength=supply.colors) for mask in (~inward & (sides > 0), inward)

@@ -1,9 +1,9 @@
-"""A fill order worked out into the tables that the kernel reads at each cell."""
+"""A fill order worked out into the tables that the kernels read at each cell, apart from the ranking."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,153 +11,169 @@ from numpy.typing import NDArray
 from e2vlns import jit
 from e2vlns.beam import kernels
 from e2vlns.beam.pairing import CLOSE, CONSUME, EMIT, STAY, PairingCodes
-from e2vlns.beam.sites import NO_SIDE, sites_of
+from e2vlns.beam.sites import NO_SLOT, sites_of
 from e2vlns.beam.supply import Supply
 from e2vlns.core.geometry import Ints
 
-Table = TypeVar("Table")
+Numbers = NDArray[np.int64]
 
-_MAX_LOOKAHEAD_BYTES = 1 << 19  # past the second-level cache, looking ahead costs more than it gains
-_MAX_TABLES = 48
+_NO_SIDE = 4
+_MOST_BYTES_TO_LOOK_AHEAD = 1 << 19  # in one table: past the second-level cache it costs more than it gains
+_MOST_BYTES_IN_ALL = 1 << 25
 
 
 class Plan:
-    """The formats of a state, and the kernel's view of each step.
+    """The kernels' record of each step, and the tables whose addresses it holds.
 
     States have codes, and so an exact ranking, from depth `exact_from` on: where asked, or later if the
     counts would not fit a code until then.
+
+    Attributes:
+        lists: per step, the number of its table of tiles, which is in `listed`.
     """
 
     def __init__(self, supply: Supply, order: Ints, exact_from: int) -> None:
         self.supply, self.order = supply, order
-        self.sites, slots = sites_of(supply, order)
+        self.sites = sites = sites_of(supply, order)
         self.exact_from = exact_from
-        while not (codes := PairingCodes(supply, self.sites[self.exact_from :], slots)).fit:
+        while not (codes := PairingCodes(supply, sites, self.exact_from)).fit:
             self.exact_from += (len(order) - self.exact_from) // 4
         self.codes = codes
 
-        self._words = -(-len(supply.pieces) // 64)
-        frontier = 8 * self._words
-        end = frontier + slots + slots % 2
-        line, format = jit.intrinsics.LINE, kernels.records.StateFormat
-        self.rough = format(_rounded_up(end, line), frontier, end, False)
-        self.exact = format(_rounded_up(end + 2 * (supply.colors - 1), line), frontier, end, True)
+        words, line = -(-len(supply.pieces) // 64), jit.intrinsics.LINE
+        self.bit_bytes, self.fit_words = 8 * words, _rounded_up(words, 4)
+        self.frontier_end = self.bit_bytes + _rounded_up(sites.slots, 2)
+        self.rough_size = max(_rounded_up(self.frontier_end, line), 2 * line)
+        self.exact_size = max(_rounded_up(self.frontier_end + 2 * (supply.colors - 1), line), 2 * line)
+        twins = supply.next_twin.repeat(4).astype(np.uint64) << np.uint64(40)  # the byte between shows 0
+        self.looks = supply.sides.astype(np.uint8).view(np.uint32).ravel() | twins
+        self.pools = (supply.pools + (supply.sides == 0)).astype(np.uint8)  # any code will do for the border
+
         self._key_colors = np.column_stack([supply.sides, np.zeros(len(supply.sides), dtype=np.int64)])
-        self._colors = supply.sides.astype(np.uint8).view(np.uint32).ravel()
-        self._tables: dict[tuple[Any, ...], Any] = {}
-        self.no_move = kernels.records.TileEffects(
-            np.zeros(0, kernels.records.TILE), self._colors, np.zeros((0, 4), np.int16), _rows([], 2)
-        )
-        self.no_lookahead = kernels.records.Lookahead(_rows([], 2), np.zeros((0, 0), dtype=np.uint64))
+        self._tables: list[Any] = []
+        self.steps = np.zeros(len(order), kernels.records.STEP)
+        self._is_exact = np.arange(len(order)) >= self.exact_from
+        self.steps["size"] = np.where(self._is_exact, self.exact_size, self.rough_size)
+        keys = self._add_known_sides()
+        self._add_writes()
+        self._add_lookahead(keys)
 
     def root(self) -> NDArray[np.uint8]:
         offered = np.packbits(self.supply.is_first_twin, bitorder="little")
-        return np.pad(offered, (0, self.rough.size - len(offered)))
+        return np.pad(offered, (0, self.exact_size - len(offered)))
 
-    def move(self, depth: int) -> kernels.records.TileEffects:
-        site = self.sites[depth]
-        tiles, code_steps = self._shared(self._tile_effects, tuple(site.opens), self._fed_keys(depth))
-        writes = dict.fromkeys(site.slots.values(), NO_SIDE) | {
-            slot: side for side, slot in site.opens.items()
-        }
-        rows = [(self.rough.frontier + slot, 8 * side) for slot, side in writes.items()]
-        return kernels.records.TileEffects(tiles, self._colors, code_steps, _rows(rows, 2))
+    def _add_known_sides(self) -> Numbers:
+        """Gives the two sides of each step by whose colours its tiles are looked up."""
+        sites, steps, colors = self.sites, self.steps, self.supply.colors
+        closing, facing = sites.closes != NO_SLOT, sites.faced > 0
+        sides = np.argsort(-2 * closing - facing, axis=1, kind="stable")
+        slots, faced = (np.take_along_axis(each, sides, axis=1) for each in (sites.closes, sites.faced))
+        places = np.where(slots == NO_SLOT, -1, self.bit_bytes + slots)
+        steps["known_count"] = (closing | facing).sum(axis=1)
+        steps["known"] = np.stack([8 * sides, places, faced], axis=2)
+        steps["row"] = faced[:, :2] @ [colors, 1]
+        steps["row_terms"] = self._terms(places[:, :2])
+        steps["kind"] = _kinds(sites.rims, closing.sum(axis=1), facing.sum(axis=1), self._is_exact)[1]
 
-    def cell(self, depth: int) -> kernels.records.CellTables:
-        site = self.sites[depth]
-        known = [(8 * side, self.rough.frontier + slot, 0) for side, slot in site.slots.items()]
-        known += [(8 * side, -1, color) for side, color in site.faced.items()]
-        first, second = keys = site.keys
-        starts, listed = self._shared(self._lists, site.rim, keys)
-        return kernels.records.CellTables(
-            _rows(known, 3), (8 * first, 8 * second), starts, listed, self.supply.colors, self.supply.pool_of
-        )
+        keys = np.where(np.arange(2) < steps["known_count"][:, None], sides[:, :2], _NO_SIDE)
+        self.lists, tables = self._share(("starts", "listed"), self._lists, sites.rims, *keys.T)
+        self.listed = [listed for _, listed in tables]
+        return keys
 
-    def lookahead(self, depth: int) -> kernels.records.Lookahead:
-        colors, words = self.supply.colors, _rounded_up(self._words, 4)
-        if depth + 1 == len(self.sites) or 8 * words * colors**2 > _MAX_LOOKAHEAD_BYTES:
-            return self.no_lookahead
-        site = self.sites[depth + 1]
-        first, second, *_ = *site.slots, NO_SIDE, NO_SIDE
-        known = [
-            (self.rough.frontier + site.slots[side], factor)
-            for side, factor, fed in zip((first, second), (colors, 1), self._fed_keys(depth), strict=True)
-            if side != NO_SIDE and fed == NO_SIDE
+    def _terms(self, places: Numbers) -> Numbers:
+        """Per step, two (byte, factor) terms that make a row from the colours at those places."""
+        return np.stack([places.clip(0), (places >= 0) * [self.supply.colors, 1]], axis=2).reshape(-1, 4)
+
+    def _add_writes(self) -> None:
+        closes, opens = self.sites.closes, self.sites.opens
+        is_reused = (closes[:, :, None] == opens[:, None, :]).any(axis=2)
+        slots = np.hstack([opens, np.where(is_reused, NO_SLOT, closes)])
+        self.steps["write_count"] = count = (slots != NO_SLOT).sum(axis=1)
+        # The kernel always makes two writes, so a single one is repeated.
+        columns = np.argsort(slots == NO_SLOT, axis=1, kind="stable")[:, :4]
+        columns = np.where(np.arange(4) < count[:, None], columns, columns[:, :1])
+        places = self.bit_bytes + np.take_along_axis(slots, columns, axis=1)
+        self.steps["writes"] = np.stack([places, 8 * columns.clip(0, _NO_SIDE)], axis=2)
+        self._share(("gain_offsets", "code_steps"), self._code_tables, self._is_exact, *(opens != NO_SLOT).T)
+
+    def _add_lookahead(self, keys: Numbers) -> None:
+        """Counts the pieces that fit the next cell: in the exact ranking, and beside a placed piece."""
+        sites, steps = self.sites, np.arange(len(self.steps))
+        table_bytes = 8 * self.fit_words * self.supply.colors**2
+        if table_bytes > _MOST_BYTES_TO_LOOK_AHEAD:
+            return
+        following = (steps + 1) % len(steps)
+        slots = np.take_along_axis(np.pad(sites.closes, ((0, 0), (0, 1)), constant_values=-1), keys, 1)[
+            following
         ]
-        fits = self._shared(self._fits, site.rim, (first, second), tuple(site.faced.items()), words)
-        return kernels.records.Lookahead(_rows(known, 2), fits)
+        sides = np.where(slots == NO_SLOT, _NO_SIDE, keys[following])
+        is_fed = (sides != _NO_SIDE) & (
+            np.take_along_axis(sites.beyond[following], sides % 4, 1) == steps[:, None]
+        )
+        self.steps["fit_terms"] = self._terms(
+            np.where(is_fed | (slots == NO_SLOT), -1, self.bit_bytes + slots)
+        )
+        fed = np.where(is_fed, sides ^ 2, _NO_SIDE)
+        self._share(("fit_rows",), lambda *pair: [self._pairs(*pair).astype(np.uint16)], *fed.T)
 
-    def _shared(self, make: Callable[..., Table], *args: Any) -> Table:
-        """Cells of a kind share their tables."""
-        key = make.__name__, args
-        table: Table = self._tables.pop(key, None) if key in self._tables else make(*args)
-        self._tables[key] = table
-        if len(self._tables) > _MAX_TABLES:
-            del self._tables[next(iter(self._tables))]
-        return table
+        is_used = (self._is_exact | sites.faced[following].any(axis=1)) & (following > 0)
+        facts = sites.rims[following], *sides.T, *sites.faced[following].T
+        first_uses, kinds = _kinds(is_used, *facts)
+        is_used &= first_uses.argsort()[::-1].argsort()[kinds] < _MOST_BYTES_IN_ALL // table_bytes
+        self._share(("fits",), self._fits, is_used, *(fact * is_used for fact in facts))
 
-    def _fed_keys(self, depth: int) -> tuple[int, int]:
-        """For each of the next cell's first two frontier sides, the side of this cell that it touches."""
-        fed = [NO_SIDE, NO_SIDE]
-        if depth + 1 < len(self.sites):
-            for index, (side, slot) in zip(range(2), self.sites[depth + 1].slots.items(), strict=False):
-                if self.sites[depth].opens.get(side ^ 2) == slot:
-                    fed[index] = side ^ 2
-        return fed[0], fed[1]
+    def _share(
+        self, fields: tuple[str, ...], make: Callable[..., list[Any]], *facts: NDArray[Any]
+    ) -> tuple[Numbers, list[list[Any]]]:
+        """Makes tables once for steps with the same facts. Gives each step's kind, and each kind's tables."""
+        examples, kinds = _kinds(*facts)
+        tables = [make(*(int(fact[step]) for fact in facts)) for step in examples]
+        self._tables += tables
+        for column, field in enumerate(fields):
+            self.steps[field] = np.array([each[column].ctypes.data if each else 0 for each in tables])[kinds]
+        return kinds, tables
 
-    def _pairs(self, keys: tuple[int, int]) -> NDArray[np.int64]:
-        first, second = self._key_colors[:, keys[0]], self._key_colors[:, keys[1]]
-        pairs: NDArray[np.int64] = first * self.supply.colors + second
+    def _pairs(self, first: int, second: int) -> Numbers:
+        pairs: Numbers = self._key_colors[:, first] * self.supply.colors + self._key_colors[:, second]
         return pairs
 
-    def _tile_effects(
-        self, opens: tuple[int, ...], fed: tuple[int, int]
-    ) -> tuple[NDArray[Any], NDArray[np.int16]]:
+    def _code_tables(self, is_exact: int, *is_open: int) -> list[Any]:
+        if not is_exact:
+            return []
         supply = self.supply
-        is_open, is_border = np.array([side in opens for side in range(4)]), supply.sides == 0
         events = np.where(supply.inward, np.where(is_open, STAY, CLOSE), np.where(is_open, EMIT, CONSUME))
-        events[is_border] = STAY
+        events[supply.sides == 0] = STAY
         code_steps = self.codes.steps[events]
         # A colour that the tile shows twice has already moved when its second side is counted.
         moved = np.zeros_like(code_steps)
         for side in range(3):
-            moved[:, side + 1 :] += code_steps[:, side, None] * (
-                supply.pools[:, side + 1 :] == supply.pools[:, side, None]
-            )
-        tiles = np.zeros(len(supply.sides), dtype=kernels.records.TILE)
-        tiles["pool"] = supply.pools + is_border  # any pool that has a code will do for a side that stays
-        tiles["gain"], tiles["ahead"], tiles["twin"] = (
-            4 * moved + events,
-            self._pairs(fed),
-            supply.next_twin.repeat(4),
-        )
-        return tiles, code_steps.astype(np.int16)
+            is_same = supply.pools[:, side + 1 :] == supply.pools[:, side, None]
+            moved[:, side + 1 :] += code_steps[:, side, None] * is_same
+        return [np.ascontiguousarray(table, dtype=np.int16) for table in (4 * moved + events, code_steps)]
 
-    def _lists(self, rim: int, keys: tuple[int, int]) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+    def _lists(self, rim: int, first: int, second: int) -> list[Any]:
         tiles, pairs = np.flatnonzero(self.supply.rim == rim), self.supply.colors**2
-        rows = np.concatenate([self._pairs(keys)[tiles], pairs + self._pairs(keys[::-1])[tiles]])
+        rows = np.concatenate([self._pairs(first, second)[tiles], pairs + self._pairs(second, first)[tiles]])
         starts = np.concatenate([[0], np.bincount(rows, minlength=2 * pairs).cumsum()])
-        listed = np.concatenate(
-            [np.tile(tiles, 2)[np.argsort(rows, kind="stable")], [0] * jit.intrinsics.LANES]
-        )
-        return starts.astype(np.uint32), listed.astype(np.uint32)
+        listed = np.append(np.tile(tiles, 2)[np.argsort(rows, kind="stable")], [0] * jit.intrinsics.LANES)
+        return [starts.astype(np.uint32), listed.astype(np.uint32)]
 
-    def _fits(
-        self, rim: int, keys: tuple[int, int], faced: tuple[tuple[int, int], ...], words: int
-    ) -> NDArray[np.uint64]:
-        fitting = self.supply.rim == rim
-        for side, color in faced:
-            fitting &= self.supply.sides[:, side] == color
-        tiles = np.flatnonzero(fitting)
-        fits = np.zeros((self.supply.colors**2, words), dtype=np.uint64)
+    def _fits(self, is_used: int, rim: int, first: int, second: int, *faced: int) -> list[Any]:
+        if not is_used:
+            return []
+        sides = self.supply.sides
+        tiles = np.flatnonzero((self.supply.rim == rim) & ((sides == faced) | np.equal(faced, 0)).all(axis=1))
+        fits = np.zeros((self.supply.colors**2, self.fit_words), dtype=np.uint64)
         bits = np.uint64(1) << (tiles // 4 % 64).astype(np.uint64)
-        np.bitwise_or.at(fits, (self._pairs(keys)[tiles], tiles // 256), bits)
-        return fits
+        np.bitwise_or.at(fits, (self._pairs(first, second)[tiles], tiles // 256), bits)
+        return [fits]
+
+
+def _kinds(*facts: NDArray[Any]) -> tuple[Numbers, Numbers]:
+    """The first step of each combination of facts, which are bytes, and the combination of each step."""
+    rows = np.stack(facts, axis=1).astype(np.uint8)
+    return np.unique(rows.view(f"V{len(facts)}").ravel(), return_index=True, return_inverse=True)[1:]
 
 
 def _rounded_up(number: int, unit: int) -> int:
     return -(-number // unit) * unit
-
-
-def _rows(rows: list[tuple[int, int]] | list[tuple[int, int, int]], columns: int) -> NDArray[np.int64]:
-    return np.array(rows, dtype=np.int64).reshape(-1, columns)

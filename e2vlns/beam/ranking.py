@@ -9,15 +9,17 @@ The constants were fitted on 16×16 puzzles. Those that change do so with `progr
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from e2vlns.beam import kernels
+from e2vlns import jit
 from e2vlns.beam.pairing import gains_of
 from e2vlns.beam.plan import Plan
-from e2vlns.beam.sites import Site
+from e2vlns.beam.sites import NO_SLOT, Sites
 from e2vlns.beam.supply import Supply
 from e2vlns.beam.targets import target_colors
 from e2vlns.core.errors import PuzzleError
@@ -25,7 +27,6 @@ from e2vlns.core.geometry import Cell, Ints
 from e2vlns.core.puzzle import Puzzle
 
 Floats = NDArray[np.float64]
-PiecesLeft = Callable[[], Floats]
 Bonus = Callable[[Puzzle, Cell], ArrayLike]
 
 _EXACT_FROM = 0.66
@@ -44,6 +45,7 @@ _TARGET_PIECE, _TARGET_SIDE, _RAREST_SIDE = 0.55, 0.05, 0.15
 _PAID_ON_OPENING = 0.15  # the share of a join's cost that the rough ranking charges when it opens
 _CLUE_WEIGHT, _CLUE_FLOOR, _CLUE_LOOKAHEAD = 0.7, 0.3, 0.6
 _NOISE = 0.03
+_LIKELY_DEVIATIONS = 1.5
 _MOST_BONUS = 1_000_000
 _REFRESH_ROUGH, _REFRESH_EXACT = 1 / 48, 1 / 20  # of the board, between updates of the tables
 _DUPLICATES_FROM = 0.75
@@ -51,63 +53,109 @@ _STEPS_PER_DUPLICATE_CHECK = 8  # before that
 
 
 class Ranking:
-    """The kernel's `Step` for each cell of an order."""
+    """Writes the ranking into a plan's steps, a stretch of cells at a time.
 
-    def __init__(
-        self, supply: Supply, order: Ints, rng: np.random.Generator, bonus: Bonus | None = None
-    ) -> None:
-        self._user_bonus = bonus
+    Args:
+        seed: for the target colours and the noise that breaks ties.
+
+    Attributes:
+        ready: the number of steps that have their ranking.
+        leftovers: what each stretch was given, so that the same ranking can be made again.
+    """
+
+    def __init__(self, supply: Supply, order: Ints, seed: int, bonus: Bonus | None = None) -> None:
         self._progress = progress = _progress(supply, order)
         self.plan = plan = Plan(
             supply, order, min(int(np.searchsorted(progress, _EXACT_FROM)), len(order) - 1)
         )
-        self.widths = np.interp(progress, *_WIDTH)  # relative to each other
-        self._supply, self._rng = supply, rng
-        self._prices = np.interp(progress, *_PRICE).tolist()
-        self._noise = (_NOISE * rng.random(2 * len(supply.sides))).astype(np.float32)
-        on_target = np.isin(supply.pools, target_colors(supply, rng) if plan.exact_from else []).sum(axis=1)
+        self.ready, self.seed = 0, seed
+        self.leftovers: list[Floats] = []
+        self._supply, self._rng, self._user_bonus = supply, np.random.default_rng(seed), bonus
+        widths = np.interp(progress, *_WIDTH)
+        plan.steps["share"], plan.steps["price"] = widths / widths.mean(), np.interp(progress, *_PRICE)
+        is_due = np.arange(len(order)) % _STEPS_PER_DUPLICATE_CHECK == 0
+        plan.steps["drops_duplicates"] = is_due | (progress > _DUPLICATES_FROM)
+        self._noise = _NOISE * self._rng.random(2 * len(supply.sides))
+        on_target = np.isin(supply.pools, target_colors(supply, self._rng) if plan.exact_from else []).sum(1)
         self._target_bonus = _TARGET_PIECE * (on_target > 0) + _TARGET_SIDE * on_target
-        self._site_of = {site.cell: site for site in plan.sites}
         self._advances: dict[int, Floats] = {}  # per place on the frontier, by colour
-        self._no_rows = self._gains = np.zeros((0, 4), dtype=np.float32)
-        self._refresh_at = 0
+        self._tables: list[NDArray[np.float32]] = []
 
     def terms(self, depth: int) -> Floats:
         return self.plan.codes.terms(_PAIRING_WEIGHT, self._along(_UNPAIRED, depth))
 
-    def at(
-        self, depth: int, pieces_left: PiecesLeft
-    ) -> tuple[kernels.records.Step, kernels.records.Lookahead]:
-        """Depths come in order. `pieces_left` tells how many of each piece a typical state has."""
-        plan, site = self.plan, self.plan.sites[depth]
-        exact = depth >= plan.exact_from
-        if depth >= self._refresh_at or depth == plan.exact_from:
-            if exact:
-                self._refresh_exact(depth)
-            else:
-                self._refresh_rough(depth, pieces_left())
-            cells = self._supply.board.placement.size
-            self._refresh_at = depth + max(4, int(cells * (_REFRESH_EXACT if exact else _REFRESH_ROUGH)))
+    def extend(self, left: Floats, keep_earlier: bool) -> None:
+        """Ranks the next stretch. `left` tells how many of each piece a typical state has."""
+        plan, first, cells = self.plan, self.ready, self._supply.board.placement.size
+        is_exact = first >= plan.exact_from
+        length = max(4, int(cells * (_REFRESH_EXACT if is_exact else _REFRESH_ROUGH)))
+        end = min(first + length, len(plan.steps) if is_exact else plan.exact_from)
+        steps = plan.steps[first:end]
+        if not keep_earlier:
+            self._tables.clear()
+        if is_exact:
+            candidates = np.arange(len(left) + 1) + self._along(_NO_CANDIDATE, first)
+            worth = self._along(_LOOKAHEAD, first) * np.log(candidates)
+            steps["gains"], steps["most_unlisted"] = self._address(gains_of(self.terms(first))), np.inf
+        else:
+            self._refresh_rough(first, left)
+            worth = _CLUE_LOOKAHEAD * np.log(np.minimum(np.arange(len(left) + 1), 3) + 0.1)
+            steps["most_unlisted"] = worth.max() * (steps["fits"] != 0)
+        steps["worth"] = self._address(worth)
+        self._add_merits(first, end, left)
+        steps["likely_gain"][(steps["gains"] != 0) | (steps["fits"] != 0)] = np.nan
+        self.leftovers.append(left)
+        self.ready = end
+
+    def _add_merits(self, first: int, end: int, left: Floats) -> None:
+        """Steps of a kind share their merits, unless advances or the user's bonus set one apart."""
+        plan, sites = self.plan, self.plan.sites
+        closing = ((sites.closes[first:end] != NO_SLOT) | (sites.faced[first:end] > 0)).tolist()
+        beyond = sites.beyond[first:end]
+        # The look-ahead sees the next cell, so that one needs no advance.
+        pays = (beyond > np.arange(first, end)[:, None] + 1) & sites.faced[beyond].any(axis=2)
+        shared: dict[object, tuple[int, float]] = {}
+        merits = []
+        for depth, known, pay in zip(range(first, end), closing, pays.tolist(), strict=True):
+            if self._advances:
+                self._add_refund(depth)
+            kind = depth if any(pay) or self._user_bonus else (plan.lists[depth], *known)
+            if kind not in shared:
+                bonus = self._bonus(depth, known)
+                for side in itertools.compress(range(4), pay):
+                    advance = _suitability(self._supply, sites, sites.beyond[depth, side], side ^ 2, left)
+                    self._advances[int(sites.opens[depth, side])] = advance
+                    bonus = bonus + advance[self._supply.sides[:, side]]
+                listed = bonus[plan.listed[plan.lists[depth]]]
+                legal = listed[: -jit.intrinsics.LANES]
+                shared[kind] = self._address(listed - legal.max()), _likely(legal) - legal.max()
+            merits.append(shared[kind])
+        plan.steps["merits"][first:end], plan.steps["likely_gain"][first:end] = zip(*merits, strict=True)
+
+    def _bonus(self, depth: int, known: list[bool]) -> Floats:
         start = self._rng.integers(len(self._supply.sides))
         bonus = self._noise[start : start + len(self._supply.sides)]
-        if not exact:
-            bonus = bonus + self._rough_bonus((*site.slots, *site.faced))
+        if depth < self.plan.exact_from:
+            shares = np.where(known, 1 - _PAID_ON_OPENING, _PAID_ON_OPENING)
+            bonus = bonus + self._piece_bonus + (self._join_costs * shares).sum(axis=1)
         if self._user_bonus:
-            bonus = bonus + _checked_bonus(self._user_bonus, self._supply, site.cell)
-        bonus, refund = self._with_advances(depth, bonus, pieces_left)
-        drop_duplicates = self._progress[depth] > _DUPLICATES_FROM or depth % _STEPS_PER_DUPLICATE_CHECK == 0
-        step = kernels.records.Step(
-            self._gains, bonus, refund, self._worth, self._prices[depth], bool(drop_duplicates)
-        )
-        return step, plan.lookahead(depth) if exact or plan.sites[depth + 1].faced else plan.no_lookahead
+            bonus = bonus + _checked_bonus(self._user_bonus, self._supply, int(self.plan.order[depth]))
+        return bonus
+
+    def _add_refund(self, depth: int) -> None:
+        """Takes back the advances of the ends that close at this step."""
+        slots = self.plan.sites.closes[depth].tolist()
+        if self._advances.keys() & slots:
+            nothing = np.zeros(self._supply.colors)
+            refund = np.array([self._advances.pop(slot, nothing) for slot in slots])
+            self.plan.steps["refund"][depth] = self._address(refund)
+
+    def _address(self, table: NDArray[Any]) -> int:
+        self._tables.append(np.ascontiguousarray(table, dtype=np.float32))
+        return self._tables[-1].ctypes.data
 
     def _along(self, curve: tuple[tuple[float, ...], tuple[float, ...]], depth: int) -> float:
         return float(np.interp(self._progress[depth], *curve))
-
-    def _refresh_exact(self, depth: int) -> None:
-        self._gains = gains_of(self.terms(depth))
-        candidates = np.arange(len(self._supply.pieces) + 1) + self._along(_NO_CANDIDATE, depth)
-        self._worth = (self._along(_LOOKAHEAD, depth) * np.log(candidates)).astype(np.float32)
 
     def _refresh_rough(self, depth: int, left: Floats) -> None:
         """To first order, a join of a colour with n sides left takes log n off the pairing term."""
@@ -123,34 +171,11 @@ class Ranking:
         rarity[0] = rarity.min()
         self._piece_bonus = self._along(_TARGET_SCALE, depth) * self._target_bonus
         self._piece_bonus += _RAREST_SIDE * rarity[sides].max(axis=1).repeat(4)
-        self._rough_bonuses: dict[tuple[int, ...], NDArray[np.float32]] = {}
-        candidates = np.minimum(np.arange(len(supply.pieces) + 1), 3) + 0.1
-        self._worth = (_CLUE_LOOKAHEAD * np.log(candidates)).astype(np.float32)
 
-    def _rough_bonus(self, closing: tuple[int, ...]) -> NDArray[np.float32]:
-        if closing not in self._rough_bonuses:
-            shares = [1 - _PAID_ON_OPENING if side in closing else _PAID_ON_OPENING for side in range(4)]
-            self._rough_bonuses[closing] = (self._piece_bonus + self._join_costs @ shares).astype(np.float32)
-        return self._rough_bonuses[closing]
 
-    def _with_advances(
-        self, depth: int, bonus: NDArray[np.float32], pieces_left: PiecesLeft
-    ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-        """Pays in advance for opening a colour that suits a cell beside a placed piece.
-
-        Gives the bonus with those advances, and the refund of the advances whose ends close here.
-        """
-        supply, site, refund = self._supply, self.plan.sites[depth], self._no_rows
-        for side, slot in site.slots.items():
-            if slot in self._advances:
-                refund = refund if len(refund) else np.zeros((4, supply.colors), dtype=np.float32)
-                refund[side] = self._advances.pop(slot)
-        for side, slot in site.opens.items():
-            beyond = self._site_of[int(supply.board.puzzle.tables.neighbors[site.cell, side])]
-            if beyond.faced and beyond is not self.plan.sites[depth + 1]:  # the look-ahead sees the next
-                self._advances[slot] = advance = _suitability(supply, beyond, side ^ 2, pieces_left())
-                bonus = bonus + advance.astype(np.float32)[supply.sides[:, side]]
-        return bonus, refund
+def _likely(merits: Floats) -> float:
+    """The most that a tile is taken to add, when judging whether one with a fault could make the cut."""
+    return float(min(merits.max(), merits.mean() + _LIKELY_DEVIATIONS * merits.std()))
 
 
 def _checked_bonus(bonus: Bonus, supply: Supply, index: int) -> NDArray[np.float32]:
@@ -167,10 +192,13 @@ def _checked_bonus(bonus: Bonus, supply: Supply, index: int) -> NDArray[np.float
     return np.asarray(given.ravel()[supply.tiles], dtype=np.float32)
 
 
-def _suitability(supply: Supply, site: Site, side: int, left: Floats) -> Floats:
-    """Per colour on that side: the log of how much more often than usual such a tile suits what it faces."""
-    legal = left.repeat(4) * (supply.rim == site.rim)
-    suited = legal * (supply.sides[:, list(site.faced)] == list(site.faced.values())).all(axis=1)
+def _suitability(supply: Supply, sites: Sites, step: int, side: int, left: Floats) -> Floats:
+    """The advance for opening each colour towards that side of a cell beside a placed piece.
+
+    It is the log of how much more often than usual a tile with that colour suits the piece.
+    """
+    legal, faced = left.repeat(4) * (supply.rim == sites.rims[step]), sites.faced[step]
+    suited = legal * ((supply.sides == faced) | (faced == 0)).all(axis=1)
     expected = np.bincount(supply.sides[:, side], legal, supply.colors) * suited.sum() / max(legal.sum(), 1)
     found = np.bincount(supply.sides[:, side], suited, supply.colors)
     advance: Floats = _CLUE_WEIGHT * np.log((found + _CLUE_FLOOR) / (expected + _CLUE_FLOOR))

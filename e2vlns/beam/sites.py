@@ -3,44 +3,42 @@
 import heapq
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from e2vlns.beam.supply import Supply
 from e2vlns.core.geometry import OUTSIDE, Ints
 
-NO_SIDE = 4
+NO_SLOT = -1
 
 
-class Site(NamedTuple):
-    """A hole at the moment it is filled."""
+class Sites(NamedTuple):
+    """Each hole at the moment it is filled. All but `rims` have a row per step and a column per side."""
 
-    cell: int
-    rim: int
-    slots: dict[int, int]  # side: its place on the frontier, for joins with holes filled earlier
-    faced: dict[int, int]  # side: colour, for joins with pieces that were there from the start
-    opens: dict[int, int]  # side: its place on the frontier, for joins with holes filled later
-
-    @property
-    def keys(self) -> tuple[int, int]:
-        """The two sides by whose colours tiles are looked up."""
-        first, second, *_ = *self.slots, *self.faced, NO_SIDE, NO_SIDE
-        return first, second
+    rims: NDArray[np.uint8]
+    closes: NDArray[np.int64]  # the place on the frontier of a join with a hole that was filled earlier
+    faced: NDArray[np.int64]  # the colour wanted by a piece that was there from the start, or 0
+    opens: NDArray[np.int64]  # the place on the frontier of a join with a hole that is filled later
+    beyond: NDArray[np.int64]  # the step that fills the neighbour, or -1
+    slots: int  # the number of places on the frontier; they are reused
 
 
-def sites_of(supply: Supply, order: Ints) -> tuple[list[Site], int]:
-    """The sites, and the number of places that the frontier needs. Places are reused."""
-    tables = supply.board.puzzle.tables
-    waiting: dict[int, dict[int, int]] = {}
+def sites_of(supply: Supply, order: Ints) -> Sites:
+    tables, steps = supply.board.puzzle.tables, np.arange(len(order))
+    step_of = np.full(len(tables.neighbors) + 1, -1)
+    step_of[order], step_of[OUTSIDE] = steps, -1
+    beyond = step_of[tables.neighbors[order]]
+    closes, opens = ([[NO_SLOT] * 4 for _ in order] for _ in range(2))
     free: list[int] = []
-    sites, size = [], 0
-    columns = order, tables.cell_rim[order], tables.neighbors[order], supply.faced[order]
-    for cell, rim, neighbors, colors in zip(*(column.tolist() for column in columns), strict=True):
-        slots = dict(sorted(waiting.pop(cell, {}).items()))
-        faced = {side: color for side, color in enumerate(colors) if color}
-        for slot in slots.values():
-            heapq.heappush(free, slot)
-        opens = {}
-        for side, other in enumerate(neighbors):
-            if other != OUTSIDE and side not in slots and side not in faced:
-                opens[side] = waiting.setdefault(other, {})[side ^ 2] = heapq.heappop(free) if free else size
-                size = max(size, opens[side] + 1)
-        sites.append(Site(cell, rim, slots, faced, opens))
-    return sites, size
+    slots = 0
+    for step, others in enumerate(beyond.tolist()):
+        for slot in closes[step]:
+            if slot != NO_SLOT:
+                heapq.heappush(free, slot)
+        for side, other in enumerate(others):
+            if other > step:
+                opens[step][side] = closes[other][side ^ 2] = slot = heapq.heappop(free) if free else slots
+                slots += slot == slots
+    return Sites(
+        tables.cell_rim[order], np.array(closes), supply.faced[order], np.array(opens), beyond, slots
+    )

@@ -3,189 +3,234 @@
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from e2vlns import jit
 from e2vlns.beam import kernels
-from e2vlns.beam.expansion import PROBE, Expansion, Precedent, StepTables
 from e2vlns.beam.plan import Plan
+from e2vlns.beam.prefixes import Prefixes
 from e2vlns.beam.ranking import Ranking
 from e2vlns.beam.threads import Threads
 from e2vlns.core.board import Board
+from e2vlns.core.errors import PuzzleError
 
 HEADROOM = 1.25  # a step may keep this many times the width it aimed at
-_CHILDREN_PER_STATE = 1.25  # room for the error of the sampled cut
-_LINKS_PER_STATE = 12  # the pruned tree takes about 7
-_QUICK_WIDTH = 32
-_CODES_PER_CALL = 1 << 14
-_BLOCKS_PER_CALL = 256
+_CHILDREN_PER_STATE = 1.35  # threads leave gaps
+_FEWEST_LINKS, _MOST_LINKS = 12, 48  # per state. The pruned ancestry takes about 7; more room saves pruning
+_LINK_BYTES = 6
+_QUICK_WIDTH, _QUICK_STATES = 32, 8192
 
 
-def max_capacity(plan: Plan, memory: float) -> int:
+def max_capacity(plan: Plan, memory: float, links: float = _FEWEST_LINKS) -> int:
     """The most states that fit in `memory` bytes, with a share left for tables and the interpreter."""
-    children = kernels.records.CHILD.itemsize * (1 + _CHILDREN_PER_STATE)
-    per_state = 2 * plan.exact.size + children + 6 * _LINKS_PER_STATE + 12  # 12 to sort by
-    return max(1, min(int(0.85 * memory / per_state), 2**31))
+    return max(1, min(int(0.85 * memory / (_state_bytes(plan) + _LINK_BYTES * links)), 2**31))
+
+
+def _state_bytes(plan: Plan) -> float:
+    return 2 * (plan.exact_size + 2 + 8 * _CHILDREN_PER_STATE)
 
 
 class Sweep:
-    """Fills the holes of a plan cell by cell, keeping at most `capacity` states."""
+    """Fills the holes of a plan cell by cell, with at most `capacity` states. It can be used again and again.
+
+    Attributes:
+        head: the kernels' record of where the pass stands, and of its settings.
+        keeps_histograms: whether it counts the keys at each step, and keeps the ranking's tables.
+    """
 
     def __init__(
         self,
         ranking: Ranking,
         capacity: int,
-        max_faults: int,
-        threads: Threads,
-        stopped: Callable[[], bool] = lambda: False,
+        memory: float = math.inf,
+        threads: Threads | None = None,
+        keeps_histograms: bool = False,
     ) -> None:
-        self.depth, self.count, self.capacity = 0, 1, capacity
-        self.exhaustive = True  # so far, no state within `max_faults` was left out
-        self.is_intact = True  # false while Ctrl-C would leave a step half taken
         self._plan = plan = ranking.plan
-        self._ranking, self._max_faults, self._stopped, self._threads = ranking, max_faults, stopped, threads
-        data, tiles, levels = kernels.records, len(plan.supply.sides), len(plan.sites)
-        self._beam = data.Beam(
-            jit.intrinsics.aligned_bytes(capacity * plan.exact.size),
-            jit.intrinsics.aligned_bytes(capacity * plan.exact.size),
-            np.zeros(capacity, data.CHILD),
-            np.empty(int(capacity * _CHILDREN_PER_STATE) + 2 * PROBE * tiles, data.CHILD),
-            np.empty(capacity // data.BLOCK + 1, data.SEGMENT),
-            np.zeros(1, np.int64),
-            np.zeros(1, np.int64),
+        self._ranking, self._threads, self._keeps_tables = ranking, threads, keeps_histograms
+        records, tiles, levels = kernels.records, len(plan.looks), len(plan.steps)
+        crew = threads.count if threads else 1
+        children = int(capacity * _CHILDREN_PER_STATE) + (crew + 2) * records.PAGE
+        spare_links = (0.85 * memory / capacity - _state_bytes(plan)) / _LINK_BYTES
+        links = int(capacity * np.clip(spare_links, _FEWEST_LINKS, _MOST_LINKS)) + 2 * levels
+        self.scratches = [_new_scratch(tiles) for _ in range(crew)]
+        sample = 2 * (int(math.sqrt(36 * capacity * tiles)) + 64) + len(self.scratches[0].keys)
+        state_bytes = -(-capacity * plan.exact_size // 64) * 64
+        self.beam = records.Beam(
+            np.zeros(1, records.HEAD),
+            plan.steps,
+            plan.looks,
+            plan.pools,
+            plan.supply.pool_of.astype(np.uint8),
+            jit.intrinsics.aligned_bytes(2 * state_bytes).reshape(2, -1),
+            np.empty((2, capacity), np.uint16),
+            np.empty((2, children), np.uint32),
+            np.empty((2, children), np.float32),
+            np.empty((2, capacity // records.BLOCK + 1), records.SEGMENT),
+            _new_ancestry(
+                np.empty(links, np.uint32), np.empty(links, np.uint16), np.zeros(levels + 1, np.int64)
+            ),
+            np.empty(sample, np.float32),
+            np.empty(plan.steps["kind"].max() + 1, records.PRECEDENT),
+            np.full(levels, np.nan, np.float32),
+            np.full(levels, records.NO_BIN),
+            np.zeros((levels * keeps_histograms, records.BINS), np.float32),
         )
-        self._beam.parents[: plan.rough.size] = plan.root()
-        self._scratches = [data.new_scratch(tiles) for _ in range(threads.count)]
-        links = capacity * _LINKS_PER_STATE + 2 * levels
-        self._tree = kernels.ancestry.Ancestry(
-            np.empty(links, np.uint32),
-            np.empty(links, np.uint16),
-            np.zeros(levels + 1, np.int64),
-            np.zeros(levels, np.int64),
-        )
-        self._format, self._last = plan.rough, plan.no_move
-        self._precedents: dict[tuple[int, ...], Precedent] = {}
+        self.head = head = self.beam.head[0]
+        head["capacity"], head["threads"], head["colors"] = capacity, crew, plan.supply.colors
+        head["bit_bytes"], head["frontier_end"] = plan.bit_bytes, plan.frontier_end
+        head["fit_words"], head["max_faults"] = plan.fit_words, 4 * levels
+        self.start()
+
+    @property
+    def depth(self) -> int:
+        return int(self.head["depth"])
+
+    @property
+    def count(self) -> int:
+        return int(self.head["count"])
 
     @property
     def is_over(self) -> bool:
-        return self.depth == len(self._plan.sites) or not self.count
+        return self.depth == len(self._plan.steps) or not self.count
 
-    def advance(self, width: int) -> float:
-        """Places the next cell and keeps about `width` states. Gives the seconds that grow with the width."""
-        plan, depth = self._plan, self.depth
-        self.is_intact = False
-        if depth >= plan.exact_from and not self._format.exact:
-            self._add_codes()
-        step, ahead = self._ranking.at(depth, self._pieces_left)
-        site, move = plan.sites[depth], plan.move(depth)
-        tables = StepTables(self._format, self._last, move, plan.cell(depth), ahead, step)
-        limit = self._room(min(int(HEADROOM * width), len(self._beam.chosen)))
-        width = max(1, min(width, int(0.95 * limit)))
-        self.is_intact = True
+    def start(self, prefixes: Prefixes | None = None) -> None:
+        """Begins a pass, from the empty holes or from checked prefixes that fit the capacity."""
+        beam, head, plan = self.beam, self.head, self._plan
+        beam.precedents[:] = -len(plan.steps) - 100, np.nan, 0
+        head["phase"], head["side"], head["last_cut"] = kernels.records.PLANNING, 0, -np.inf
+        head["depth"], head["count"] = (prefixes.depth, len(prefixes.values)) if prefixes else (0, 1)
+        head["is_exhaustive"] = prefixes is None
+        beam.states[0, : plan.exact_size], beam.faults[0, 0] = plan.root(), 0
+        if prefixes:
+            links = len(prefixes.tiles)
+            beam.ancestry.parent[:links], beam.ancestry.tile[:links] = prefixes.parents, prefixes.tiles
+            beam.ancestry.starts[: len(prefixes.starts)] = prefixes.starts
+        if not kernels.states.replay(beam, self._size, plan.rough_size):
+            raise PuzzleError("a saved search places a piece twice")
+        beam.values[head["side"], : self.count] = prefixes.values if prefixes else 0
+        self._has_codes = False
+        if self.depth >= plan.exact_from:
+            self._add_codes(revalue=False)
 
-        expansion = Expansion(
-            tables, self._beam, self.count, self._max_faults, self._threads, self._scratches, self._stopped
-        )
-        kind = site.rim, len(site.slots), len(site.faced), self._format.exact
-        self._precedents[kind] = guess = expansion.sample(
-            width, depth, self._precedents.get(kind, Precedent())
-        )
-        began = time.perf_counter()
-        cut, all_reach_it = expansion.complete(width, limit, guess.cut)
+    def advance(self, until: int, width: float, stopped: Callable[[], bool] = lambda: False) -> bool:
+        """Places cells up to that depth, keeping about `width` states where no cut is given.
 
-        self.is_intact = False
-        self.exhaustive &= cut == -math.inf
-        self._choose(
-            kernels.ancestry.Choice(depth, cut, limit, cut if cut > -math.inf else 0.0), all_reach_it
-        )
-        self._turn_over(move)
-        self.depth += 1
-        self.is_intact = True
-        return time.perf_counter() - began
-
-    def warm_up(self) -> None:
-        """Calls every kernel once."""
-        self.advance(1)
-        kernels.ancestry.prune(self._tree, self.depth)
+        It returns early if `stopped()`. It returns False if a given cut leaves more states than fit.
+        """
+        records, ranking, plan = kernels.records, self._ranking, self._plan
+        self.head["width"] = width
+        while self.depth < until and not self.is_over:
+            if self.depth == ranking.ready:
+                ranking.extend(self._pieces_left(), self._keeps_tables)
+            end = min(until, ranking.ready, len(plan.steps) if self._has_codes else plan.exact_from)
+            outcome = kernels.stepping.advance(self.beam, self.scratches[0], end)
+            if outcome == records.OVERFLOWED:
+                return False
+            if outcome == records.SHARE:
+                self._share_step(stopped)
+            if self.depth == plan.exact_from and not self._has_codes:
+                self._add_codes(revalue=True)
+            if outcome != records.ARRIVED and stopped():
+                break
+        return True
 
     def finish_quickly(self) -> None:
-        """Drops all but the best few states and places the remaining cells."""
-        self._stopped, self.exhaustive = lambda: False, False
-        if self.count > _QUICK_WIDTH:
-            chosen, tree = self._beam.chosen, self._tree
-            best = np.sort(np.argpartition(-chosen["key"][: self.count], _QUICK_WIDTH)[:_QUICK_WIDTH])
-            chosen[:_QUICK_WIDTH], self.count = chosen[best], _QUICK_WIDTH
-            start = tree.starts[self.depth - 1]
-            tree.starts[self.depth] = end = start + _QUICK_WIDTH
-            tree.parent[start:end], tree.tile[start:end] = tree.parent[start + best], tree.tile[start + best]
-        while not self.is_over:
-            self.advance(_QUICK_WIDTH)
+        """Places the remaining cells with a very narrow beam."""
+        self.beam.cuts[:], self.head["is_exhaustive"] = np.nan, False
+        steps = len(self._plan.steps)
+        self.advance(steps, max(1, min(_QUICK_WIDTH, _QUICK_STATES / (steps - self.depth))))
 
-    def board(self) -> Board | None:
-        """The board so far with the fewest faults, unless every state went past `max_faults`."""
-        if not self.count:
-            return None
-        supply, tree = self._plan.supply, self._tree
-        index = int(self._beam.chosen["faults"][: self.count].argmin())
-        tiles = supply.board.placement.flatten()
+    def hand_over(self, kept: int) -> Prefixes:
+        """Takes all but the first `kept` states out of the beam."""
+        ancestry, depth, count = self.beam.ancestry, self.depth, self.count
+        self._settle()
+        kernels.ancestry.prune(ancestry, depth)
+        last, end = ancestry.starts[depth - 1 : depth + 1]
+        parents = np.append(ancestry.parent[:last], ancestry.parent[last + kept : end])
+        tiles = np.append(ancestry.tile[:last], ancestry.tile[last + kept : end])
+        theirs = _new_ancestry(parents, tiles, np.append(ancestry.starts[:depth], end - kept))
+        kernels.ancestry.prune(theirs, depth)
+        links, values = theirs.starts[-1], self.beam.values[self.head["side"], kept:count].copy()
+        ancestry.starts[depth], self.head["count"] = last + kept, kept
+        return Prefixes(parents[:links].copy(), tiles[:links].copy(), theirs.starts, values)
+
+    def faults(self) -> NDArray[np.uint16]:
+        """The faults that each state has made."""
+        self._settle()
+        return self.beam.faults[self.head["side"], : self.count]
+
+    def boards(self, indices: NDArray[np.intp]) -> Iterator[Board]:
+        """The boards so far of those states, which are numbered as in `faults`."""
+        supply, ancestry = self._plan.supply, self.beam.ancestry
+        placements = np.tile(supply.board.placement.ravel(), (len(indices), 1))
         for depth in reversed(range(self.depth)):
-            link = tree.starts[depth] + index
-            tiles[self._plan.order[depth]], index = supply.tiles[tree.tile[link]], int(tree.parent[link])
-        return Board(supply.board.puzzle, tiles)
+            links = ancestry.starts[depth] + indices
+            placements[:, self._plan.order[depth]] = supply.tiles[ancestry.tile[links]]
+            indices = ancestry.parent[links].astype(np.intp)
+        return (Board(supply.board.puzzle, placement) for placement in placements)
 
-    def _turn_over(self, move: kernels.records.TileEffects) -> None:
-        self._beam = self._beam._replace(parents=self._beam.states, states=self._beam.parents)
-        self._last = move
+    @property
+    def _size(self) -> int:
+        return self._plan.exact_size if self.depth >= self._plan.exact_from else self._plan.rough_size
+
+    def _settle(self) -> None:
+        self.head["phase"] = kernels.records.PLANNING
+        kernels.states.settle(self.beam, self.scratches[0], self._size)
+
+    def _share_step(self, stopped: Callable[[], bool]) -> None:
+        assert self._threads
+        is_abandoned = False
+
+        def work(thread: int) -> bool:
+            nonlocal is_abandoned
+            any_left = kernels.expand.expand_tasks(self.beam, self.scratches[thread])
+            is_abandoned |= any_left and thread == 0 and stopped()
+            return any_left and not is_abandoned
+
+        self._threads.share(work, -(-self.count // kernels.records.TASK))
 
     def _pieces_left(self) -> NDArray[np.float64]:
-        """How many of each piece a typical state has left."""
-        supply, format = self._plan.supply, self._format
-        sample = self._beam.chosen["parent"][: self.count : -(-self.count // 16)].astype(np.int64)
-        bits = self._beam.parents[format.size * sample[:, None] + np.arange(format.frontier)]
-        offered = np.unpackbits(bits, axis=1, count=len(supply.pieces), bitorder="little")
-        left: NDArray[np.float64] = offered.mean(axis=0) * supply.copies
+        """How many of each piece a typical state has left, going by the parents of the children that wait."""
+        beam, plan, side = self.beam, self._plan, self.head["side"]
+        segments = beam.segments[side, : self.head["segment_count"]]
+        sample = np.arange(0, self.count, -(-self.count // 16))
+        runs = segments[np.searchsorted(segments["first"], sample, side="right") - 1]
+        words = beam.words[side, runs["start"] + sample - runs["first"]]
+        parents = runs["parent"] + (words >> kernels.records.SLOT_SHIFT)
+        size = self._size if self.head["is_settled"] else plan.steps["size"][self.depth - 1]
+        bits = beam.states[side, size * parents[:, None] + np.arange(plan.bit_bytes)]
+        offered = np.unpackbits(bits, axis=1, count=len(plan.supply.pieces), bitorder="little")
+        left: NDArray[np.float64] = offered.mean(axis=0) * plan.supply.copies
         return left
 
-    def _add_codes(self) -> None:
-        plan, codes = self._plan, self._plan.codes
-        terms = self._ranking.terms(self.depth).astype(np.float32).ravel()
-        census = kernels.records.Census(
-            codes.base, plan.supply.pools[::4].copy(), plan.supply.pool_of, codes.amounts, terms
-        )
+    def _add_codes(self, revalue: bool) -> None:
+        codes, terms = self._plan.codes, self._ranking.terms(self.depth).astype(np.float32).ravel()
+        self._settle()
+        census = kernels.records.Census(codes.base, np.ascontiguousarray(codes.amounts), terms)
+        kernels.states.add_codes(self.beam, census, codes.base.copy(), self._size, revalue)
+        self._has_codes = True
 
-        def add(first: int, end: int) -> None:
-            kernels.states.add_codes(
-                plan.rough, plan.exact, self._last, self._beam, census, codes.base.copy(), first, end
-            )
 
-        self._threads.split(add, self.count, _CODES_PER_CALL)
-        values = self._beam.chosen["value"][: self.count]
-        values -= values[0]
-        self._format = plan.exact
-        self._turn_over(plan.no_move)
+def _new_ancestry(
+    parents: NDArray[np.uint32], tiles: NDArray[np.uint16], starts: NDArray[np.int64]
+) -> kernels.records.Ancestry:
+    return kernels.records.Ancestry(parents, tiles, starts, np.zeros_like(starts))
 
-    def _room(self, wanted: int) -> int:
-        """Prunes the tree if it is nearly full. If that frees too little, the beam has to narrow."""
-        tree, ahead = self._tree, len(self._plan.sites) - self.depth
-        if tree.starts[self.depth] + 2 * wanted + ahead > len(tree.parent):
-            kernels.ancestry.prune(tree, self.depth)
-        return max(1, min(wanted, int(len(tree.parent) - tree.starts[self.depth] - ahead) // 2))
 
-    def _choose(self, choice: kernels.ancestry.Choice, takes_all: bool) -> None:
-        """Makes children the chosen. If all are taken, each block's place is known and threads can help."""
-        beam, tree, blocks = self._beam, self._tree, -(-self.count // kernels.records.BLOCK)
-        if takes_all and self._threads.count > 1 and blocks > _BLOCKS_PER_CALL:
-            before = np.concatenate([[0], beam.segments["count"][:blocks].cumsum()])
-            self._threads.split(
-                lambda first, end: kernels.ancestry.choose(beam, tree, choice, first, end, before[first]),
-                blocks,
-                _BLOCKS_PER_CALL,
-            )
-            self.count = int(before[-1])
-        else:
-            self.count = kernels.ancestry.choose(beam, tree, choice, 0, blocks, 0)
-        tree.starts[self.depth + 1] = tree.starts[self.depth] + self.count
+def _new_scratch(tiles: int) -> kernels.records.Scratch:
+    records = kernels.records
+    states, children = records.BLOCK, records.BLOCK * tiles + jit.intrinsics.LANES
+    return records.Scratch(
+        values=np.empty(states, np.float32),
+        penalties=np.empty(states, np.float32),
+        numbers=np.empty(states, np.uint32),
+        listings=np.empty(states, np.uint64),
+        words=np.empty(children, np.uint32),
+        child_values=np.empty(children, np.float32),
+        keys=np.empty(children, np.float32),
+        seen=np.zeros(1 << records.SEEN_BITS, records.SEEN),
+    )

@@ -31,14 +31,3 @@ class Threads(ThreadPoolExecutor):
             abandoned = True
             wait(others)
             raise
-
-    def split(self, work: Callable[[int, int], object], total: int, size: int) -> None:
-        """Calls `work(first, end)` for consecutive parts of `range(total)`, none longer than `size`."""
-        firsts = iter(range(0, total, size))
-
-        def take_one(_: int) -> bool:
-            if (first := next(firsts, None)) is not None:
-                work(first, min(first + size, total))
-            return first is not None
-
-        self.share(take_one, -(-total // size))

@@ -52,7 +52,6 @@ def _solve(parser: ArgumentParser) -> None:
     add("--method", metavar="NAME", choices=METHODS, default="auto", help=", ".join(METHODS))
     add("--memory", metavar="SIZE", type=_bytes, help="such as 500MB (default: 2GB, or half of what is free)")
     add("--out", "-o", metavar="F", help="where to save the board (default: a new board.json)")
-    add("--checkpoint", metavar="F", help="keep the run's progress in this file, and resume from it")
     add("--quiet", "-q", action="store_true", help="show no progress")
     _search_options(parser)
 
@@ -131,6 +130,7 @@ def _search_options(parser: ArgumentParser) -> None:
     add(
         "--workers", metavar="N", type=int, help="threads (default: one on each core), or a cluster's workers"
     )
+    add("--checkpoint", metavar="F", help="keep the run's progress in this file, and resume from it")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
     _reading_options(parser)
 

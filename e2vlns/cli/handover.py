@@ -36,7 +36,8 @@ def check_output(start: Board, out: str | None) -> None:
     if format == "png" and importlib.util.find_spec("matplotlib") is None:
         raise ImportError("a PNG needs matplotlib: install the extra e2vlns[plot], or save as .svg")
     if format == "url":
-        encode(start, format)
+        with warnings.catch_warnings(action="ignore"):  # the real save gives them
+            encode(start, format)
 
 
 def check_apart(out: str | None, checkpoint: str | None) -> None:

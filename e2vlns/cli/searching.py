@@ -23,6 +23,7 @@ from e2vlns.core.generator import generate
 from e2vlns.exact.backtracking import BacktrackingSearch
 from e2vlns.search.result import Result, Status
 from e2vlns.search.stops import MaxRuntime, Progress
+from e2vlns.solver.counting import count_with_checkpoint
 
 _CONNECT_SECONDS = 10
 
@@ -56,7 +57,13 @@ def count(arguments: Namespace) -> int:
     start = _start(arguments)
     stop = None if arguments.time_limit is None else MaxRuntime(arguments.time_limit)
     with _cluster(arguments.scheduler) as options:
-        outcome = BacktrackingSearch(workers=arguments.workers).count(start, stop, **options)
+        outcome = count_with_checkpoint(
+            BacktrackingSearch(workers=arguments.workers),
+            start,
+            stop,
+            options.get("executor"),
+            arguments.checkpoint,
+        )
     facts = {
         name: getattr(outcome, name) for name in ("solutions", "found", "status", "placements", "runtime")
     }

@@ -105,10 +105,9 @@ def show(arguments: Namespace) -> int:
         format = "svg" if console.is_stdout(arguments.out) else PurePath(arguments.out).suffix[1:].lower()
         if format not in PICTURE_FORMATS:
             raise PuzzleError(f"--out must end in .svg or .png, and {arguments.out} does not")
-        if arguments.numbers and arguments.count_from:
-            raise PuzzleError("the numbers in a picture count from 0: leave out --count-from")
-        lines += ["pieces count from 0"] * arguments.numbers
-        console.deliver(encode(thing, format, numbers=arguments.numbers), arguments.out)
+        lines += [f"pieces count from {arguments.count_from}"] * arguments.numbers
+        picture = encode(thing, format, numbers=arguments.numbers, count_from=arguments.count_from)
+        console.deliver(picture, arguments.out)
         facts["saved"] = arguments.out
         lines.append(f"saved: {arguments.out}")
     if not console.is_stdout(arguments.out):

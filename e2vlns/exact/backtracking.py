@@ -16,8 +16,9 @@ from e2vlns.exact.base import ExhaustiveSearch, search_tree
 from e2vlns.exact.estimate import Estimate
 from e2vlns.exact.shortlist import planned_shortlist, shortlists
 from e2vlns.exact.symmetry import turned_copies
-from e2vlns.exact.tasks import Branch, Crew
+from e2vlns.exact.tasks import Branch
 from e2vlns.exact.trees import LenientTree, Tree, fastest_tree
+from e2vlns.search.crew import Crew
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations
 

@@ -15,12 +15,14 @@ from e2vlns.core.geometry import Ints
 from e2vlns.core.orders import Order, stored_order
 from e2vlns.core.puzzle import Puzzle, starting_board
 from e2vlns.core.stock import Stock
+from e2vlns.exact.counting import CountProgress
 from e2vlns.exact.estimate import Estimate, planned_order
 from e2vlns.exact.symmetry import all_turns, starts, turned_copies
-from e2vlns.exact.tasks import Branch, Crew, Exploration, hired_crew
+from e2vlns.exact.tasks import Branch, Exploration
 from e2vlns.exact.trees import Tree
 from e2vlns.search.base import Search
-from e2vlns.search.executors import ExecutorLike, as_pool
+from e2vlns.search.crew import Crew, hired_crew
+from e2vlns.search.executors import ExecutorLike, PoolError, as_pool
 from e2vlns.search.result import Count, Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations, StopLike
@@ -37,6 +39,8 @@ class ExhaustiveSearch(Search):
     order: Order | None = None
     _: KW_ONLY
     workers: int | None = 1
+
+    shares_executor = True
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -63,25 +67,23 @@ class ExhaustiveSearch(Search):
         """
         pool = None if executor is None else as_pool(executor, None if self.workers == 1 else self.workers)
         start = starting_board(board)
-        run = Run(self.name, start, stop, 0, has_own_goal=True)
-        found, status = int(start.is_perfect), None
+        return self.count_within(start, Run(self.name, start, stop, 0, has_own_goal=True, pool=pool))
+
+    def count_within(self, start: Board, run: Run) -> Count:
+        """Counts in a run that the caller has made, and takes up the count in its checkpoint."""
+        progress, status = CountProgress(int(start.is_perfect)), None
         try:
             trees, copies = self._solvable_trees(start, None)
-            with hired_crew(self.workers, pool) as crew:
-                for tree in trees:
-                    exploration, weight = Exploration(tree, run, crew), copies * tree.stock.multiplicity
-                    for outcome in exploration:
-                        found += weight * outcome.solutions
-                        if len(outcome.best):
-                            run.offer(tree.board_after(outcome.best))
-                    if not exploration.is_complete:
-                        break
-                else:
-                    status = Status.OPTIMAL if found else Status.INFEASIBLE
+            progress.attach(trees, copies, run)
+            with hired_crew(self.workers, run.pool) as crew:
+                if progress.explore(run, crew):
+                    status = Status.OPTIMAL if progress.found else Status.INFEASIBLE
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
+        except PoolError as failure:
+            raise failure.cause from None
         result = run.result()
-        return Count(found, status or result.status, result.iterations, result.runtime, result.board)
+        return Count(progress.found, status or result.status, result.iterations, result.runtime, result.board)
 
     def solutions(
         self, board: Board | Puzzle, seed: Seed = None, *, stop: StopLike | None = None
@@ -122,7 +124,7 @@ class ExhaustiveSearch(Search):
         if board.is_full:
             return Status.INFEASIBLE  # `Run.result` turns this into OPTIMAL for a perfect board
         cells, expected = planned_order(board, self.order, self.gives_full_board)
-        with hired_crew(self.workers) as crew:
+        with hired_crew(self.workers, run.pool) as crew:
             self._try_first(board, cells, expected, run, crew)
             for limit in self._attempts(expected):
                 attempt = run.subrun(board, None if limit is None else MaxIterations(limit))

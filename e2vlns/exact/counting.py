@@ -1,42 +1,80 @@
-"""The number of a puzzle's solutions, in one call."""
+"""How far a count has come, in a form that a checkpoint can keep."""
 
-from e2vlns.core.board import Board
-from e2vlns.core.orders import Order
-from e2vlns.core.puzzle import Puzzle
-from e2vlns.exact.backtracking import BacktrackingSearch
-from e2vlns.search.executors import ExecutorLike
-from e2vlns.search.result import Status, digits_of
-from e2vlns.search.stops import StopLike
+from __future__ import annotations
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from e2vlns.core.errors import PuzzleError
+from e2vlns.exact.tasks import Branch, Exploration
+from e2vlns.exact.trees import Tree
+from e2vlns.search.crew import Crew
+from e2vlns.search.run import Run
 
 
-def count_solutions(
-    puzzle: Puzzle | Board,
-    *,
-    order: Order | None = None,
-    workers: int | None = None,
-    executor: ExecutorLike | None = None,
-    stop: StopLike | None = None,
-) -> int:
-    """Counts the perfect boards of a puzzle, or the perfect completions of a board.
+class CountProgress:
+    """For each tree of a count, its solutions so far and the branches that are left."""
 
-    Args:
-        puzzle: a puzzle, or a board whose pieces stay.
-        order: the fill order, which changes the time but not the count.
-        workers: the number of threads, by default one on each core; with an executor, a number above 1
-            limits how many of its workers are kept busy.
-        executor: a `concurrent.futures.Executor` or a Dask client, to run the tasks instead of threads.
-        stop: when to give up. `BacktrackingSearch.count` tells how far an unfinished count got.
+    def __init__(self, given: int) -> None:
+        self._given, self._copies = given, 1
+        self._trees: list[Tree] = []
+        self._parts: list[tuple[int, list[Branch]]] = []
 
-    Returns:
-        The number of distinct placements. Turned copies count, and so do exchanges of identical pieces.
+    @property
+    def found(self) -> int:
+        parts = zip(self._trees, self._parts, strict=False)
+        return self._given + sum(self._copies * tree.stock.multiplicity * count for tree, (count, _) in parts)
 
-    Raises:
-        PuzzleError: for a bad argument.
-        TimeoutError: if the stop came first. After Ctrl-C, KeyboardInterrupt passes through.
-    """
-    count = BacktrackingSearch(order, workers=workers).count(puzzle, stop, executor=executor)
-    if count.status == Status.INTERRUPTED:
-        raise KeyboardInterrupt
-    if count.solutions is None:
-        raise TimeoutError(f"the count was stopped at {digits_of(count.found)} solutions; there may be more")
-    return count.solutions
+    def attach(self, trees: list[Tree], copies: int, run: Run) -> None:
+        """Takes up the run's saved count of these very trees, if it has one."""
+        digest = hashlib.sha256()
+        for tree in trees:
+            digest.update(
+                repr((type(tree).__name__, tree.board.placement.tolist(), tree.cells.tolist())).encode()
+            )
+        key = f"count {digest.hexdigest()[:16]}"
+        saved = run.recall(key)
+        self._parts = _checked_parts(saved, trees) if saved else [(0, [Branch()]) for _ in trees]
+        self._trees, self._copies = trees, copies
+        run.remember(key, self._document)
+
+    def explore(self, run: Run, crew: Crew) -> bool:
+        """Counts until the run stops. Tells whether the count is complete."""
+        for index, tree in enumerate(self._trees):
+            count, branches = self._parts[index]
+            exploration = Exploration(tree, run, crew, branches=branches)
+            for outcome in exploration:
+                count += outcome.solutions
+                self._parts[index] = count, exploration.unfinished  # in one step, so that a save sees both
+                if len(outcome.best):
+                    run.offer(tree.board_after(outcome.best))
+            if not exploration.is_complete:
+                return False
+        return True
+
+    def _document(self) -> list[dict[str, Any]]:
+        return [
+            {"solutions": count, "branches": [[branch.floor, *branch.path.tolist()] for branch in branches]}
+            for count, branches in self._parts
+        ]
+
+
+def _checked_parts(saved: Any, trees: list[Tree]) -> list[tuple[int, list[Branch]]]:
+    try:
+        parts = []
+        for tree, part in zip(trees, saved, strict=True):
+            branches = [Branch(np.array(path, np.int32), int(floor)) for floor, *path in part["branches"]]
+            for path, floor in branches:
+                options, designs = (
+                    len(tree.stock.sides),
+                    np.bincount(path[:-1] // 4, minlength=len(tree.stock.twins)),
+                )
+                fits = 0 <= floor < len(path) <= len(tree.cells) and 0 <= path[-1] <= options
+                if not fits or (designs > tree.stock.twins).any():
+                    raise ValueError("a branch is not in the tree")
+            parts.append((int(part["solutions"]), branches))
+    except (KeyError, OverflowError, TypeError, ValueError) as error:
+        raise PuzzleError(f"the count in the checkpoint is damaged: {error}") from None
+    return parts

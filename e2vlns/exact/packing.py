@@ -12,9 +12,10 @@ from e2vlns.core.geometry import EMPTY, Cell, Ints
 from e2vlns.core.orders import Order, stored_order
 from e2vlns.core.stock import Stock
 from e2vlns.exact.estimate import planned_order
-from e2vlns.exact.tasks import NO_RECORD, Branch, Crew, Exploration
+from e2vlns.exact.tasks import NO_RECORD, Branch, Exploration
 from e2vlns.exact.trees import LenientTree
 from e2vlns.search.base import Search
+from e2vlns.search.crew import Crew
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations

@@ -16,8 +16,9 @@ from e2vlns.core.geometry import Ints
 from e2vlns.exact import kernels
 from e2vlns.exact.estimate import Estimate
 from e2vlns.exact.estimate_model import Floats
-from e2vlns.exact.tasks import Branch, Crew, Exploration
+from e2vlns.exact.tasks import Branch, Exploration
 from e2vlns.exact.trees import Tree
+from e2vlns.search.crew import Crew
 from e2vlns.search.run import Run
 
 if TYPE_CHECKING:

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from e2vlns.core.checks import worker_count
 from e2vlns.core.geometry import Ints
 from e2vlns.exact import kernels
 from e2vlns.exact.trees import Tree
-from e2vlns.search.executors import Pool
-from e2vlns.search.run import POLL_SECONDS, Run
+from e2vlns.search.crew import Crew
+from e2vlns.search.run import Run
 
 NO_RECORD = -1
 _FIRST_TASK = 1 << 10  # placements; tasks start small so that the tree is soon split among the workers
@@ -90,42 +88,6 @@ class _WarmUp:
         run_task(TreeTask(self.kind.smallest(), [Branch()], 1, 1))
 
 
-class Crew(NamedTuple):
-    """Who runs the tasks. The default is the calling thread."""
-
-    pool: Pool | None = None
-    is_remote: bool = False  # if so, outcomes are taken as they come, and a run is not repeatable
-
-    @property
-    def tasks(self) -> int:
-        """How many may be under way at once."""
-        return 2 * self.pool.size() if self.pool else 1
-
-    def submit(self, task: TreeTask) -> Future[TreeOutcome]:
-        if self.pool:
-            return self.pool.submit(run_task, task)
-        future: Future[TreeOutcome] = Future()
-        future.set_result(run_task(task))
-        return future
-
-
-@contextmanager
-def hired_crew(workers: int | None, pool: Pool | None = None) -> Iterator[Crew]:
-    """A user's pool, which is left running, or threads. Without `workers`, one for each core."""
-    cores = worker_count(None)
-    workers = workers or cores
-    if pool:
-        yield Crew(pool, is_remote=True)
-    elif workers == 1:
-        yield Crew()
-    else:
-        threads = ThreadPoolExecutor(min(workers, cores), "e2vlns-exact")  # more would only delay a stop
-        try:
-            yield Crew(Pool(threads, workers))
-        finally:
-            threads.shutdown(cancel_futures=True)
-
-
 class Exploration:
     """A walk through a tree. Iterating gives each task's outcome, until the tree or the run ends.
 
@@ -149,6 +111,11 @@ class Exploration:
     @property
     def is_complete(self) -> bool:
         return not self._waiting and not self._running
+
+    @property
+    def unfinished(self) -> list[Branch]:
+        """The part of the tree whose outcomes have not been given."""
+        return [*self._waiting, *(branch for task in self._running.values() for branch in task.branches)]
 
     def __iter__(self) -> Iterator[TreeOutcome]:
         self._run.prepare(_WarmUp(type(self._tree)))
@@ -174,7 +141,7 @@ class Exploration:
             task = TreeTask(
                 self._tree, branches, budget, _SCANS_PER_PLACEMENT * longest, self._keep, self._record
             )
-            self._running[self._crew.submit(task)] = task
+            self._running[self._crew.submit(run_task, task)] = task
             del self._waiting[:share]
             self._size = min(2 * self._size, longest)
 
@@ -190,14 +157,9 @@ class Exploration:
             waiting.extend(waiting.pop(min(floors)[1]).halves())
 
     def _collect(self) -> TreeOutcome | None:
-        if not self._crew.is_remote:  # oldest first, and without a look at the clock, so that runs repeat
-            future = next(iter(self._running))
-        else:
-            wait(self._running, POLL_SECONDS, FIRST_COMPLETED)  # it does not always see a cancelled future
-            if (done := next((future for future in self._running if future.done()), None)) is None:
-                return None
-            future = done
-        if (outcome := self._outcome_of(future)) is None:
+        if (future := self._crew.next_done(self._running)) is None:
+            return None
+        if (outcome := self._crew.outcome_of(future, self._run.stats)) is None:
             self._waiting += self._running.pop(future).branches
             return None
         self._waiting[:0] = outcome.leftover
@@ -207,17 +169,4 @@ class Exploration:
         self._record = outcome.record
         self._run.count(outcome.placements)
         self._run.stats["placements"] += outcome.placements
-        return outcome
-
-    def _outcome_of(self, future: Future[TreeOutcome]) -> TreeOutcome | None:
-        """None for a task that was lost with its worker."""
-        pool = self._crew.pool
-        if not (pool and self._crew.is_remote):
-            return future.result()
-        try:
-            outcome = future.result()
-        except Exception as error:
-            pool.note_loss(error)
-            return None
-        pool.note_answer()
         return outcome

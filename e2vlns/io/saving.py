@@ -50,15 +50,15 @@ def format_for(thing: Thing, target: Target) -> str:
     return (_SUFFIXES | LIST_SUFFIXES if isinstance(thing, Puzzle) else _SUFFIXES).get(suffix, "e2vlns")
 
 
-def encode(thing: Thing, format: str, *, numbers: bool = False) -> bytes:
+def encode(thing: Thing, format: str, *, numbers: bool = False, count_from: int = 0) -> bytes:
     """The content of a file in that format. Raises PuzzleError if the format cannot hold the thing."""
     if format not in PICTURE_FORMATS:
         return (_WRITERS[format](thing) + "\n").encode()
     from e2vlns import plotting
 
     if format == "png":
-        return plotting.to_png(thing, numbers=numbers)
-    return plotting.to_svg(thing, numbers=numbers).encode()
+        return plotting.to_png(thing, numbers=numbers, count_from=count_from)
+    return plotting.to_svg(thing, numbers=numbers, count_from=count_from).encode()
 
 
 def write(data: bytes, target: Target) -> None:

@@ -52,6 +52,17 @@ def view(_: Any, base: Any, offset: Any, dtype: Any) -> Any:
 
 
 @intrinsic
+def at_address(_: Any, address: Any, dtype: Any) -> Any:
+    """A pointer to `dtype` from an address held as a number. The caller keeps its array alive."""
+    result = types.CPointer(dtype.instance_type)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], context.get_value_type(result))
+
+    return result(types.int64, dtype), generate
+
+
+@intrinsic
 def distance(_: Any, start: Any, end: Any) -> Any:
     """The bytes from one address to another."""
 
@@ -141,34 +152,25 @@ def short_loop(_: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, address: Any) -> Any:
-    """Asks for the cache line at a byte pointer, which need not be valid."""
+    """Fetches the line at a byte pointer, which need not be valid, into the second-level cache."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        read, keep, data = map(_WORD, (0, 3, 1))
+        read, keep, data = map(_WORD, (0, 2, 1))
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), args[0], read, keep, data)
 
     return types.void(address), generate
 
 
 @intrinsic
-def sift(
-    _: Any, out: Any, tiles: Any, merits: Any, count: Any, offered: Any, lines: Any, need: Any, tag: Any
-) -> Any:
-    """Writes `tag | tile` for each of up to LANES tiles that is on offer and has the merit needed.
+def lanes_on_offer(_: Any, tiles: Any, count: Any, offered: Any, lines: Any) -> Any:
+    """A bit for each of up to LANES tiles whose piece is on offer. It reads LANES whatever `count` is.
 
-    Gives the number kept. It has no branch, and reads and writes LANES elements whatever `count` is.
-    `tiles` and `out` point to uint32, `merits` to float32, and `offered` to `lines` lines of piece bits.
+    `tiles` points to uint32, and `offered` to `lines` lines of piece bits.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        out, tiles, merits, count, offered, lines, need, tag = args
-
-        def spread(value: Any) -> Any:
-            blank = ir.VectorType(value.type, LANES)(ir.Undefined)
-            return builder.shuffle_vector(builder.insert_element(blank, value, _WORD(0)), blank, _WORDS(0))
-
-        tile = _load(builder, tiles)
-        piece = builder.lshr(tile, _WORDS(2))
+        tiles, count, offered, lines = args
+        piece = builder.lshr(_load(builder, tiles), _WORDS(2))
         index, bits = builder.lshr(piece, _WORDS(5)), cgutils.alloca_once(builder, _WORDS)
 
         def look_up(line: Any) -> Any:
@@ -178,26 +180,44 @@ def sift(
         builder.store(look_up(_WORD(0)), bits)
         with cgutils.for_range(builder, lines, start=_WORD(1)) as loop:
             _mark_short(builder)
-            here = builder.icmp_unsigned("==", builder.lshr(piece, _WORDS(8)), spread(loop.index))
+            here = builder.icmp_unsigned("==", builder.lshr(piece, _WORDS(8)), _spread(builder, loop.index))
             builder.store(builder.select(here, look_up(loop.index), builder.load(bits)), bits)
         keep = builder.trunc(builder.lshr(builder.load(bits), builder.and_(piece, _WORDS(31))), _FLAGS)
-        keep = builder.and_(keep, builder.icmp_signed("<", _WORDS(list(range(LANES))), spread(count)))
-        keep = builder.and_(keep, builder.fcmp_ordered(">=", _load(builder, merits, need.type), spread(need)))
-        tagged = builder.or_(tile, spread(tag))
-        packed = _call(
-            builder,
-            f"llvm.experimental.vector.compress.v{LANES}i32",
-            _WORDS,
-            tagged,
-            keep,
-            _WORDS(ir.Undefined),
-        )
-        builder.store(packed, builder.bitcast(out, _WORDS.as_pointer()), align=4)
-        return builder.ctpop(_lane_bits(builder, keep))
+        is_listed = builder.icmp_signed("<", _WORDS(list(range(LANES))), _spread(builder, count))
+        return _lane_bits(builder, builder.and_(keep, is_listed))
 
-    return types.int64(
-        out, tiles, merits, types.int32, offered, types.int32, types.float32, types.uint32
-    ), generate
+    return types.int64(tiles, types.int32, offered, types.int32), generate
+
+
+@intrinsic
+def lanes_reaching(_: Any, numbers: Any, least: Any) -> Any:
+    """A bit for each of LANES float32 that is at least `least`. NaN never is."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        numbers = _load(builder, args[0], args[1].type)
+        return _lane_bits(builder, builder.fcmp_ordered(">=", numbers, _spread(builder, args[1])))
+
+    return types.int64(numbers, types.float32), generate
+
+
+@intrinsic
+def pack_lanes(_: Any, target: Any, source: Any, lanes: Any, addend: Any) -> Any:
+    """Writes `source[lane] + addend` for each lane in the set, one after another. It overwrites LANES."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        add = builder.fadd if isinstance(source.dtype, types.Float) else builder.add
+        sums = builder.bitcast(add(_load(builder, args[1], args[3].type), _spread(builder, args[3])), _WORDS)
+        keep = builder.bitcast(builder.trunc(args[2], ir.IntType(LANES)), _FLAGS)
+        name = f"llvm.experimental.vector.compress.v{LANES}i32"
+        packed = _call(builder, name, _WORDS, sums, keep, _WORDS(ir.Undefined))
+        builder.store(packed, builder.bitcast(args[0], _WORDS.as_pointer()), align=4)
+
+    return types.void(target, source, types.int64, source.dtype), generate
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    blank = ir.VectorType(value.type, LANES)(ir.Undefined)
+    return builder.shuffle_vector(builder.insert_element(blank, value, _WORD(0)), blank, _WORDS(0))
 
 
 def _load(builder: Any, address: Any, element: Any = _WORD) -> Any:

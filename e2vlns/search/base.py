@@ -27,11 +27,14 @@ class Search(ABC):
         gives_full_board: if true, any holes in the result are filled, also when the run is cut short.
         has_own_goal: if true, the search wants something other than joins. A perfect board then neither
             ends its run nor makes its status OPTIMAL.
+        shares_executor: if true, `solve` runs it in the calling process and gives it the executor as
+            `run.pool`. Otherwise copies of it run on the executor as independent tasks.
     """
 
     name: str = "search"
     gives_full_board: bool = False
     has_own_goal: bool = False
+    shares_executor: bool = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

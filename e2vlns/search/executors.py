@@ -1,4 +1,4 @@
-"""A user's executor or Dask client behind one face. No call waits for an answer, and Dask is not imported."""
+"""One interface for `concurrent.futures` executors and Dask clients. It never blocks or imports Dask."""
 
 from __future__ import annotations
 
@@ -28,6 +28,14 @@ class ExecutorLike(Protocol):
     def submit(self) -> Callable[..., Any]: ...
 
 
+class PoolError(Exception):
+    """The executor can do no more. This sets its errors apart from those of the user's callbacks."""
+
+    def __init__(self, cause: Exception) -> None:
+        super().__init__(cause)
+        self.cause = cause
+
+
 class Pool:
     """Runs tasks on an executor, which stays its owner's to shut down."""
 
@@ -35,7 +43,7 @@ class Pool:
 
     def __init__(self, executor: ExecutorLike, workers: int | None) -> None:
         self._executor, self._workers = executor, workers
-        self._losses = 0
+        self._losses, self.is_used = 0, False
 
     def size(self) -> int:
         """How many tasks can run at once just now; at least 1."""
@@ -45,6 +53,13 @@ class Pool:
         return self._workers or (stated if isinstance(stated, int) and stated > 0 else worker_count(None))
 
     def submit(self, function: Callable[[Any], Answer], task: object) -> Future[Answer]:
+        self.is_used = True
+        try:
+            return self._send(function, task)
+        except Exception as error:
+            raise PoolError(error) from None
+
+    def _send(self, function: Callable[[Any], Answer], task: object) -> Future[Answer]:
         future: Future[Answer] = self._executor.submit(function, task)
         return future
 
@@ -55,7 +70,7 @@ class Pool:
         """Bears with a task that failed, as when its worker dies. Raises once nothing else comes."""
         self._losses += 1
         if self._losses > _TOLERATED_LOSSES + 2 * self.size():
-            raise error
+            raise PoolError(error) from None
 
 
 class _DaskPool(Pool):
@@ -73,13 +88,15 @@ class _DaskPool(Pool):
         self._census_due = 0.0
 
     def size(self) -> int:
-        self._check_connection()
+        if self._client.status != "running":
+            raise PoolError(
+                ConnectionError(f"the Dask client has lost its scheduler: it is {self._client.status}")
+            )
         if time.monotonic() >= self._census_due and (self._census is None or self._census.done()):
             self._census = self._on_loop(self._take_census)
         return max(1, min(self._threads, self._workers or self._threads))
 
-    def submit(self, function: Callable[[Any], Answer], task: object) -> Future[Answer]:
-        self._check_connection()
+    def _send(self, function: Callable[[Any], Answer], task: object) -> Future[Answer]:
         # Inside a partial, the task is safe from Dask's search of arguments for its own keys.
         call, key = partial(function, task), f"e2vlns-{uuid.uuid4().hex}"
         remote = self._client.submit(call, key=key, **self._options)
@@ -104,10 +121,6 @@ class _DaskPool(Pool):
             return await call()
 
         return asyncio.run_coroutine_threadsafe(answer(), self._client.loop.asyncio_loop)
-
-    def _check_connection(self) -> None:
-        if self._client.status != "running":
-            raise ConnectionError(f"the Dask client has lost its scheduler: it is {self._client.status}")
 
 
 def _pass_on(future: Future[Answer], fetch: Future[Answer]) -> None:

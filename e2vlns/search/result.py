@@ -63,6 +63,7 @@ class Result(Drawable):
         iterations: the work done, in the search's own unit.
         history: the start and each new best board, as (runtime, iteration, score, placed, stage).
         stats: counters of the searches that took part, such as placements or beam width.
+        best_boards: the distinct full boards with the best score that the search reported, up to 100.
         start: the board that the run began with, which is what its status is about.
         seed: the seed that repeats the run under the same iteration limit. None if a Generator was given.
         bound: a proved upper limit on the score of what the search was asked, or None.
@@ -77,6 +78,7 @@ class Result(Drawable):
     history: History = field(default_factory=History)
     stats: Mapping[str, float] = field(default_factory=dict)
     _: KW_ONLY
+    best_boards: tuple[Board, ...] = ()
     start: Board | None = None
     seed: int | None = None
     bound: int | None = None

@@ -7,7 +7,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from e2vlns.core.board import Board, checked_board, legal_part
 from e2vlns.core.checks import Seed, repeatable_seed
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import fill_greedily
+from e2vlns.search.executors import Pool
 from e2vlns.search.loading import load_once
 from e2vlns.search.memory import default_memory
 from e2vlns.search.progress import ProgressLine
@@ -24,6 +25,7 @@ from e2vlns.search.stops import NEVER, MaxIterations, MaxRuntime, Progress, Stop
 if TYPE_CHECKING:
     from e2vlns.search.base import Search
 
+_MOST_BEST_BOARDS = 100
 POLL_SECONDS = 0.02  # about how often a search should ask whether to stop
 
 OnBest = Callable[[Progress], object]
@@ -40,7 +42,11 @@ class Run:
         rng: the random generator to draw from, so that a seed repeats the run.
         iterations: the total given to `count`.
         stats: a Counter that all stages share, and that becomes `Result.stats`.
-        bound, objective, objective_bound: set these to report them, as described in `Result`.
+        bound: set this to report a limit on the score, as `Result.bound`.
+        objective: set this to report the best board's value by your own objective.
+        objective_bound: set this to report a limit on that objective.
+        note: set this to add a few words to the progress line.
+        pool: the executor that `solve` was given, for a search that `shares_executor`; otherwise None.
     """
 
     def __init__(
@@ -53,6 +59,8 @@ class Run:
         *,
         has_own_goal: bool = False,
         memory: float | None = None,
+        pool: Pool | None = None,
+        saved: dict[str, Any] | None = None,
         parent: Run | None = None,
     ) -> None:
         if on_best is not None and not callable(on_best):
@@ -60,6 +68,7 @@ class Run:
         self.name, self.best, self.iterations = name, board, 0
         self._seed = repeatable_seed(seed)
         self.rng = np.random.default_rng(self._seed)
+        self.note = ""
         self.bound: int | None = None
         self.objective: float | None = None
         self.objective_bound: float | None = None
@@ -70,7 +79,10 @@ class Run:
         self._has_own_goal = has_own_goal
         self._chain: list[Run] = [self, *(parent._chain if parent else ())]
         self._top = self._chain[-1]
-        self._memory, self._ceiling = memory, board.puzzle.max_score  # only the top run's are used
+        self.pool: Pool | None = parent.pool if parent else pool
+        # Only the top run's are used.
+        self._memory, self._ceiling, self._saved = memory, board.puzzle.max_score, saved
+        self._equals = {board: None} if board.is_full else {}  # of the best, in the order found
         self._started = time.perf_counter()
         self._history = [Improvement(0.0, 0, board.score, board.placed, "start")]
         self._ended: Status | None = None
@@ -91,9 +103,15 @@ class Run:
         """
         checked_board(board, "what is offered", self.best.puzzle)
         with self.lock:
-            if not self._runs_that_take(board, force):
+            top = self._top
+            is_equal = board.score == top.best.score and len(top._equals) < _MOST_BEST_BOARDS
+            if not (is_equal or self._runs_that_take(board, force)):
                 return False
             takers = self._runs_that_take(board := legal_part(board), force)
+            if top in takers and board.score != top.best.score:
+                top._equals.clear()
+            if board.is_full and (top in takers or board.score == top.best.score):
+                top._equals[board] = None
             for run in takers:
                 run.best = board
                 run._history.append(
@@ -213,6 +231,29 @@ class Run:
         seed = int(self.rng.integers(2**63))
         return Run(self.name, board, stop, seed, has_own_goal=self._has_own_goal, parent=self)
 
+    @property
+    def has_checkpoint(self) -> bool:
+        """Whether what is given to `remember` outlives this call."""
+        return self._top._saved is not None
+
+    def remember(self, key: str, state: Callable[[], Any]) -> None:
+        """Keeps a search's state in the checkpoint, if there is one.
+
+        Args:
+            key: a name for it.
+            state: gives something that JSON can hold. Each save calls it, perhaps on another thread, while
+                holding `run.lock`.
+        """
+        with self.lock:
+            if self._top._saved is not None:
+                self._top._saved[key] = state
+
+    def recall(self, key: str) -> Any:
+        """The state that was last remembered under that key, in this call or an earlier one, or None."""
+        with self.lock:
+            state = (self._top._saved or {}).get(key)
+            return state() if callable(state) else state
+
     def prepare(self, warm_up: Callable[[], object], compiles: bool = True) -> None:
         """Loads a library or its kernels, once in each process. A compilation by Numba stops the clock.
 
@@ -254,6 +295,7 @@ class Run:
                 self.iterations,
                 History(self._history),
                 stats,
+                best_boards=tuple(self._top._equals)[:_MOST_BEST_BOARDS] if self is self._top else (),
                 start=self._start,
                 seed=self._seed if isinstance(self._seed, int) else None,
                 bound=min(bounds, default=None),
@@ -266,7 +308,7 @@ class Run:
         board = self._top.best
         words = [f"{self.name}: {board.score}/{board.puzzle.max_score}"]
         words += [f"{board.placed} placed"] * (not board.is_full)
-        return ", ".join(filter(None, [*words, self.result().remark]))
+        return "; ".join(filter(None, [", ".join(filter(None, [*words, self.result().remark])), self.note]))
 
 
 class Pacer:

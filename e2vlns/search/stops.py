@@ -18,8 +18,10 @@ class Progress:
 
     Attributes:
         board: the best board so far.
-        runtime, iterations: since the run began.
-        runtime_since_best, iterations_since_best: since that board was found.
+        runtime: seconds since the run began.
+        iterations: iterations since the run began.
+        runtime_since_best: seconds since that board was found.
+        iterations_since_best: iterations since that board was found.
     """
 
     board: Board

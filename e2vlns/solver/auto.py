@@ -32,6 +32,7 @@ class AutoSearch(Search):
 
     name = "auto"
     gives_full_board = True
+    shares_executor = True
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
@@ -81,7 +82,8 @@ class AutoSearch(Search):
         return status
 
     def _is_within_reach(self, placements: float, run: Run) -> bool:
-        left = min(_PLACEMENTS_PER_SECOND * self._workers * run.seconds_left(), run.iterations_left())
+        workers = run.pool.size() if run.pool else self._workers
+        left = min(_PLACEMENTS_PER_SECOND * workers * run.seconds_left(), run.iterations_left())
         return placements < (_UNLIMITED_PLACEMENTS if left == math.inf else _LONG_SHOT * left)
 
     def _backtrack(self, board: Board, to_first: float, run: Run) -> Status | None:

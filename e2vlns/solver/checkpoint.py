@@ -14,7 +14,6 @@ from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed
 from e2vlns.core.errors import PuzzleError
 from e2vlns.io.atomic import check_writable, write_atomically
-from e2vlns.search.result import Result
 from e2vlns.search.run import OnBest, Run
 from e2vlns.search.stops import Progress
 from e2vlns.solver.lock import locked
@@ -30,12 +29,14 @@ class Checkpoint:
     Attributes:
         earlier: what the calls before this one achieved.
         seeds: the streams that none of them used.
+        state: what the searches remember. The run adds to it.
         run: the run to save, once it has begun.
     """
 
     def __init__(self, path: Path, earlier: SavedRun) -> None:
         self.earlier = earlier
         self.seeds = Seeds(earlier.entropy, earlier.seeds_used, self.save)
+        self.state = dict(earlier.state or {})
         self._path = path
         self.run: Run | None = None
         self._has_warned = False
@@ -57,6 +58,9 @@ class Checkpoint:
 
     @contextlib.contextmanager
     def saving_now_and_then(self) -> Iterator[None]:
+        assert self.run
+        for board in self.earlier.best_boards:
+            self.run.offer(board)
         is_over = threading.Event()
 
         def keep_saving() -> None:
@@ -80,7 +84,7 @@ class Checkpoint:
             return
         with run.lock:
             try:
-                write_atomically(self._path, encode(self._totals(run.result())))
+                write_atomically(self._path, encode(self._totals(run)))
             except OSError as error:
                 run.stats["checkpoint_saved"] = 0
                 if not self._has_warned:
@@ -94,8 +98,8 @@ class Checkpoint:
             else:
                 run.stats["checkpoint_saved"], self._has_warned = 1, False
 
-    def _totals(self, now: Result) -> SavedRun:
-        earlier = self.earlier
+    def _totals(self, run: Run) -> SavedRun:
+        earlier, now = self.earlier, run.result()
         steps = [
             step._replace(
                 runtime=earlier.runtime + step.runtime, iteration=earlier.iterations + step.iteration
@@ -109,6 +113,8 @@ class Checkpoint:
             earlier.runtime + now.runtime,
             earlier.iterations + now.iterations,
             (*earlier.history, *steps),
+            now.best_boards,
+            {key: run.recall(key) for key in self.state},
         )
 
 
@@ -118,11 +124,9 @@ def open_checkpoint(path: str | os.PathLike[str], start: Board, seed: Seed) -> I
     target, entropy = _checked_path(path), entropy_of(seed)
     with locked(target):
         earlier = read(target, start.puzzle) if target.exists() else SavedRun(start, entropy)
-        earlier = replace(
-            earlier,
-            board=max(earlier.board, start, key=lambda board: (board.score, board.placed)),
-            entropy=earlier.entropy if seed is None else entropy,
-        )
+        if (start.score, start.placed) > (earlier.board.score, earlier.board.placed):
+            earlier = replace(earlier, board=start, best_boards=())
+        earlier = replace(earlier, entropy=earlier.entropy if seed is None else entropy)
         write_atomically(target, encode(earlier))  # only a real write shows a full disk
         yield Checkpoint(target, earlier)
 

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
 import queue
-import tempfile
 import time
-import warnings
 from concurrent.futures import Future
 
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.search.base import Search
-from e2vlns.search.executors import Pool
+from e2vlns.search.crew import Lease
+from e2vlns.search.executors import Pool, PoolError
 from e2vlns.search.result import Status
 from e2vlns.search.run import POLL_SECONDS, Run
 from e2vlns.solver.auto import status_of_puzzle
@@ -51,23 +49,9 @@ class RemoteSearch(Search):
                     dispatch.collect()
             except KeyboardInterrupt:
                 dispatch.ending = Status.INTERRUPTED
-            except _PoolError as failure:
-                if not run.stats["tasks"]:
-                    raise failure.cause from None
-                _warn(f"the executor failed, so the search ends with its best board: {failure.cause!r}")
-                dispatch.ending = Status.INTERRUPTED
             ending = dispatch.ending
             dispatch.call_in()
-        if not run.stats["tasks"] and ending is None:
-            _warn("no task came back from the executor in time, so nothing was searched")
         return ending or (status_of_puzzle(run) if dispatch.is_infeasible else None)
-
-
-class _PoolError(Exception):
-    """The executor can do no more. It sets such errors apart from those of the user's callbacks."""
-
-    def __init__(self, cause: Exception) -> None:
-        self.cause = cause
 
 
 class _Dispatch:
@@ -80,19 +64,12 @@ class _Dispatch:
         self._running: dict[Future[SearchOutcome], int] = {}  # each with the iterations promised to it
         self._done: queue.SimpleQueue[Future[SearchOutcome]] = queue.SimpleQueue()
         self._longest = _LONGEST_SECONDS
-        self._lease: str | None = None
-        with contextlib.suppress(OSError):  # then tasks just run to their own limit
-            descriptor, self._lease = tempfile.mkstemp(prefix="e2vlns-run-")
-            os.close(descriptor)
-        run.stats.update(tasks=0, lost_tasks=0)
+        self._lease = Lease(is_remote=True)
 
     def hand_out(self) -> None:
         """Fills the vacancies, or as many as it can before the stop is due another look."""
         until = time.perf_counter() + POLL_SECONDS
-        try:
-            size = self._pool.size()
-        except Exception as error:
-            raise _PoolError(error) from None
+        size = self._pool.size()
         while (vacancies := size - len(self._running)) > 0 and time.perf_counter() < until:
             seconds, iterations = self._next_seconds(size), self._next_iterations(vacancies)
             if seconds <= 0 or iterations == 0:
@@ -101,10 +78,7 @@ class _Dispatch:
             task = SearchTask(
                 search.method, self._start, seed, seconds, iterations, search.memory, self._lease
             )
-            try:
-                future = self._pool.submit(run_task, task)
-            except Exception as error:
-                raise _PoolError(error) from None
+            future = self._pool.submit(run_task, task)
             self._running[future] = iterations or 0
             future.add_done_callback(self._done.put)
 
@@ -164,29 +138,17 @@ class _Dispatch:
     def _lose(self, error: Exception) -> None:
         self._run.stats["lost_tasks"] += 1
         self._longest = max(self._longest / 2, _SHORTEST_SECONDS)  # the likeliest cause is want of memory
-        try:
-            self._pool.note_loss(error)
-        except Exception:
-            raise _PoolError(error) from None
+        self._pool.note_loss(error)
 
     def call_in(self) -> None:
         """Tells the tasks that can see the lease to end now, and waits a moment for their boards."""
-        self._end_lease()
+        self._lease.end()
         until = time.perf_counter() + _GRACE_SECONDS
-        with contextlib.suppress(_PoolError):
+        with contextlib.suppress(PoolError):
             while self._running and not self._run.best.is_perfect and time.perf_counter() < until:
                 self.collect()
 
     def close(self) -> None:
-        self._end_lease()
+        self._lease.end()
         for future in self._running:
             future.cancel()
-
-    def _end_lease(self) -> None:
-        if self._lease:
-            with contextlib.suppress(OSError):
-                os.unlink(self._lease)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=2)

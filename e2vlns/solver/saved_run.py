@@ -1,8 +1,11 @@
 """The checkpoint format: a board's JSON document with one more key, which has a version of its own."""
 
+import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from e2vlns.core.board import Board
 from e2vlns.core.checks import real_number, whole_number
@@ -11,7 +14,7 @@ from e2vlns.core.puzzle import Puzzle
 from e2vlns.io.native import field, from_document, json_text, to_document
 from e2vlns.search.result import Improvement
 
-VERSION = 1
+VERSION = 2
 MAX_HISTORY = 200
 
 
@@ -25,6 +28,8 @@ class SavedRun:
     runtime: float = 0.0
     iterations: int = 0
     history: tuple[Improvement, ...] = ()
+    best_boards: tuple[Board, ...] = ()
+    state: Mapping[str, Any] | None = None  # see `Run.remember`
 
 
 def encode(saved: SavedRun) -> bytes:
@@ -37,8 +42,16 @@ def encode(saved: SavedRun) -> bytes:
         "history": [
             step._asdict() | {"runtime": round(step.runtime, 3)} for step in saved.history[-MAX_HISTORY:]
         ],
+        "best_boards": [board.placement.ravel().tolist() for board in saved.best_boards],
+        "state_digest": _digest(saved.state or {}),
+        "state": saved.state or {},
     }
     return (json_text(to_document(saved.board) | {"checkpoint": progress}) + "\n").encode()
+
+
+def _digest(state: Mapping[str, Any]) -> str:
+    """Damage to a search's state could spoil a count, so it must not pass unseen."""
+    return hashlib.sha256(json.dumps(json.loads(json.dumps(state)), sort_keys=True).encode()).hexdigest()[:16]
 
 
 def read(path: Path, puzzle: Puzzle) -> SavedRun:
@@ -67,13 +80,15 @@ def _decode(data: bytes) -> SavedRun:
         progress = field(document, "checkpoint", dict)
         version = whole_number(field(progress, "version"), '"version"', 1)
         if version <= VERSION:
+            board = _board(document)
             return SavedRun(
-                _board(document),
+                board,
                 _whole(progress, "entropy"),
                 _whole(progress, "seeds_used"),
                 _seconds(progress),
                 _whole(progress, "iterations"),
                 tuple(map(_improvement, field(progress, "history", list))),
+                *(_search_state(progress, board) if version > 1 else ((), {})),
             )
     except (PuzzleError, OverflowError) as error:
         raise PuzzleError(f"it is damaged or too new: {error}") from None
@@ -89,6 +104,15 @@ def _board(document: dict[str, object]) -> Board:
     if board.score != field(document, "score"):
         raise PuzzleError(f"its board scores {board.score}, which is not the score it states")
     return board
+
+
+def _search_state(progress: dict[str, Any], best: Board) -> tuple[tuple[Board, ...], dict[str, Any]]:
+    boards = tuple(Board(best.puzzle, tiles) for tiles in field(progress, "best_boards", list))
+    if any(board.score != best.score or board.rim_errors for board in boards):
+        raise PuzzleError('one of its "best_boards" is not legal, or has another score')
+    if _digest(state := field(progress, "state", dict)) != field(progress, "state_digest"):
+        raise PuzzleError('its "state" has been changed')
+    return boards, state
 
 
 def _improvement(record: object) -> Improvement:

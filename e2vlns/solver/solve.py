@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,7 +15,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.puzzle import Puzzle, starting_board
 from e2vlns.io.clues import warn_of_loose_clues
 from e2vlns.search.base import Search, carry_out
-from e2vlns.search.executors import ExecutorLike, as_pool
+from e2vlns.search.executors import ExecutorLike, PoolError, as_pool
 from e2vlns.search.memory import checked_memory
 from e2vlns.search.pipeline import status_for_start
 from e2vlns.search.result import Result, Status
@@ -64,10 +65,10 @@ def solve(
         stop: a further reason to end, such as `TargetScore(465)` or a function of a `Progress`.
         on_best: called with a `Progress` for each new best board.
         progress: whether to show a progress line. By default, only in a notebook.
-        checkpoint: a file that gets each new best board before it is announced. If it exists, the run resumes
-            with its board to beat, on seeds that it has not used. `load_board` reads it.
-        executor: a `concurrent.futures.Executor` or a Dask client, to run the search as independent tasks.
-            It is left running.
+        checkpoint: a file that gets each new best board before it is announced, and the beam's state every
+            few seconds. If it exists, the run goes on from there. `load_board` reads it.
+        executor: a `concurrent.futures.Executor` or a Dask client, whose workers share the search. It is
+            left running.
         memory: the most bytes for the search; with an executor, for each task. By default 2 GB, or half of
             what the machine, the container and the process's limits leave free if that is less.
         region: the only cells that may change: a label, a (row, col), a list of those, a `Region` or a mask.
@@ -97,12 +98,23 @@ def solve(
         return solve_within(puzzle_or_board, region, search, threads, limit, on_best, again)
     pool = None if executor is None else as_pool(executor, workers)
     with contextlib.nullcontext() if checkpoint is None else open_checkpoint(checkpoint, start, seed) as file:
-        if pool:
+        if pool and not search.shares_executor:
             seeds = file.seeds if file else Seeds(entropy_of(seed))
             search = RemoteSearch(search, pool, seeds, memory)
 
         best, announce = (file.earlier.board, file.saving_before(on_best)) if file else (start, on_best)
-        run = Run(search.name, best, limit, 0, announce, has_own_goal=search.has_own_goal, memory=memory)
+        run = Run(
+            search.name,
+            best,
+            limit,
+            0,
+            announce,
+            has_own_goal=search.has_own_goal,
+            memory=memory,
+            pool=pool,
+            saved=file.state if file else None,
+        )
+        run.stats.update({"tasks": 0, "lost_tasks": 0} if pool else {})
         if file:
             file.run = run
         whole = _Solve(search, start, repeatable_seed(seed), file)
@@ -123,7 +135,15 @@ class _Solve(Search):
         file = self._checkpoint
         with file.saving_now_and_then() if file else contextlib.nullcontext():
             self._seed = file.seeds.take() if file else self._seed
-            stage = run.stage(self._method, self._start, seed=self._seed)
+            try:
+                stage = run.stage(self._method, self._start, seed=self._seed)
+            except PoolError as failure:
+                if not run.stats["tasks"]:
+                    raise failure.cause from None
+                _warn(f"the executor failed, so the search ends with its best board: {failure.cause!r}")
+                return Status.INTERRUPTED
+        if run.pool and run.pool.is_used and not run.stats["tasks"] and stage.status == Status.TIMED_OUT:
+            _warn("no task came back from the executor in time, so it added nothing to the search")
         if self._method.has_own_goal and not file and stage.board != run.best:
             run.offer(stage.board, force=True)
         return status_for_start(stage, self._start, run, is_only_stage=True)
@@ -131,3 +151,7 @@ class _Solve(Search):
     @property
     def seed_used(self) -> int | None:
         return self._seed if isinstance(self._seed, int) else None
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=2)

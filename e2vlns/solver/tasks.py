@@ -1,15 +1,13 @@
 """The worker's side of a search on an executor."""
 
-import os
-import sys
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import Ints
 from e2vlns.search.base import Search, carry_out
+from e2vlns.search.crew import Lease
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations, Progress, Stop
@@ -22,7 +20,7 @@ class SearchTask(NamedTuple):
     seconds: float
     iterations: int | None
     memory: float | None
-    lease: str | None  # a file on the caller's machine that lasts as long as the task is wanted
+    lease: Lease
 
 
 class SearchOutcome(NamedTuple):
@@ -50,8 +48,8 @@ class _Deadline(Stop):
 
 def run_task(task: SearchTask) -> SearchOutcome:
     """Searches on one thread."""
-    is_lease_over, is_withdrawn = _lease_watch(task.lease), _dask_watch()
-    stop = _Deadline(time.monotonic() + task.seconds) | (lambda _: is_lease_over() or is_withdrawn())
+    is_withdrawn = task.lease.watch()
+    stop = _Deadline(time.monotonic() + task.seconds) | (lambda _: is_withdrawn())
     if task.iterations is not None:
         stop |= MaxIterations(task.iterations)
     search = task.search
@@ -60,20 +58,3 @@ def run_task(task: SearchTask) -> SearchOutcome:
     return SearchOutcome(
         result.board.placement, result.status, result.iterations, run.score_limit, result.objective
     )
-
-
-def _lease_watch(lease: str | None) -> Callable[[], bool]:
-    """Tells whether the lease has gone. A worker on another machine never sees it."""
-    if lease is None or not os.path.exists(lease):
-        return lambda: False
-    return lambda: not os.path.exists(lease)
-
-
-def _dask_watch() -> Callable[[], bool]:
-    """Tells whether Dask has dropped this task, as it does when the client cancels it or dies."""
-    try:
-        worker = sys.modules["distributed"].get_worker()
-        record = worker.state.tasks[worker.get_current_task()]
-    except (KeyError, ValueError, AttributeError):  # this is no Dask worker
-        return lambda: False
-    return lambda: bool(record.state == "cancelled")

@@ -2,3 +2,4 @@ from . import ancestry as ancestry
 from . import expand as expand
 from . import records as records
 from . import states as states
+from . import stepping as stepping

@@ -2,6 +2,9 @@
 
 A state is a row of bytes: a bit per piece on offer, the colours of the open ends on the frontier and,
 while the ranking is exact, a 16-bit code per colour that indexes the table of pairing gains.
+
+A child is a state that is not built yet: a word that names its parent and its tile, and a value. The value
+leaves out faults and look-ahead. The key, by which children are kept, has both.
 """
 
 from typing import Any, NamedTuple
@@ -9,122 +12,123 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from e2vlns.jit.intrinsics import LANES
-
-BLOCK = 64  # states handled together, few enough for the first-level cache
-TASK = 128 * BLOCK  # states that one thread takes at a time, and within which duplicates are dropped
+BLOCK = 128  # states handled together, few enough for the first-level cache
+TASK = 64 * BLOCK  # states that one thread takes at a time, and within which duplicates are dropped
+PAGE = 1024  # places for children that a thread reserves at a time
 SEEN_BITS = 12
+BINS, BINS_PER_UNIT, BINS_BELOW_CUT = 128, 12, 24  # of a step's histogram of keys
+NO_BIN = -(2**40)  # where a histogram starts before the step has a cut
+
+# A child's word: the parent's place in its block, the faults that the tile adds, and the tile.
+SLOT_SHIFT, FAULT_SHIFT, TILE_MASK = 17, 14, 2**14 - 1
+
+PLANNING, EXPANDING = range(2)  # the phases of a step
+ARRIVED, PAUSED, SHARE, OVERFLOWED = range(4)  # why `advance` returns
 
 Records = NDArray[Any]
 Record = Any
 
-# `gain[s]` is where side s finds its gain, from its colour's row of the table. `ahead` is the tile's
-# share of the next cell's row of `Lookahead.fits`. `twin` is the piece that comes on offer in its place.
-TILE = np.dtype([("pool", "u1", 4), ("gain", "i2", 4), ("ahead", "u2"), ("twin", "u2")])
-# `value` leaves out faults and look-ahead; `key`, by which children are chosen, has both.
-CHILD = np.dtype([("parent", "u4"), ("tile", "u2"), ("faults", "u2"), ("value", "f4"), ("key", "f4")])
-# `wanted` has a byte per side: the colour that it should show.
-PARENT = np.dtype([("value", "f4"), ("wanted", "u4"), ("ahead", "u4"), ("faults", "u4")])
+
+def _record(*fields: Any) -> np.dtype[Any]:
+    return np.dtype([(field, "i8") if isinstance(field, str) else field for field in fields], align=True)
+
+
+# How one cell is filled. Tables are held as addresses, so that many steps can share one. 0 is no table.
+STEP = _record(
+    "size",  # of a state, in bytes
+    "kind",  # steps of a kind have much the same keys
+    "known_count",
+    ("known", "i8", (4, 3)),  # rows of (8 × side, byte, colour): the frontier's byte, or if -1 that colour
+    "row",  # the first two known colours give the row of `starts`: this, plus two (byte, factor) terms
+    ("row_terms", "i8", 4),
+    "starts",  # uint32 per pair of colours, into `listed`; then the same for the pair swapped
+    "listed",  # uint32: the tiles that fit the frame here
+    "merits",  # float32: what each listed tile adds to the value
+    "write_count",
+    ("writes", "i8", (4, 2)),  # rows of (byte, 8 × side): the frontier takes that colour, or 0 for side 4
+    "refund",  # float32, 4×colours: taken back when an end of that colour closes
+    "gains",  # float32, codes×4: the change in the pairing term, by what happens to the colour
+    "gain_offsets",  # int16, tiles×4: where each side finds its gain, from its colour's row
+    "code_steps",  # int16, tiles×4: what each side adds to its colour's code
+    "fits",  # uint64: per pair of colours, a bit for each piece that would fit the next cell
+    ("fit_terms", "i8", 4),  # two (byte, factor) terms: the frontier's share of the row of `fits`
+    "fit_rows",  # uint16 per tile: its share of that row
+    "worth",  # float32 per number of pieces that fit the next cell
+    "drops_duplicates",
+    ("share", "f8"),  # of the mean width
+    ("price", "f4"),  # of a fault
+    ("likely_gain", "f4"),  # the most that a tile is taken to add; NaN if the kernel should measure it
+    ("most_unlisted", "f4"),  # the most that a tile can add beyond its merit
+)
+# Where a pass stands.
+HEAD = _record(
+    *("depth", "count", "phase", "expanded", "widest", "is_exhaustive"),
+    "side",  # which of each pair of buffers holds the children that wait, and their parents
+    "segment_count",
+    "is_settled",  # whether the children that wait are their own parents, with no tile to place
+    *("capacity", "limit", "max_faults", "may_overflow", "salt", "opening", "threads"),
+    *("stride", "rank", "tries"),  # of this step's sample and cut
+    *("colors", "bit_bytes", "frontier_end", "fit_words"),
+    ("width", "f8"),
+    ("cut", "f4"),
+    ("last_cut", "f4"),
+    ("likely_gain", "f4"),
+    ("opening_noise", "f4"),
+    ("apart", "i8", 8),  # keeps the counters, which threads write, off the cache lines that they read
+    ("counters", "i8", 2),  # the next task, and the places reserved for children
+)
+# A run of children whose parents lie in one block. `first` counts children in the order of their ancestry.
+SEGMENT = _record("start", "count", "found", "first", "parent")
+PRECEDENT = _record("probed_at", ("rise", "f4"), ("likely_gain", "f4"))  # from the last step of a kind
 SEEN = np.dtype([("tag", "u4"), ("state", "u4")])
-SEGMENT = np.dtype([("start", "i8"), ("count", "i8")])
 
 
-class StateFormat(NamedTuple):
-    """Where things lie in a state, in bytes."""
+class Ancestry(NamedTuple):
+    """The family tree: a level of (parent, tile) links per cell, each level sorted by parent."""
 
-    size: int  # a multiple of LINE
-    frontier: int  # the piece bits end here
-    codes: int  # the frontier ends here
-    exact: bool  # whether there are codes
-
-
-class TileEffects(NamedTuple):
-    """How a tile placed on one cell changes a state. With no tiles, it changes nothing."""
-
-    tiles: Records  # of TILE
-    colors: NDArray[np.uint32]  # per tile, a byte for each side
-    code_steps: NDArray[np.int16]  # tiles×4: what each side adds to its colour's code
-    writes: NDArray[np.int64]  # rows of (byte, 8 × side): the frontier takes that colour, or 0 for side 4
-
-
-class CellTables(NamedTuple):
-    """What a cell wants, and the tiles that fit its frame, sorted by the colours on two key sides."""
-
-    known: NDArray[np.int64]  # rows of (8 × side, byte, colour): the frontier's byte, or if -1 that colour
-    key_shifts: tuple[int, int]  # 8 × each key side; 32 where there is none
-    starts: NDArray[np.uint32]  # per pair of key colours, into `listed`; then the same for the pair swapped
-    listed: NDArray[np.uint32]
-    colors: int
-    pool_of: NDArray[np.int64]  # per colour, the code that counts it
-
-
-class Lookahead(NamedTuple):
-    """Counts the pieces that would fit the next cell."""
-
-    known: NDArray[np.int64]  # rows of (byte, factor): the frontier's share of the row of `fits`
-    fits: NDArray[np.uint64]  # per pair of key colours, a bit per piece; no columns to count nothing
-
-
-class Step(NamedTuple):
-    """The ranking at one cell."""
-
-    gains: NDArray[np.float32]  # codes×4: the change in the pairing term, by what happens to the colour
-    bonus: NDArray[np.float32]  # per tile
-    refund: NDArray[np.float32]  # 4×colours: taken back when an end of that colour closes; or no rows
-    worth: NDArray[np.float32]  # per count of the look-ahead
-    price: float  # of a fault
-    drop_duplicates: bool
+    parent: NDArray[np.uint32]  # an index within the level before
+    tile: NDArray[np.uint16]
+    starts: NDArray[np.int64]  # per level, and one past the last
+    sizes: NDArray[np.int64]  # per level, while pruning
 
 
 class Beam(NamedTuple):
     """The memory that threads share."""
 
-    parents: NDArray[np.uint8]  # the states of the step before
-    states: NDArray[np.uint8]
-    chosen: Records  # of CHILD: the states to build
-    children: Records  # of CHILD, in the order that blocks finish
-    segments: Records  # of SEGMENT: each block's children
-    next_task: NDArray[np.int64]
-    total: NDArray[np.int64]  # children so far, stored or not
+    head: Records  # one HEAD
+    steps: Records  # of STEP
+    looks: NDArray[np.uint64]  # per tile: a byte for each side's colour, then the piece that follows it
+    pools: NDArray[np.uint8]  # tiles×4: the code that counts each side
+    pool_of: NDArray[np.uint8]  # per colour
+    states: NDArray[np.uint8]  # 2×bytes
+    faults: NDArray[np.uint16]  # 2×states
+    words: NDArray[np.uint32]  # 2×children
+    values: NDArray[np.float32]  # 2×children
+    segments: Records  # 2×blocks of SEGMENT
+    ancestry: Ancestry
+    sample: NDArray[np.float32]  # the best keys of the step's sample
+    precedents: Records  # per kind
+    cuts: NDArray[np.float32]  # per step: the cut to use, or NaN for the one that leaves the width
+    lowest_bins: NDArray[np.int64]  # per step: where its histogram starts, as key × BINS_PER_UNIT
+    histograms: NDArray[np.float32]  # steps×BINS: the children with each key; no rows to keep none
 
 
 class Scratch(NamedTuple):
-    """One thread's own memory."""
+    """One thread's own memory, for one block."""
 
-    parents: Records  # of PARENT
-    candidates: NDArray[np.uint32]  # the state within the block << 16 | the tile
-    values: NDArray[np.float32]  # per candidate
-    worths: NDArray[np.float32]
-    children: Records  # of CHILD
+    values: NDArray[np.float32]  # per state
+    penalties: NDArray[np.float32]  # per state: the price of its faults, and noise to break ties
+    numbers: NDArray[np.uint32]  # per state: first its tile, then its share of the row of `fits`
+    listings: NDArray[np.uint64]  # per state: where its matching tiles start, and which lanes to keep
+    words: NDArray[np.uint32]  # per child
+    child_values: NDArray[np.float32]
+    keys: NDArray[np.float32]
     seen: Records  # of SEEN
-
-
-class Job(NamedTuple):
-    """Which of the chosen to expand, and which children to keep."""
-
-    states: int
-    stride: int  # more than 1 for a sample
-    cut: float
-    likely_gain: (
-        float  # the most that a tile is taken to add, when judging whether a fault could make the cut
-    )
-    unknown: float  # the most that it may add beyond its bonus
-    max_faults: int
-    merits: NDArray[np.float32]  # the bonus of each listed tile
 
 
 class Census(NamedTuple):
     """How to work out a state's codes from its pieces and its frontier."""
 
     base: NDArray[np.int64]  # per colour: its code with no piece on offer and no end on the frontier
-    pools: NDArray[np.int64]  # pieces×4
-    pool_of: NDArray[np.int64]  # per colour
     amounts: NDArray[np.int64]  # pieces×4: what each side adds to the code, for the piece and its twins
     terms: NDArray[np.float32]  # per code: the pairing term
-
-
-def new_scratch(tiles: int) -> Scratch:
-    room = BLOCK * tiles + LANES
-    floats = np.empty(room, np.float32), np.empty(room, np.float32)
-    seen = np.zeros(1 << SEEN_BITS, SEEN)
-    return Scratch(np.zeros(BLOCK, PARENT), np.empty(room, np.uint32), *floats, np.empty(room, CHILD), seen)

@@ -1,140 +1,250 @@
-"""Building the beam's states, telling duplicates, and adding the codes when the ranking turns exact."""
+"""Building the beam's states: from children, in the exact format, or again from their ancestry."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from e2vlns.beam.kernels.records import (
+    BLOCK,
+    FAULT_SHIFT,
     SEEN_BITS,
+    SLOT_SHIFT,
     TASK,
+    TILE_MASK,
     Beam,
     Census,
     Record,
-    Records,
-    StateFormat,
-    TileEffects,
+    Scratch,
 )
 from e2vlns.jit.decorators import helper, kernel
 from e2vlns.jit.intrinsics import (
     LINE,
     Pointer,
+    at_address,
     copy_line,
     pointer,
     popcount,
-    prefetch,
     short_loop,
     signed,
     view,
 )
 
-_PREFETCH_BYTES = 1536
+
+@helper
+def state_at(beam: Beam, side: int, size: int, index: int) -> Pointer:
+    return view(pointer(beam.states[side]), index * size, np.uint8)
 
 
 @helper
-def state_at(states: NDArray[np.uint8], format: StateFormat, index: int) -> Pointer:
-    return view(pointer(states), index * format.size, np.uint8)
+def known_color(step: Record, row: int, state: Pointer) -> int:
+    byte = step.known[row, 1]
+    return signed(state[byte]) if byte >= 0 else signed(step.known[row, 2])
 
 
 @helper
-def codes_of(state: Pointer, format: StateFormat) -> Pointer:
-    """Indexed by colour. The border has no code."""
-    return view(state, format.codes - 2, np.uint16)
-
-
-@helper
-def build(format: StateFormat, last: TileEffects, beam: Beam, child: Record, state: Pointer) -> None:
-    """Writes the child's parent to `state`, with the child's tile placed."""
-    parent = state_at(beam.parents, format, child.parent)
-    offset = 0
-    while offset < format.size:
+def _copy(state: Pointer, parent: Pointer, size: int) -> None:
+    copy_line(state, parent, 0)
+    copy_line(state, parent, LINE)
+    offset = 2 * LINE
+    while offset < size:
         short_loop()
-        prefetch(view(parent, offset + _PREFETCH_BYTES, np.uint8))
-        prefetch(view(state, offset + _PREFETCH_BYTES, np.uint8))
         copy_line(state, parent, offset)
         offset += LINE
-    if not len(last.tiles):
-        return
-    number = child.tile
-    tile, offered = last.tiles[number], view(state, 0, np.uint32)
-    # Of identical pieces only one is on offer at a time. The last one is its own twin.
-    piece, twin, colors = number >> 2, tile.twin, signed(last.colors[number])
+
+
+@helper
+def _take_piece(state: Pointer, tile: int, look: int) -> None:
+    """Of identical pieces only one is on offer at a time. The last one is its own twin."""
+    offered, piece, twin = view(state, 0, np.uint32), tile >> 2, look >> 40
     offered[piece >> 5] ^= 1 << (piece & 31)
     if twin != piece:
         offered[twin >> 5] |= 1 << (twin & 31)
-    writes = pointer(last.writes)
-    for row in range(len(last.writes)):
-        short_loop()
-        state[writes[2 * row]] = colors >> writes[2 * row + 1]
-    if format.exact:
-        codes, code_steps = codes_of(state, format), pointer(last.code_steps)
-        for side in range(4):
-            codes[tile.pool[side]] += code_steps[4 * number + side]
 
 
 @helper
-def is_duplicate(format: StateFormat, beam: Beam, seen: Records, stride: int, index: int) -> bool:
-    """Whether a recent state of this task has the same pieces and frontier, and no more faults.
+def _segment_of(segments: Pointer, count: int, index: int) -> int:
+    low, high = 0, count - 1
+    while low < high:
+        middle = (low + high + 1) >> 1
+        low, high = (middle, high) if segments[middle].first <= index else (low, middle - 1)
+    return low
+
+
+@helper
+def build(
+    beam: Beam, scratch: Scratch, first: int, count: int, index: int, stride: int, size: int
+) -> Pointer:
+    """Builds every `stride`-th waiting child from `index` on, as the states from `first` on.
+
+    Gives the address of the last parent.
+    """
+    head = beam.head[0]
+    side, last, is_settled = head.side, beam.steps[head.depth - 1], head.is_settled
+    parent_size = size if is_settled else last.size
+    segments, words, values = beam.segments[side], pointer(beam.words[side]), pointer(beam.values[side])
+    parents, parent_faults = pointer(beam.states[side]), pointer(beam.faults[side])
+    state, faults = (
+        state_at(beam, 1 - side, size, first),
+        view(pointer(beam.faults[1 - side]), first, np.uint16),
+    )
+    looks, tiles, own_values = pointer(beam.looks), pointer(scratch.numbers), pointer(scratch.values)
+    # A sample's links are wrong, but the whole step overwrites them.
+    link = beam.ancestry.starts[max(head.depth - 1, 0)] + first
+    link_parents = view(pointer(beam.ancestry.parent), link, np.uint32)
+    link_tiles = view(pointer(beam.ancestry.tile), link, np.uint16)
+    writes, byte_0, shift_0 = last.write_count, last.writes[0, 0], last.writes[0, 1]
+    byte_1, shift_1 = last.writes[1, 0], last.writes[1, 1]
+
+    parent = parents
+    at, end, shift, base = _segment_of(segments, head.segment_count, index) - 1, 0, 0, 0
+    for slot in range(count):
+        short_loop()
+        while index >= end:
+            at += 1
+            segment = segments[np.uint64(at)]
+            end, shift, base = segment.first + segment.count, segment.start - segment.first, segment.parent
+        word = signed(words[index + shift])
+        own_values[slot], number, tile = values[index + shift], base + (word >> SLOT_SHIFT), word & TILE_MASK
+        faults[slot] = parent_faults[number] + (word >> FAULT_SHIFT & 7)
+        parent = view(parents, number * parent_size, np.uint8)
+        _copy(state, parent, parent_size)
+        if not is_settled:
+            link_parents[slot], link_tiles[slot], tiles[slot], look = number, tile, tile, signed(looks[tile])
+            _take_piece(state, tile, look)
+            if writes:
+                state[byte_0], state[byte_1] = look >> shift_0, look >> shift_1
+                for row in range(2, writes):
+                    short_loop()
+                    state[last.writes[row, 0]] = look >> last.writes[row, 1]
+        state, index = view(state, size, np.uint8), index + stride
+
+    if last.gains and not is_settled:
+        codes = view(state_at(beam, 1 - side, size, first), head.frontier_end - 2, np.uint16)
+        pools, code_steps = pointer(beam.pools), at_address(last.code_steps, np.int16)
+        for slot in range(count):
+            short_loop()
+            row = 4 * signed(tiles[slot])
+            for quarter in range(4):
+                codes[pools[row + quarter]] += code_steps[row + quarter]
+            codes = view(codes, size >> 1, np.uint16)
+    return parent
+
+
+@helper
+def rule_out_duplicates(beam: Beam, scratch: Scratch, first: int, count: int, size: int) -> None:
+    """Rules out each state that has the pieces and frontier of a recent one, and no fewer faults.
 
     States stay in the order of their ancestry, so duplicates lie close and a small table finds most.
     """
-    state = state_at(beam.states, format, index)
-    digest = view(state, format.codes - 8, np.uint64)[0] * np.uint64(0xD6E8FEB86659FD93)
-    offset = 0
-    while offset < format.codes - 8:
-        short_loop()
-        digest = (digest ^ digest >> np.uint64(32)) + view(state, offset, np.uint64)[0]
-        digest *= np.uint64(0x9E3779B97F4A7C15)
-        offset += 8
-    entry = seen[digest >> np.uint64(64 - SEEN_BITS)]
-    tag, other = np.uint32(digest >> np.uint64(20)), signed(entry.state)
-    if entry.tag == tag and index - index % TASK <= other < index:
-        earlier = state_at(beam.states, format, other)
-        difference = view(state, format.codes - 8, np.int64)[0] ^ view(earlier, format.codes - 8, np.int64)[0]
-        for word in range(format.codes // 8):
+    head = beam.head[0]
+    states, faults = pointer(beam.states[1 - head.side]), pointer(beam.faults[1 - head.side])
+    last_word, task_start = head.frontier_end - 8, first - first % TASK
+    for index in range(first, first + count):
+        state = view(states, index * size, np.uint8)
+        digest, offset = view(state, last_word, np.uint64)[0] * np.uint64(0xD6E8FEB86659FD93), 0
+        while offset < last_word:
             short_loop()
-            difference |= view(state, 0, np.int64)[word] ^ view(earlier, 0, np.int64)[word]
-        if not difference and beam.chosen[other * stride].faults <= beam.chosen[index * stride].faults:
-            return True
-    entry.tag, entry.state = tag, index
-    return False
+            digest = (digest << np.uint64(27) | digest >> np.uint64(37)) + view(state, offset, np.uint64)[0]
+            offset += 8
+        digest = (digest ^ digest >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
+        entry = scratch.seen[digest >> np.uint64(64 - SEEN_BITS)]
+        tag, other = np.uint32(digest >> np.uint64(20)), signed(entry.state)
+        if entry.tag == tag and task_start <= other < index and faults[other] <= faults[index]:
+            earlier = view(states, other * size, np.uint8)
+            difference = view(state, last_word, np.int64)[0] ^ view(earlier, last_word, np.int64)[0]
+            for word in range((last_word + 7) >> 3):
+                short_loop()
+                difference |= view(state, 0, np.int64)[word] ^ view(earlier, 0, np.int64)[word]
+            if not difference:
+                pointer(scratch.penalties)[index - first] = np.nan
+                continue
+        entry.tag, entry.state = tag, index
+
+
+@helper
+def _make_own_parents(beam: Beam) -> None:
+    """Makes each state of the current side a waiting child of itself. Its value is in place already."""
+    head = beam.head[0]
+    head.is_settled, head.segment_count = True, (head.count + BLOCK - 1) // BLOCK
+    for block in range(head.segment_count):
+        segment = beam.segments[head.side, block]
+        segment.start = segment.first = segment.parent = block * BLOCK
+        segment.count = min(BLOCK, head.count - block * BLOCK)
+    for index in range(head.count):
+        beam.words[head.side, index] = index % BLOCK << SLOT_SHIFT
 
 
 @kernel
-def add_codes(
-    rough: StateFormat,
-    exact: StateFormat,
-    last: TileEffects,
-    beam: Beam,
-    census: Census,
-    totals: NDArray[np.int64],
-    first: int,
-    end: int,
-) -> None:
-    """Builds those of the chosen in the exact format, values them afresh and makes each its own parent.
+def settle(beam: Beam, scratch: Scratch, size: int) -> None:
+    """Builds all the waiting children, as states of that size, and enters them in the ancestry."""
+    head = beam.head[0]
+    if not head.is_settled:
+        for first in range(0, head.count, BLOCK):
+            count = min(BLOCK, head.count - first)
+            build(beam, scratch, first, count, first, 1, size)
+            for slot in range(count):
+                beam.values[1 - head.side, first + slot] = scratch.values[slot]
+        head.side = 1 - head.side
+    _make_own_parents(beam)
+
+
+@kernel
+def add_codes(beam: Beam, census: Census, totals: NDArray[np.int64], size: int, revalue: bool) -> None:
+    """Gives settled states their codes, and if asked the pairing term as their value.
 
     `totals` starts as `census.base`. It follows the pieces on offer, which differ little between neighbours.
     """
-    pools, amounts, terms = pointer(census.pools), pointer(census.amounts), pointer(census.terms)
-    for index in range(first, end):
-        child, state = beam.chosen[np.uint64(index)], state_at(beam.states, exact, index)
-        build(rough, last, beam, child, state)
-        for word in range(exact.frontier // 8):
+    head = beam.head[0]
+    pools, amounts, terms = pointer(beam.pools), pointer(census.amounts), pointer(census.terms)
+    for index in range(head.count):
+        state = state_at(beam, head.side, size, index)
+        for word in range(head.bit_bytes // 8):
             now = view(state, 0, np.int64)[word]
-            changed = now ^ (view(state, -exact.size, np.int64)[word] if index > first else 0)
+            changed = now ^ (view(state, -size, np.int64)[word] if index else 0)
             while changed:
                 bit = popcount((changed & -changed) - 1)
-                sign, at = 2 * (now >> bit & 1) - 1, 4 * (64 * word + bit)
+                sign, piece = 2 * (now >> bit & 1) - 1, 64 * word + bit
                 for side in range(4):
-                    pointer(totals)[pools[at + side]] += sign * amounts[at + side]
+                    pointer(totals)[pools[16 * piece + side]] += sign * amounts[4 * piece + side]
                 changed &= changed - 1
-        codes, value = codes_of(state, exact), 0.0
+        codes, value = view(state, head.frontier_end - 2, np.uint16), 0.0
         for color in range(1, len(totals)):
             short_loop()
             codes[color] = pointer(totals)[color]
-        for byte in range(exact.frontier, exact.codes):
+        for byte in range(head.bit_bytes, head.frontier_end):
             short_loop()
             if state[byte]:
-                codes[census.pool_of[state[byte]]] += 1
+                codes[beam.pool_of[state[byte]]] += 1
         for color in range(1, len(totals)):
             short_loop()
             value += terms[codes[color]]
-        child.parent, child.value = index, value
+        if revalue:
+            beam.values[head.side, index] = value
+
+
+@kernel
+def replay(beam: Beam, size: int, rough_size: int) -> bool:
+    """Builds the newest level of the ancestry from the root, which is the only state. It is then settled.
+
+    The caller has checked the links' ranges. This tells whether every piece was on offer when it was placed.
+    """
+    head, ancestry = beam.head[0], beam.ancestry
+    for level in range(head.depth):
+        side, step, start = head.side, beam.steps[level], ancestry.starts[level]
+        for index in range(ancestry.starts[level + 1] - start):
+            number, tile = signed(ancestry.parent[start + index]), signed(ancestry.tile[start + index])
+            state, look = state_at(beam, 1 - side, size, index), signed(beam.looks[tile])
+            _copy(state, state_at(beam, side, size, number), rough_size)
+            if not state[tile >> 5] >> (tile >> 2 & 7) & 1:
+                return False
+            faults = signed(beam.faults[side, number])
+            for row in range(step.known_count):
+                short_loop()
+                faults += known_color(step, row, state) != look >> step.known[row, 0] & 255
+            beam.faults[1 - side, index] = faults
+            _take_piece(state, tile, look)
+            for row in range(step.write_count):
+                short_loop()
+                state[step.writes[row, 0]] = look >> step.writes[row, 1]
+        head.side = 1 - side
+    _make_own_parents(beam)
+    return True

@@ -1,0 +1,217 @@
+"""Takes the beam from cell to cell: finds each step's cut, expands the states and turns the buffers over.
+
+Sorting all the children would cost more than ranking them, so the cut comes from a sample of the states.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from e2vlns.beam.kernels.ancestry import prune
+from e2vlns.beam.kernels.expand import TASKS_PER_CALL, expand_block, expand_tasks
+from e2vlns.beam.kernels.records import (
+    ARRIVED,
+    BINS,
+    BINS_BELOW_CUT,
+    BINS_PER_UNIT,
+    BLOCK,
+    EXPANDING,
+    FAULT_SHIFT,
+    NO_BIN,
+    OVERFLOWED,
+    PAUSED,
+    PLANNING,
+    SHARE,
+    SLOT_SHIFT,
+    TASK,
+    Beam,
+    Scratch,
+)
+from e2vlns.jit.decorators import helper, kernel
+from e2vlns.jit.intrinsics import Pointer, pointer, signed
+
+_LIKELY_DEVIATIONS = 1.5  # above what the average tile adds
+_STEPS_PER_PROBE = 12
+_MARGIN = 0.5  # how far below the expected cut a sample looks
+_FIRST_DROP, _LAST_DROP = 0.7, 12.0  # of a cut that leaves too few children; it doubles
+_MOST_TRIES = 2  # at a cut that leaves too many, before the last children are simply left out
+_STEP_COST = 200  # in states
+
+
+@helper
+def _select(keys: Pointer, count: int, rank: int) -> Any:
+    """Moves the `rank` highest of the keys to the front, and gives the lowest of them."""
+    low, high = 0, count - 1
+    while low < high:
+        pivot, left, right = keys[(low + high) >> 1], low, high
+        while left <= right:
+            while keys[left] > pivot:
+                left += 1
+            while keys[right] < pivot:
+                right -= 1
+            if left <= right:
+                keys[left], keys[right] = keys[right], keys[left]
+                left, right = left + 1, right - 1
+        if right < rank - 1 < left:
+            break
+        low, high = (low, right) if rank - 1 <= right else (left, high)
+    return np.float32(keys[rank - 1])
+
+
+@helper
+def _likely_gain(beam: Beam, scratch: Scratch) -> float:
+    """Tries every tile on a few states, to see how much a good one adds."""
+    head = beam.head[0]
+    count = min(head.count, 1 + 3072 // len(beam.looks), 4)
+    head.likely_gain, zero = np.inf, signed(0)
+    found = expand_block(
+        beam, scratch, zero, count, zero, head.count // count, np.float32(-np.inf), count > 0
+    )
+    total = squares = 0.0
+    for at in range(found):
+        slot, faults = scratch.words[at] >> SLOT_SHIFT, scratch.words[at] >> FAULT_SHIFT & 7
+        gain = scratch.keys[at] + beam.steps[head.depth].price * faults + scratch.penalties[slot]
+        total += gain - scratch.values[slot]
+        squares += (gain - scratch.values[slot]) ** 2
+    if not found:
+        return np.inf
+    return total / found + _LIKELY_DEVIATIONS * math.sqrt(max(squares / found - (total / found) ** 2, 0.0))
+
+
+@helper
+def _sample(beam: Beam, scratch: Scratch, floor: Any, most: int) -> int:
+    """Lists the keys, from `floor` up, of a sample's children. Of very many it keeps the best `most`."""
+    head, keys = beam.head[0], pointer(beam.sample)
+    index, first, found = (head.salt + head.depth * 7919) % head.stride, signed(0), 0
+    while index < head.count:
+        count = min(BLOCK if floor > -np.inf else 2, (head.count - index + head.stride - 1) // head.stride)
+        for at in range(expand_block(beam, scratch, first, count, index, head.stride, floor, count > 0)):
+            keys[found] = scratch.keys[at]
+            found += 1
+        if found > 2 * most:
+            floor, found = _select(keys, found, most), most
+        first, index = first + count, index + count * head.stride
+    return found
+
+
+@helper
+def _record_keys(beam: Beam, found: int) -> None:
+    head = beam.head[0]
+    row, lowest = beam.histograms[head.depth], beam.lowest_bins[head.depth]
+    for at in range(found):
+        place = min(beam.sample[at] * BINS_PER_UNIT - lowest, BINS - 1)
+        if place >= 0:
+            row[int(place)] += head.stride
+
+
+@helper
+def _make_room(beam: Beam) -> None:
+    """Prunes the ancestry if it is nearly full. If that frees too little, the beam has to narrow."""
+    head, starts = beam.head[0], beam.ancestry.starts
+    room = len(beam.ancestry.parent) - (len(beam.steps) - head.depth)
+    written = head.depth if head.is_settled else head.depth - 1
+    if starts[head.depth] + 2 * head.capacity > room and written > 0:
+        prune(beam.ancestry, written)
+        if not head.is_settled:
+            starts[head.depth] = starts[written] + head.count
+    head.limit = max(1, min(head.capacity, (room - starts[head.depth]) // 2))
+
+
+@helper
+def _plan_step(beam: Beam, scratch: Scratch) -> None:
+    """Chooses the step's cut: the one that is given, or else one that leaves about the width."""
+    head = beam.head[0]
+    step, given = beam.steps[head.depth], beam.cuts[head.depth]
+    precedent = beam.precedents[step.kind]
+    _make_room(beam)
+    if math.isnan(step.likely_gain) and head.depth >= precedent.probed_at + _STEPS_PER_PROBE:
+        precedent.probed_at, precedent.likely_gain = head.depth, _likely_gain(beam, scratch)
+    head.likely_gain = precedent.likely_gain if math.isnan(step.likely_gain) else step.likely_gain
+    head.stride = -(-head.count // (int(3 * math.sqrt(head.count)) + 32))
+    wanted = max(1.0, min(head.width * step.share, 0.95 * head.limit))
+    room = (len(beam.sample) - len(scratch.keys)) // 2
+    rank, is_free = min(int(wanted / head.stride + 0.5) or 1, room - 1), math.isnan(given)
+    most = min((rank if is_free else 4 * head.limit // head.stride) + 1, room)
+
+    floor = np.float32((head.last_cut + precedent.rise if is_free else given) - _MARGIN)
+    floor, drop = floor if math.isfinite(floor) else np.float32(-np.inf), _FIRST_DROP
+    while True:
+        found = _sample(beam, scratch, floor, most)
+        if found > rank or floor == -np.inf or not is_free:
+            break
+        floor, drop = np.float32(floor - drop if drop < _LAST_DROP else -np.inf), 2 * drop
+    if is_free:
+        head.cut = _select(pointer(beam.sample), found, rank) if found > rank else floor
+        precedent.rise = head.cut - head.last_cut
+        if beam.lowest_bins[head.depth] == NO_BIN and math.isfinite(head.cut):
+            beam.lowest_bins[head.depth] = math.floor(head.cut * BINS_PER_UNIT) - BINS_BELOW_CUT
+    else:
+        head.cut = given
+    head.rank, head.tries, head.phase = found, 0, EXPANDING
+    head.counters[0] = head.counters[1] = 0
+
+
+@helper
+def _raise_cut(beam: Beam, total: int) -> None:
+    """Raises the cut by as much as the sample suggests, for another try."""
+    head, reaching = beam.head[0], 0
+    for at in range(head.rank):
+        reaching += beam.sample[at] >= head.cut
+    if reaching:
+        head.cut = _select(pointer(beam.sample), head.rank, max(1, int(0.85 * reaching * head.limit / total)))
+    head.tries += 1
+    head.counters[0] = head.counters[1] = 0
+
+
+@helper
+def _turn_over(beam: Beam, total: int) -> None:
+    """Makes the children that were found the ones that wait."""
+    head = beam.head[0]
+    segments, count, used = beam.segments[1 - head.side], 0, 0
+    for block in range((head.count + BLOCK - 1) // BLOCK):
+        found, kept = segments[block], segments[used]
+        taken = min(found.count, head.limit - count)
+        if taken > 0:
+            kept.start, kept.parent, kept.first, kept.count = found.start, found.parent, count, taken
+            used, count = used + 1, count + taken
+    if len(beam.histograms) and math.isfinite(head.cut):
+        _record_keys(beam, head.rank)
+    beam.ancestry.starts[head.depth + 1] = beam.ancestry.starts[head.depth] + count
+    if head.cut > -np.inf or count < total:
+        head.is_exhaustive = False
+    head.expanded, head.widest = head.expanded + head.count, max(head.widest, count)
+    head.depth, head.count, head.segment_count, head.side = head.depth + 1, count, used, 1 - head.side
+    head.last_cut, head.is_settled, head.phase = head.cut, False, PLANNING
+
+
+@kernel
+def advance(beam: Beam, scratch: Scratch, until: int) -> int:
+    """Works towards the depth `until` for a few milliseconds. Call it again unless it has ARRIVED.
+
+    After SHARE, have all threads call `expand_tasks` first. OVERFLOWED means that a given cut leaves more
+    children than fit, and the step is undone.
+    """
+    head, work = beam.head[0], 0
+    while head.depth < until and head.count:
+        if work > TASKS_PER_CALL * TASK:
+            return PAUSED
+        if head.phase == PLANNING:
+            _plan_step(beam, scratch)
+        # The last try runs on one thread, since which children fit would depend on the threads' timing.
+        is_shared = head.threads > 1 and head.count > 2 * TASK and head.tries < _MOST_TRIES
+        if is_shared and head.counters[0] * TASK < head.count:
+            return SHARE
+        if expand_tasks(beam, scratch):
+            return PAUSED
+        work, total = work + head.count + _STEP_COST, 0
+        for block in range((head.count + BLOCK - 1) // BLOCK):
+            total += beam.segments[1 - head.side, block].found
+        if total <= head.limit or head.tries == _MOST_TRIES:
+            _turn_over(beam, total)
+        elif head.may_overflow and head.count > 1 and not math.isnan(beam.cuts[head.depth]):
+            head.phase = PLANNING
+            return OVERFLOWED
+        else:
+            _raise_cut(beam, total)
+    return ARRIVED
