@@ -1,197 +1,193 @@
-"""Score against time: `solve` beside a baseline executable, as a table and a plot.
+"""The beam: score for time beside an earlier release, width past memory, threads and clusters.
 
-DATA holds e2pieces/jwortmann_e2pieces.txt and meta2010/. The baseline is called as
-`BASELINE PIECES WIDTH SEED CLUES` and prints "score seconds"; two probes fit its width to each budget.
-A one-core run of ours and the baseline's run go at the same time, so both meet the same machine.
+PIECES is a list of the official pieces. For the part "release", put the earlier one in a folder of its own:
+    mkdir build/old && git archive f270959 | tar -x -C build/old
+Each part prints a table. Runs that are compared go at the same time, one on each core.
 """
 
 import argparse
-import json
-import resource
+import multiprocessing
+import os
 import statistics
 import subprocess
+import sys
 import tempfile
-from functools import cache
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import e2vlns as e2
 
-PROBE_WIDTHS = 1000, 21_000
+# It stays alive, so that the release is timed as warm as we are.
+RELEASE = """
+import sys, e2vlns as e2
+e2.solve(e2.generate(16, seed=0), 1, workers=1)
+print(flush=True)
+for line in sys.stdin:
+    path, seconds, seed = line.split()
+    result = e2.solve(e2.load(path), float(seconds), int(seed), 1)
+    print(*result.board.placement.ravel(), flush=True)
+"""
+WIDTH = 800_000
 
 
-class Case(NamedTuple):
-    puzzle: str
-    seconds: float
-    workers: int = 1
-    seeds: int = 7
-
-    @property
-    def name(self):
-        return f"{self.puzzle}/{self.seconds:g}"
-
-
-CASES = [
-    *(Case("starter", seconds) for seconds in (0.4, 2, 10, 60)),
-    Case("starter", 600, workers=2, seeds=3),
-    Case("five-clues", 60),
-    *(Case(name, 10) for name in ("meta10", "meta12", "meta14", "meta16", "generated16")),
-]
-
-
-def pieces_and_clues(data, name, seed):
-    if name.startswith("meta"):
-        return np.loadtxt(data / "meta2010" / f"meta_{name[4:]}x{name[4:]}.txt", dtype=int), 0
-    if name.startswith("generated"):
-        return e2.generate(int(name[9:]), seed=seed).pieces, 0
-    return np.loadtxt(data / "e2pieces" / "jwortmann_e2pieces.txt", dtype=int), 1 if name == "starter" else 5
-
-
-def recount(board, pieces):
+def recount(puzzle, placement):
     """The score from the piece list alone, after checking the pieces, the frame and the clues."""
-    grid = board.placement
-    assert sorted(grid.ravel() // 4) == list(range(len(pieces)))
-    assert all(grid[cell] == 4 * piece + turns for cell, (piece, turns) in board.puzzle.fixed.items())
-    sides = np.array([[np.roll(pieces[tile // 4], tile % 4) for tile in row] for row in grid])
+    grid = np.reshape(placement, puzzle.shape)
+    assert sorted(grid.ravel() // 4) == list(range(grid.size))
+    assert all(grid[cell] == 4 * piece + turns for cell, (piece, turns) in puzzle.fixed.items())
+    sides = np.array([[np.roll(puzzle.pieces[tile // 4], tile % 4) for tile in row] for row in grid])
     north, east, south, west = sides.transpose(2, 0, 1)
     assert not (north[0].any() or east[:, -1].any() or south[-1].any() or west[:, 0].any())
     return int((east[:, :-1] == west[:, 1:]).sum() + (south[:-1] == north[1:]).sum())
 
 
-class Baseline:
-    def __init__(self, executable, folder):
-        self.executable, self.file = executable, Path(folder) / "pieces.txt"
-        self.cost = cache(self.probe)
-
-    def start(self, width, seed, clues):
-        command = [self.executable, self.file, width, seed, clues]
-        return subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True)
-
-    def probe(self, _puzzle, clues):
-        """Its seconds at the narrower probe, and for each further unit of width."""
-        narrow, wide = (self.outcome(self.start(width, 0, clues))[1] for width in PROBE_WIDTHS)
-        return narrow, (wide - narrow) / (PROBE_WIDTHS[1] - PROBE_WIDTHS[0])
-
-    def width(self, case, clues):
-        least, per_width = self.cost(case.puzzle, clues)
-        return PROBE_WIDTHS[0] + max(0, int((case.seconds - least) / per_width))
-
-    @staticmethod
-    def outcome(process):
-        score, seconds = process.communicate()[0].split()
-        return int(score), float(seconds)
+def score_of(result):
+    return recount(result.board.puzzle, result.board.placement)
 
 
-def measure(case, seed, data, baseline):
-    pieces, clues = pieces_and_clues(data, case.puzzle, seed)
-    puzzle = e2.Puzzle(pieces).with_official_clues(clues) if clues else e2.Puzzle(pieces)
-    theirs = None
-    if baseline and case.workers == 1 and case.seconds >= 1:
-        np.savetxt(baseline.file, pieces, "%d")
-        theirs = baseline.start(baseline.width(case, clues), seed, clues)
-    result = e2.solve(puzzle, case.seconds, seed, case.workers)
-    return {
-        "case": case.name,
-        "seed": seed,
-        "ours": (recount(result.board, pieces), result.runtime),
-        "baseline": theirs and baseline.outcome(theirs),
-    }
+def mean_of(scores):
+    """With its standard error."""
+    error = statistics.stdev(scores) / len(scores) ** 0.5 if len(scores) > 1 else float("nan")
+    return f"{statistics.mean(scores):.2f} ± {error:.2f}"
 
 
-def outcomes(runs, case, solver):
-    return [run[solver] for run in runs if run["case"] == case.name and run[solver]]
+def table(*headings):
+    print(f"\n| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
 
 
-def summary_of(values, style="g"):
-    return f"{statistics.median(values):{style}} ({min(values):{style}} to {max(values):{style}})"
+def row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
-def summary(found):
-    if not found:
-        return " | "
-    scores, seconds = zip(*found, strict=True)
-    return f"{summary_of(scores)} | {statistics.median(seconds):.1f} s"
+def official(args, clues=1):
+    return e2.load(args.pieces).with_official_clues(clues)
 
 
-def table(runs):
-    lines = ["| puzzle | cores | seeds | e2vlns | time | baseline | time |", "|---|---|---|---|---|---|---|"]
-    for case in CASES:
-        if ours := outcomes(runs, case, "ours"):
-            theirs = summary(outcomes(runs, case, "baseline"))
-            lines.append(f"| {case.puzzle} | {case.workers} | {len(ours)} | {summary(ours)} | {theirs} |")
-    return "\n".join(lines)
+def compared(methods, puzzles, stop, seeds):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as cores:
+        return e2.compare(methods, puzzles, stop, seeds, cores).to_dataframe()
 
 
-def plot(runs, path):
-    figure = Figure(figsize=(6.4, 3.6), layout="constrained")
-    ax = figure.subplots()
-    for solver, label, color in ("ours", "e2vlns", "C0"), ("baseline", "baseline", "C1"):
-        points = [
-            (case.workers * np.median(seconds), np.median(scores), scores.min(), scores.max())
-            for case in CASES
-            if case.puzzle == "starter" and (found := outcomes(runs, case, solver))
-            for scores, seconds in [np.transpose(found)]
-        ]
-        if points:
-            seconds, median, low, high = np.transpose(points)
-            ax.plot(seconds, median, "o-", color=color, label=label)
-            ax.fill_between(seconds, low, high, color=color, alpha=0.15, linewidth=0)
-    ax.set(xscale="log", xlabel="core-seconds", ylabel="joins of 480", title="Eternity II with its starter")
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.grid(alpha=0.3)
-    ax.legend(title="median and range", loc="lower right")
-    figure.savefig(path, dpi=130)
+def release(args):
+    """While the release runs for `seconds`, we run for a third of that and then for two thirds."""
+    kinds = {"starter": lambda _: official(args), "five clues": lambda _: official(args, 5)}
+    kinds["generated 16×16"] = lambda seed: e2.generate(seed=seed)
+    thirds = args.seconds / 3, 2 * args.seconds / 3
+    table("puzzle", "seeds", *(f"{each:g} s" for each in thirds), f"the release, {args.seconds:g} s")
+    environment = os.environ | {"PYTHONPATH": str(args.release.resolve())}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen([sys.executable, "-c", RELEASE], cwd=folder, env=environment, **pipes) as earlier,
+    ):
+        earlier.stdout.readline()
+        for name, puzzle_for in kinds.items():
+            scores = []
+            for seed in args.seeds:
+                e2.save(puzzle := puzzle_for(seed), Path(folder, "puzzle.json"))
+                print("puzzle.json", args.seconds, seed, file=earlier.stdin, flush=True)
+                ours = [score_of(e2.solve(puzzle, seconds, seed, 1)) for seconds in thirds]
+                scores.append([*ours, recount(puzzle, list(map(int, earlier.stdout.readline().split())))])
+            row(name, len(scores), *(mean_of(each) for each in zip(*scores, strict=True)))
 
 
-def scaling(data, seed):
-    """Two workers against one on the same work, and the time and memory of a large puzzle."""
-    puzzle = e2.Puzzle(pieces_and_clues(data, "starter", seed)[0]).with_official_clues(1)
+def costs(args):
+    """The expected core-seconds to a score, by restarts at whichever time limit does best for it."""
+    table("puzzle", "score", "core-seconds", "time limit", "runs that reached it")
+    for clues, name in (1, "starter"), (5, "five clues"):
+        cheapest = {}
+        for seconds in args.seconds / 60, args.seconds / 12, args.seconds / 3, 2 * args.seconds:
+            seeds = range(args.seeds[0], args.seeds[0] + int(len(args.seeds) * (2 / seconds) ** 0.5) + 1)
+            runs = compared(["auto"], official(args, clues), e2.MaxRuntime(seconds), seeds)
+            for score in range(runs.score.min(), runs.score.max() + 1):
+                if (hits := int((runs.score >= score).sum())) >= 3:
+                    entry = seconds * len(runs) / hits, seconds, f"{hits} of {len(runs)}"
+                    cheapest[score] = min(cheapest.get(score, entry), entry)
+        for score, (cost, seconds, hits) in sorted(cheapest.items())[-6:]:
+            row(name, score, f"{cost:.2g}", f"{seconds:.2g} s", hits)
+
+
+def memory(args):
+    searches = {"one pass": e2.BeamSearch(), "a hunt in 4 MB": e2.BeamSearch(memory=4e6)}
+    searches["independent passes in 4 MB"] = e2.BeamSearch(9000, memory=4e6)
+    runs = compared(searches, official(args), e2.MaxIterations(256 * WIDTH), args.seeds)
+    table("search", "seeds", "score", "seconds")
+    for name, each in runs.groupby("method", sort=False):
+        row(name, len(each), mean_of(each.score.tolist()), f"{each.runtime.mean():.1f}")
+
+
+def threads(args):
     ratios = []
-    for turn in range(5):
-        one, two = (e2.BeamSearch(300_000, workers=n).run(puzzle, seed=seed + turn) for n in (1, 2))
+    for seed in args.seeds[:7]:
+        one, two = (e2.BeamSearch(300_000, workers=n).run(official(args), seed=seed) for n in (1, 2))
         assert one.board == two.board
         ratios.append(two.runtime / one.runtime)
-    print(f"two workers take {summary_of(ratios, '.2f')} of the time")
-    large = e2.generate(50, seed=seed)
-    result = e2.solve(large, 20, seed)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print(f"50×50: {recount(result.board, large.pieces)} in {result.runtime:.1f} s; peak {peak:.2f} GB")
+    least, middle, most = np.quantile(ratios, [0, 0.5, 1])
+    print(f"\ntwo threads take {middle:.2f} ({least:.2f} to {most:.2f}) of the time")
+
+
+def cluster(args):
+    """Two real workers by time, and 64 that share two cores by iterations."""
+    from distributed import Client, LocalCluster
+
+    puzzle, seconds = official(args), args.seconds
+    table("workers", "budget", "seeds", "score")
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**settings) as workers, Client(workers) as client:
+        e2.solve(puzzle, 5, executor=client)
+        shared = [score_of(e2.solve(puzzle, seconds, seed, executor=client)) for seed in args.seeds]
+    row("2 on Dask", f"{seconds:g} s", len(shared), mean_of(shared))
+    alone = compared(["auto"], puzzle, e2.MaxRuntime(1.6 * seconds), args.seeds).score.tolist()
+    row(1, f"{1.6 * seconds:g} s", len(alone), mean_of(alone))
+    for count, share in (64, 1), (1, 0.8):
+        stop = e2.MaxIterations(int(share * 256 * 4 * WIDTH))
+        with ThreadPoolExecutor(count) as pool:
+            options = {"stop": stop, "memory": 4e6, "executor": pool}
+            scores = [score_of(e2.solve(puzzle, None, seed, **options)) for seed in args.seeds]
+        row(f"{count} with 4 MB each", f"{stop.iterations:,} iterations", len(scores), mean_of(scores))
+
+
+def instances(args):
+    """The ten corner-pinned instances of eternity2.dev's single-core benchmark."""
+    puzzles = [e2.load(path) for path in sorted(args.instances.glob("variant_*.json"))]
+    runs = compared(["auto"], puzzles, e2.MaxRuntime(args.seconds), args.seeds[:4])
+    print(
+        f"\n{len(puzzles)} instances, {len(runs)} runs of {args.seconds:g} s: {mean_of(runs.score.tolist())}"
+    )
+
+
+def sizes(args):
+    """Other puzzles and short times, where tabu search alone might do better."""
+    puzzles = {f"{side}×{side}": e2.generate(side, seed=1) for side in (10, 24, 40, 64)}
+    puzzles["16×16, frameless"] = e2.generate(seed=1, framed=False)
+    table("puzzle", "seconds", "auto", "tabu")
+    for seconds in 0.1, 0.5, 2:
+        runs = compared(["auto", "tabu"], puzzles, e2.MaxRuntime(seconds), args.seeds[:3])
+        for name, each in runs.groupby("puzzle", sort=False):
+            row(name, seconds, *each.groupby("method").score.mean().round(1))
 
 
 def main():
+    parts = {part.__name__: part for part in (release, costs, memory, threads, cluster, instances, sizes)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--baseline", type=Path)
-    names = ["scaling", *(case.name for case in CASES)]
+    parser.add_argument("pieces", metavar="PIECES")
+    parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument(
-        "--cases", nargs="*", choices=names, default=names, metavar="CASE", help=" ".join(names)
+        "--release", type=Path, default=Path("build/old"), help="the earlier release's folder"
     )
-    parser.add_argument("--first-seed", type=int, default=9001)
+    parser.add_argument("--instances", type=Path, help="the folder of eternity2.dev's variant_NN.json")
+    parser.add_argument("--seconds", type=float, default=6)
     parser.add_argument(
-        "--out", type=Path, default=Path("build/beam"), help="runs found here are not repeated"
+        "--seeds", type=lambda count: range(9001, 9001 + int(count)), default="40", help="how many"
     )
     args = parser.parse_args()
-    args.out.mkdir(parents=True, exist_ok=True)
-    log = args.out / "runs.json"
-    runs = json.loads(log.read_text()) if log.exists() else []
-    for search in e2.BeamSearch(1), e2.BacktrackingSearch(), e2.TabuSearch():  # compiles
-        search.run(e2.generate(8, seed=0), e2.MaxIterations(100))
-
-    if "scaling" in args.cases:
-        scaling(args.data, args.first_seed)
-    with tempfile.TemporaryDirectory() as folder:
-        baseline = args.baseline and Baseline(args.baseline.resolve(), folder)
-        for case in (case for case in CASES if case.name in args.cases):
-            for seed in range(args.first_seed, args.first_seed + case.seeds):
-                if not any((run["case"], run["seed"]) == (case.name, seed) for run in runs):
-                    runs.append(measure(case, seed, args.data, baseline))
-                    log.write_text(json.dumps(runs))
-    (args.out / "table.md").write_text(table(runs) + "\n")
-    plot(runs, args.out / "score-against-time.png")
-    print(table(runs))
+    if "instances" in args.parts and not args.instances:
+        parser.error("the part 'instances' needs --instances")
+    e2.solve(e2.generate(seed=0), 1, workers=1)  # compiles
+    for name in args.parts:
+        parts[name](args)
 
 
 if __name__ == "__main__":

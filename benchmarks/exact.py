@@ -1,13 +1,13 @@
-"""Exact search: counts, speed beside a baseline, times to a first solution, packing and breaks.
+"""Exact search: counts, speed, times to a first solution, packing and breaks.
 
-The data folder holds brendan/set1 and set2, clue_puzzles and inf6102. The baseline is an executable that
-takes a piece file and an optional limit on placements, and prints "solutions placements seconds".
+The data folder holds brendan/set1 and set2, clue_puzzles and inf6102.
 """
 
 import argparse
 import statistics
-import subprocess
 from pathlib import Path
+
+import numpy as np
 
 import e2vlns as e2
 
@@ -43,24 +43,34 @@ def counts(args):
 
 
 def speed(args):
-    """Both by rows, taking turns so that they meet the same machine."""
-    table("puzzle", "baseline", "ours", "ratio of times", "ratio of rates")
+    """By rows on one core. A fixed corner stops the search from skipping turned copies."""
+    table("puzzle", "placements", "time", "rate")
     for number, size in (1, "06x06"), (1, "08x08"), (1, "10x10"), (2, "16x16"):
-        path, runs = owen_file(args, number, size), []
-        for _ in args.seeds:
-            output = subprocess.check_output([args.baseline, path, str(PLACEMENTS)], text=True)
-            solutions, placements, seconds = map(float, output.split())
-            ours = e2.BacktrackingSearch("rows").count(e2.load(path), e2.MaxIterations(PLACEMENTS))
-            assert ours.solutions in (solutions, None)
-            runs.append((seconds, placements / seconds, ours.runtime, ours.placements / ours.runtime))
-        their_time, their_rate, our_time, our_rate = map(statistics.median, zip(*runs, strict=True))
+        puzzle, search = e2.load(owen_file(args, number, size)), e2.BacktrackingSearch("rows")
+        runs = [search.count(puzzle, e2.MaxIterations(PLACEMENTS)) for _ in args.seeds]
+        seconds, placements = statistics.median(run.runtime for run in runs), runs[0].placements
         row(
-            f"set {number} {size}, {'counted' if ours.solutions else f'{PLACEMENTS:,} placements'}",
-            f"{their_time:.2f} s, {their_rate / 1e6:.0f} million/s",
-            f"{our_time:.2f} s, {our_rate / 1e6:.0f} million/s",
-            f"{their_time / our_time:.1f}",
-            f"{our_rate / their_rate:.1f}",
+            f"set {number} {size}",
+            f"{placements:,}",
+            f"{seconds:.2f} s",
+            f"{placements / seconds / 1e6:.0f} million/s",
         )
+        if runs[0].solutions:
+            corners = [
+                (piece, turns)
+                for piece, sides in enumerate(puzzle.pieces)
+                for turns in range(4)
+                if not np.roll(sides, turns)[[0, 3]].any()
+            ]
+            parts = [search.count(puzzle.with_fixed({(0, 0): corner})) for corner in corners]
+            assert sum(part.solutions for part in parts) == runs[0].solutions
+            total, seconds = sum(part.placements for part in parts), sum(part.runtime for part in parts)
+            row(
+                "the same with its turned copies",
+                f"{total:,}",
+                f"{seconds:.2f} s",
+                f"{total / seconds / 1e6:.0f} million/s",
+            )
 
 
 def first(args):
@@ -109,15 +119,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public puzzle files")
     parser.add_argument("--pieces", help="a file of the official pieces, for the part 'official'")
-    parser.add_argument("--baseline", type=Path, help="the executable for the part 'speed'")
     parser.add_argument("--parts", nargs="+", choices=parts, help="by default, all but the slow last two")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--seconds", type=float, default=60, help="the limit in 'counts' and 'official'")
     args = parser.parse_args()
-    args.baseline = args.baseline and args.baseline.resolve()
-    possible = ["counts", "first"] + ["speed"] * bool(args.baseline) + ["official"] * bool(args.pieces)
-    if lacking := {"speed", "official"}.intersection(args.parts or ()).difference(possible):
-        parser.error(f"{' and '.join(sorted(lacking))}: see --baseline and --pieces")
+    possible = ["counts", "speed", "first"] + ["official"] * bool(args.pieces)
+    if "official" in (args.parts or ()) and not args.pieces:
+        parser.error("the part 'official' needs --pieces")
     for search in e2.BacktrackingSearch(), e2.BacktrackingSearch(breaks=1), e2.CheckerboardSearch():
         search.run(e2.generate(4, seed=0))  # loads the kernels
     e2.solve(e2.generate(4, seed=0))

@@ -24,6 +24,8 @@ def test_the_cost_of_the_widget():
     assert "watched / unwatched" in output_of("widget.py", "--seconds", "0.05", "--seeds", "2")
 
 
-def test_score_against_time(data, tmp_path):
-    assert "| starter | 1 | 7 | " in output_of("beam.py", data, "--cases", "starter/0.4", "--out", tmp_path)
-    assert (tmp_path / "score-against-time.png").read_bytes().startswith(PNG)
+def test_score_for_time(data):
+    pieces, options = data / "e2pieces" / "jwortmann_e2pieces.txt", ["--seconds", "0.3", "--seeds", "1"]
+    assert "| five clues | 1 | 4" in output_of(
+        "beam.py", pieces, "release", "--release", BENCHMARKS.parent, *options
+    )

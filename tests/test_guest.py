@@ -153,20 +153,23 @@ puzzle = e2.generate(16, 16, seed=1)
 for phase in sys.argv[2:]:
     scores, options = [], {"checkpoint": f"{len(os.listdir())}.json"}
     start = e2.solve(puzzle, 0).board if "tabu" in phase else puzzle
-    if "remote" in phase:
+    if "crew" in phase or "remote" in phase:
         options["executor"] = ThreadPoolExecutor(1)
     threading.Thread(target=interrupt, args=[phase], daemon=True).start()
     result = e2.solve(start, 200, 1, 2, sys.argv[1], on_best=announce, **options)
     saved = e2.load_board(options["checkpoint"]) == result.board
     print(json.dumps([result.status, result.board.placement.tolist(), max(scores, default=0), saved]))
 """
-SHARED_PHASES = ["__main__:announce", "solver.checkpoint:save", "solver.remote:collect"]
+SHARED_PHASES = ["__main__:announce", "solver.checkpoint:save"]
 
 
 @posix_only
 @pytest.mark.parametrize(
     ("method", "phases"),
-    [("auto", ["beam.sweep:"]), ("hybrid", ["cpsat.search:", "local.tabu:"])],
+    [
+        ("auto", ["beam.sweep:", "search.crew:next_done"]),
+        ("hybrid", ["cpsat.search:", "local.tabu:", "solver.remote:collect"]),
+    ],
 )
 def test_sigint_in_each_phase_gives_the_best_board(method, phases, tmp_path):
     phases = ["search.run:prepare", *phases, *SHARED_PHASES]

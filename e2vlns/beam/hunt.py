@@ -8,6 +8,7 @@ outgrows its memory and is walked a part at a time.
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 from concurrent.futures import Future
 from typing import Any
@@ -15,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from e2vlns.beam import kernels
-from e2vlns.beam.hunt_tasks import HuntOutcome, HuntTask, Recipe, forget_sweep, ranking_of, run_hunt_task
+from e2vlns.beam.hunt_tasks import HuntOutcome, HuntTask, Recipe, ranking_of, run_hunt_task
 from e2vlns.beam.key_counts import KeyCounts
 from e2vlns.beam.prefixes import Prefixes
-from e2vlns.beam.ranking import Ranking
+from e2vlns.beam.ranking import Bonus, Ranking
 from e2vlns.beam.sweep import Sweep, max_capacity
 from e2vlns.beam.tally import Tally
 from e2vlns.core.board import Board
@@ -29,15 +30,15 @@ from e2vlns.search.executors import PoolError
 from e2vlns.search.run import Run
 from e2vlns.search.stored import array_from_text, array_to_text
 
-MOST_CAPACITY = 1 << 15
+_CAPACITY_OF_ALL, _LEAST_CAPACITY = 1 << 22, 1 << 16  # many workers send their waiting states in small lots
 _WIDTH_SHARE = 0.5  # of the capacity
 _CUT_SHARE = 1.0
 _PILOT_WIDTH = 2000
 _BEAM_MEMORY_SHARE = 0.6  # the rest is for the states that wait
-_MOST_WAITING_BYTES = 1 << 26  # they go into the checkpoint
+_MOST_SAVED_STATES = 1 << 19  # about 10 MB in a checkpoint
 _STATES_PER_SECOND = 2e7
 _TASK_SHARE = 0.03  # of the work so far, for all the tasks together: within a task the cuts stand still
-_LONGEST_SECONDS, _SECONDS_PER_WORKER = 2.0, 0.01
+_LONGEST_SECONDS, _SECONDS_PER_WORKER = 5.0, 0.01
 _GRACE_SECONDS = 0.4
 
 
@@ -61,7 +62,7 @@ class Hunt:
         self._memory_share = 1.0  # less once an allocation has failed
 
     @classmethod
-    def begin(cls, ranking: Ranking, bonus: Any, most_width: float) -> Hunt:
+    def begin(cls, ranking: Ranking, bonus: Bonus | None, most_width: float) -> Hunt:
         """A narrow pass first settles the ranking, which then stays the same for all passes."""
         width, steps = int(min(_PILOT_WIDTH, most_width / 8)) + 1, len(ranking.plan.steps)
         Sweep(ranking, 2 * width).advance(steps, width)
@@ -90,8 +91,9 @@ class Hunt:
         return hunt
 
     def document(self) -> dict[str, Any]:
-        """The hunt for JSON, as if the tasks under way had not begun."""
-        waiting = [*self._waiting, *(each for task in self._running.values() for each in task.waiting)]
+        """The hunt for JSON, as if the tasks under way had not begun. Of very many states it has the best."""
+        waiting = self._all_waiting()
+        most = max(_MOST_SAVED_STATES >> len(waiting).bit_length(), 1)
         return {
             "width": self._total_width,
             "order": self._recipe.order.tolist(),
@@ -99,7 +101,7 @@ class Hunt:
             "leftovers": array_to_text(self._recipe.leftovers, "<u4"),
             "lowest_bins": array_to_text(self._key_counts.lowest, "<i8"),
             "key_counts": array_to_text(self._key_counts.reaching, "<f8"),
-            "waiting": [prefixes.document for prefixes in waiting],
+            "waiting": [prefixes.document(most) for prefixes in waiting],
         }
 
     def go_on(self, run: Run, crew: Crew, tally: Tally, memory: float, most_width: float) -> None:
@@ -107,7 +109,7 @@ class Hunt:
         with Lease(crew.is_remote) as lease:
             try:
                 while not run.stopped():
-                    while len(self._running) < crew.tasks and (
+                    while len(self._running) < _most_tasks(crew) and (
                         task := self._next_task(run, crew, memory, most_width, lease)
                     ):
                         future = crew.submit(run_hunt_task, task)
@@ -118,7 +120,6 @@ class Hunt:
             finally:
                 lease.end()
                 self._call_in(run, crew, tally)
-                forget_sweep()
 
     def _next_task(
         self, run: Run, crew: Crew, memory: float, most_width: float, lease: Lease
@@ -127,19 +128,24 @@ class Hunt:
         if states_left <= 0:
             return None
         memory = self._memory_share * (min(memory, crew.memory / 2) if crew.is_remote else memory / crew.size)
-        capacity = min(max_capacity(self._plan, _BEAM_MEMORY_SHARE * memory), MOST_CAPACITY)
-        width, steps = max(1, int(min(_WIDTH_SHARE * capacity, most_width))), len(self._plan.steps)
-        room = min((1 - _BEAM_MEMORY_SHARE) * memory * crew.size, _MOST_WAITING_BYTES)
+        capacity = min(
+            max_capacity(self._plan, _BEAM_MEMORY_SHARE * memory),
+            int(min(most_width / _WIDTH_SHARE, _CAPACITY_OF_ALL)),
+            max(_CAPACITY_OF_ALL // crew.size, _LEAST_CAPACITY),
+        )
+        width, steps = max(1, int(_WIDTH_SHARE * capacity)), len(self._plan.steps)
+        room = (1 - _BEAM_MEMORY_SHARE) * memory * (1 if crew.is_remote else crew.size)
         longest = _STATES_PER_SECOND * max(_LONGEST_SECONDS, _SECONDS_PER_WORKER * crew.size)
-        effort = max(width * steps, min(_TASK_SHARE * self._total_width * steps / crew.tasks, longest))
+        effort = max(width * steps, min(_TASK_SHARE * self._total_width * steps / _most_tasks(crew), longest))
 
         cuts = self._key_counts.cuts(_CUT_SHARE * self._total_width * self._plan.steps["share"])
         self._key_counts = self._key_counts.centered_on(cuts)
         # The deepest go first, which keeps the waiting states few.
-        share = -(-len(self._waiting) // (crew.tasks - len(self._running)))
+        share = -(-len(self._waiting) // (_most_tasks(crew) - len(self._running)))
         taken = sorted(self._waiting, key=lambda prefixes: prefixes.depth)[len(self._waiting) - share :]
-        elsewhere = [*self._waiting, *(each for task in self._running.values() for each in task.waiting)]
-        spare = (room - sum(each.size for each in elsewhere)) / crew.size + sum(each.size for each in taken)
+        spare = (room - sum(each.size for each in self._all_waiting())) / crew.size + sum(
+            each.size for each in taken
+        )
         return HuntTask(
             self._recipe,
             taken,
@@ -157,9 +163,12 @@ class Hunt:
             lease,
         )
 
+    def _all_waiting(self) -> list[Prefixes]:
+        return [*self._waiting, *(each for task in self._running.values() for each in task.waiting)]
+
     def _collect(self, run: Run, crew: Crew, tally: Tally) -> None:
         """Takes in one task, if any ends within a moment."""
-        if (future := crew.next_done(self._running)) is None:
+        if (future := crew.next_done(self._running, must_repeat=run.iterations_left() < math.inf)) is None:
             return
         try:
             if outcome := crew.outcome_of(future, run.stats):
@@ -176,7 +185,7 @@ class Hunt:
                 run.count(int(min(outcome.states, max(run.iterations_left(), 0))))
                 run.stats["passes"] += outcome.passes
                 run.stats["width"] = max(run.stats["width"], self._total_width)
-                tally.add(outcome.finds, outcome.core_seconds)
+                tally.add(outcome.finds, outcome.states, outcome.core_seconds)
 
     def _call_in(self, run: Run, crew: Crew, tally: Tally) -> None:
         """Takes in what the tasks under way have found. After an iteration limit that would not repeat."""
@@ -190,3 +199,8 @@ class Hunt:
         finally:
             for future in self._running:
                 future.cancel()
+
+
+def _most_tasks(crew: Crew) -> int:
+    """A task that waits in a queue has stale cuts, so only a network's delay is worth one."""
+    return crew.tasks if crew.is_remote else crew.size

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 import time
 import uuid
 from collections.abc import Callable
@@ -24,7 +23,7 @@ from e2vlns.core.geometry import Ints
 from e2vlns.search.crew import Lease
 
 OPENING_SHARE = 0.1  # of the holes. Here each pass ranks with much noise, so that no two passes are alike
-_OPENING_NOISE = 1.0
+_OPENING_NOISE = 0.5
 _LEFTOVER_STEPS = 16  # to a piece
 
 
@@ -91,11 +90,11 @@ def run_hunt_task(task: HuntTask) -> HuntOutcome:
     began, cpu_began, is_withdrawn = time.monotonic(), time.thread_time(), task.lease.watch()
     ranking, rng = ranking_of(task.recipe), np.random.default_rng(task.seed)
     capacity = max([task.capacity, *(len(prefixes.values) for prefixes in task.waiting)])
-    sweep = _sweep_for(ranking, capacity, task.memory)
+    sweep = Sweep(ranking, capacity, task.memory, keeps_histograms=True)
     head, beam, faultless = sweep.head, sweep.beam, faultless_score(task.recipe.base)
-    head["expanded"], head["opening_noise"] = 0, _OPENING_NOISE
+    head["opening_noise"] = _OPENING_NOISE
     head["opening"] = opening = int(OPENING_SHARE * len(task.cuts))
-    beam.cuts[:], beam.lowest_bins[:], beam.histograms[:] = task.cuts, task.lowest_bins, 0
+    beam.cuts[:], beam.lowest_bins[:] = task.cuts, task.lowest_bins
     beam.cuts[:opening] = np.nan
 
     def stopped() -> bool:
@@ -109,11 +108,14 @@ def run_hunt_task(task: HuntTask) -> HuntOutcome:
         sweep.start(waiting.pop() if waiting else None)
         head["salt"], head["max_faults"] = rng.integers(2**31), faultless - best + SCORES_BELOW_BEST
         _walk(sweep, task, waiting, stopped)
+        if not sweep.is_over and sweep.depth:  # it was stopped: keep the states, but try for a board too
+            waiting.append(sweep.prefixes())
+            counts = beam.histograms.copy()
+            sweep.finish_quickly()
+            beam.histograms[:] = counts
         if sweep.count and sweep.is_over:
             finds.append(finds_of(sweep, faultless, best))
             best = max(best, *finds[-1].counts)
-        elif sweep.count and sweep.depth:
-            waiting.append(sweep.hand_over(0))
     key_counts = KeyCounts.of_histograms(beam.lowest_bins, beam.histograms)
     return HuntOutcome(
         waiting, key_counts, finds, passes, int(head["expanded"]), time.thread_time() - cpu_began
@@ -126,21 +128,4 @@ def _walk(sweep: Sweep, task: HuntTask, waiting: list[Prefixes], stopped: Callab
         sweep.head["may_overflow"] = sum(prefixes.size for prefixes in waiting) < task.spare_memory
         if sweep.advance(len(task.cuts), task.width, stopped):
             return
-        waiting.append(sweep.hand_over(sweep.count // 2))
-
-
-_of_thread = threading.local()
-
-
-def _sweep_for(ranking: Ranking, capacity: int, memory: float) -> Sweep:
-    """The thread's sweep from its last task, if that suits: fresh memory costs a fault for each page."""
-    wanted = ranking, capacity, memory
-    if getattr(_of_thread, "made_for", None) != wanted:
-        forget_sweep()
-        _of_thread.sweep, _of_thread.made_for = Sweep(*wanted, keeps_histograms=True), wanted
-    sweep: Sweep = _of_thread.sweep
-    return sweep
-
-
-def forget_sweep() -> None:
-    vars(_of_thread).clear()
+        waiting.append(sweep.halve())

@@ -6,7 +6,7 @@ from e2vlns.search.run import Run
 
 LATE_COST = 2.3  # of a state under the exact ranking, in early states
 _FIRST_WIDTH = 64
-_LEAST_WIDTH = 1
+_LEAST_WIDTH, _LEAST_STATES = 16, 4096  # of a pass, whichever is less
 _SECOND_WIDTH = 4000  # about where the states of a step cost as much as its preparation
 _STEP_COST = 3000  # of a step's preparation, in early states
 _MEMORY_OF_SPEED = 0.85  # per record
@@ -23,7 +23,7 @@ class Pace:
         self._run = run
         # A guess, light enough for the first steps to correct it. Larger puzzles have larger states.
         self._seconds, self._work = 2e-8 * (1 + pieces / 2048) * _STEP_COST, float(_STEP_COST)
-        self._last_width = 0.0
+        self._last_width, self._least_width = 0.0, min(_LEAST_WIDTH, _LEAST_STATES / max(pieces, 1))
 
     def next_width(self, steps: int) -> float:
         """The mean width of the next pass; infinite for one that is to take all that is left."""
@@ -41,7 +41,7 @@ class Pace:
     def affordable(self, steps: int, states: float, work: float) -> float:
         """The width that the budget allows for `steps` steps with that many states, and work, per width."""
         spare = _TIME_USED * self._run.seconds_left() * self._work / self._seconds - steps * _STEP_COST
-        return max(min(spare / work, self._run.iterations_left() / states), _LEAST_WIDTH)
+        return max(min(spare / work, self._run.iterations_left() / states), self._least_width)
 
     def record(self, steps: int, states: int, is_exact: bool, seconds: float) -> None:
         self._seconds = _MEMORY_OF_SPEED * self._seconds + seconds

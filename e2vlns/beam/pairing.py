@@ -12,7 +12,7 @@ from e2vlns.beam.supply import Supply
 # What can happen to a colour: nothing, a side is used up, a side becomes an open end, an end closes.
 STAY, CONSUME, EMIT, CLOSE = range(4)
 _MAX_CODES = 1 << 16
-_MAX_ROW = 2048  # so that a tile's offsets into the table fit 16 bits
+_MAX_ROW = 2048  # so that a tile's steps fit 16 bits
 
 
 def log_pairings(max_sides: int, max_ends: int, unpaired: float) -> NDArray[np.float64]:
@@ -37,18 +37,23 @@ class PairingCodes:
 
     def __init__(self, supply: Supply, sites: Sites, first: int) -> None:
         room, frontier = 4 * (len(sites.rims) - first), sites.slots
-        faced = np.bincount(supply.pool_of[sites.faced[first:]].ravel(), minlength=supply.colors)
-        faced[0] = 0
+        self._faced_pools, self._colors = supply.pool_of[sites.faced], supply.colors
+        faced = self.base(first)
         sides, inward = supply.pools[::4], supply.inward[::4]
         free, edge_ends = (
             np.bincount(sides[mask], minlength=supply.colors) for mask in (~inward & (sides > 0), inward)
         )
         self._max_sides = min(int(free.max()), room)
         self._row = min(int((faced + edge_ends + np.minimum(free, frontier)).max()), 2 * room) + 2
-        self.fit = (self._max_sides + 1) * self._row <= _MAX_CODES and self._row <= _MAX_ROW
+        self.count = (self._max_sides + 1) * self._row
+        self.fit = self.count <= _MAX_CODES and self._row <= _MAX_ROW
         self.steps = np.array([0, -self._row, 1 - self._row, -1])
-        self.base = faced.astype(np.int64)
-        self.amounts = np.where(inward, 1, self._row) * supply.copies[:, None]
+        self.amounts = np.where(inward, 1, self._row) * supply.copies[:, None] * (sides > 0)
+
+    def base(self, depth: int) -> NDArray[np.int64]:
+        """Per colour, its code from the placed pieces alone: the ends that the holes from `depth` on face."""
+        pools = self._faced_pools[depth:]
+        return np.bincount(pools[pools > 0], minlength=self._colors)
 
     def terms(self, weight: float, unpaired: float) -> NDArray[np.float64]:
         """The term itself, by sides and ends."""
@@ -56,9 +61,9 @@ class PairingCodes:
 
 
 def gains_of(terms: NDArray[np.float64]) -> NDArray[np.float32]:
-    """codes×4: the change in the term for each event."""
-    gains = np.zeros((*terms.shape, 4), dtype=np.float32)
-    gains[1:, :, CONSUME] = terms[:-1] - terms[1:]
-    gains[1:, :-1, EMIT] = terms[:-1, 1:] - terms[1:, :-1]
-    gains[:, 1:, CLOSE] = terms[:, :-1] - terms[:, 1:]
-    return gains.reshape(-1, 4)
+    """4×codes: the change in the term for each event."""
+    gains = np.zeros((4, *terms.shape), dtype=np.float32)
+    gains[CONSUME, 1:] = terms[:-1] - terms[1:]
+    gains[EMIT, 1:, :-1] = terms[:-1, 1:] - terms[1:, :-1]
+    gains[CLOSE, :, 1:] = terms[:, :-1] - terms[:, 1:]
+    return gains.reshape(4, -1)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from e2vlns.beam import kernels
-from e2vlns.beam.hunt import MOST_CAPACITY, Hunt
+from e2vlns.beam.hunt import Hunt
 from e2vlns.beam.order import default_order
 from e2vlns.beam.pace import LATE_COST, Pace
 from e2vlns.beam.ranking import Bonus, Ranking
@@ -30,7 +30,9 @@ _SPEED_MARGIN = 2.0
 _PACINGS = 64  # in a pass
 _FEW_HOLES = 64  # a single pass may prove its board the best, which a hunt never does
 _FEWEST_HOLES_TO_HUNT = 20
-_WIDEST_PASS = 1e18
+_PASSES_WORTH_A_HUNT = 8
+_PASSES_PER_WORKER = 3  # at least, in a hunt
+_MEAN_COST = (1 + LATE_COST) / 2
 
 
 @dataclass
@@ -78,32 +80,35 @@ class Passes:
             return False
 
     def _is_time_to_hunt(self, ranking: Ranking, width: float) -> bool:
-        """One wide pass is best while it fits the memory, but it cannot be saved or sent elsewhere."""
+        """One pass is best while it fits the memory, and a few such passes do as well as a hunt."""
         run, steps = self.run, len(ranking.plan.steps)
         widest = max_capacity(ranking.plan, self.memory) / HEADROOM
         if steps < _FEWEST_HOLES_TO_HUNT or not self._has_made_one or (self.width or math.inf) <= widest:
             return False
-        if steps <= _FEW_HOLES or self.width:
-            return self._has_filled_memory
-        if run.pool or run.recall(f"beam {self._key}"):
+        if steps > _FEW_HOLES and (run.pool or run.recall(f"beam {self._key}")):
             return True
-        widest = min(widest, 2 * MOST_CAPACITY if run.has_checkpoint else _WIDEST_PASS)
-        return min(width, self._affordable(steps)) > MOST_CAPACITY / 8 and self._affordable(steps) > widest
+        is_grown = self._has_filled_memory or (steps > _FEW_HOLES and width > widest / _PASSES_WORTH_A_HUNT)
+        return (
+            is_grown and self._affordable(steps) + self._tally.states / steps > _PASSES_WORTH_A_HUNT * widest
+        )
 
     def _affordable(self, steps: int) -> float:
-        by_time = self.threads.count * self._pace.affordable(steps, steps, 1.5 * steps)
+        by_time = self.threads.count * self._pace.affordable(steps, steps, _MEAN_COST * steps)
         return min(by_time, self.run.iterations_left() / steps)
 
     def _hunt(self, ranking: Ranking) -> None:
         run, base, key = self.run, ranking.plan.supply.board, f"beam {self._key}"
-        with hired_crew(self.threads.count, run.pool) as crew:
-            # Every worker must finish several passes before the end.
-            most_width = self._affordable(len(ranking.plan.steps)) / 8 / (1 if crew.is_remote else crew.size)
-            most_width = max(min(most_width, run.iterations_left() / len(base.holes) / 4 / crew.size), 16)
+        with hired_crew(self.threads.count, run.pool, long_tasks=True) as crew:
+            steps = len(ranking.plan.steps)
+            by_time, by_iterations = (
+                self._pace.affordable(steps, 1, _MEAN_COST * steps),
+                run.iterations_left() / steps,
+            )
+            most_width = max(min(by_time, by_iterations / crew.size) / _PASSES_PER_WORKER, 16)
             can_be_saved = self.bonus is None and not callable(self.order)
             saved = run.recall(key) if can_be_saved else None
             hunt = Hunt.resume(saved, base) if saved else Hunt.begin(ranking, self.bonus, most_width)
-            if can_be_saved and run.has_checkpoint:
+            if can_be_saved:
                 run.remember(key, hunt.document)
             hunt.go_on(run, crew, self._tally, self.memory, most_width)
 
@@ -141,7 +146,9 @@ class Passes:
         run.stats["passes"] += 1
         run.stats["width"] = max(run.stats["width"], int(sweep.head["widest"]))
         finds = [finds_of(sweep, faultless_score(base), run.best.score)] if sweep.count else []
-        self._tally.add(finds, self.threads.count * (time.perf_counter() - started))
+        self._tally.add(
+            finds, int(sweep.head["expanded"]), self.threads.count * (time.perf_counter() - started)
+        )
 
 
 def load_kernels() -> None:
@@ -150,4 +157,4 @@ def load_kernels() -> None:
     sweep = Sweep(Ranking(Supply(board), checked_order("rows", board), 0), capacity=4)
     sweep.advance(2, 1)
     kernels.expand.expand_tasks(sweep.beam, sweep.scratches[0])
-    sweep.hand_over(0)
+    sweep.prefixes()

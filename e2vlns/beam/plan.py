@@ -45,8 +45,9 @@ class Plan:
         self.frontier_end = self.bit_bytes + _rounded_up(sites.slots, 2)
         self.rough_size = max(_rounded_up(self.frontier_end, line), 2 * line)
         self.exact_size = max(_rounded_up(self.frontier_end + 2 * (supply.colors - 1), line), 2 * line)
-        twins = supply.next_twin.repeat(4).astype(np.uint64) << np.uint64(40)  # the byte between shows 0
-        self.looks = supply.sides.astype(np.uint8).view(np.uint32).ravel() | twins
+        piece = np.arange(len(supply.pieces)).repeat(4)
+        bits = ((piece >> 3) << 8 | 1 << (piece & 7)).astype(np.uint64) << np.uint64(40)
+        self.looks = supply.sides.astype(np.uint8).view(np.uint32).ravel() | bits
         self.pools = (supply.pools + (supply.sides == 0)).astype(np.uint8)  # any code will do for the border
 
         self._key_colors = np.column_stack([supply.sides, np.zeros(len(supply.sides), dtype=np.int64)])
@@ -149,7 +150,8 @@ class Plan:
         for side in range(3):
             is_same = supply.pools[:, side + 1 :] == supply.pools[:, side, None]
             moved[:, side + 1 :] += code_steps[:, side, None] * is_same
-        return [np.ascontiguousarray(table, dtype=np.int16) for table in (4 * moved + events, code_steps)]
+        offsets = events * self.codes.count + moved  # a negative one wraps round, as the kernel's sum does
+        return [offsets.astype(np.uint32, order="C"), code_steps.astype(np.int16, order="C")]
 
     def _lists(self, rim: int, first: int, second: int) -> list[Any]:
         tiles, pairs = np.flatnonzero(self.supply.rim == rim), self.supply.colors**2

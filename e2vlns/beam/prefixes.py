@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from e2vlns.beam import kernels
 from e2vlns.beam.plan import Plan
 from e2vlns.core.errors import PuzzleError
 from e2vlns.search.stored import array_from_text, array_to_text
@@ -22,6 +22,7 @@ class Prefixes:
     tiles: NDArray[np.uint16]
     starts: NDArray[np.int64]  # per level, and one past the last
     values: NDArray[np.float32]  # per leaf
+    _documents: dict[int, dict[str, Any]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def depth(self) -> int:
@@ -32,9 +33,32 @@ class Prefixes:
         """In bytes."""
         return self.parents.nbytes + self.tiles.nbytes + self.values.nbytes
 
-    @cached_property
-    def document(self) -> dict[str, Any]:
-        """For JSON. A link has the parent of the link before it, or the next one, so that takes a bit."""
+    @classmethod
+    def of(
+        cls, ancestry: kernels.records.Ancestry, leaves: NDArray[np.intp], values: NDArray[np.float32]
+    ) -> Prefixes:
+        """The branches of a tree that lead to those states of its last level, which are in rising order."""
+        last = ancestry.starts[-2]
+        parents = np.append(ancestry.parent[:last], ancestry.parent[last + leaves])
+        tiles = np.append(ancestry.tile[:last], ancestry.tile[last + leaves])
+        starts = np.append(ancestry.starts[:-1], len(tiles))
+        kernels.ancestry.prune(
+            kernels.records.Ancestry(parents, tiles, starts, starts.copy()), len(starts) - 1
+        )
+        return cls(parents[: starts[-1]].copy(), tiles[: starts[-1]].copy(), starts, values[leaves])
+
+    def document(self, most: int) -> dict[str, Any]:
+        """The `most` best boards for JSON. It is worked out once, since checkpoints are written often."""
+        most = min(most, len(self.values))
+        if most not in self._documents:
+            best = np.sort(np.argpartition(-self.values, most - 1)[:most])
+            tree = kernels.records.Ancestry(self.parents, self.tiles, self.starts, self.starts)
+            self._documents.clear()
+            self._documents[most] = Prefixes.of(tree, best, self.values)._encoded()
+        return self._documents[most]
+
+    def _encoded(self) -> dict[str, Any]:
+        """A link has the parent of the link before it, or the next one, so a parent takes one bit."""
         is_first_child = np.diff(self.parents, prepend=0) != 0
         is_first_child[self.starts[:-1]] = False
         return {

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from e2vlns import jit
-from e2vlns.beam.pairing import gains_of
+from e2vlns.beam.pairing import CLOSE, gains_of
 from e2vlns.beam.plan import Plan
 from e2vlns.beam.sites import NO_SLOT, Sites
 from e2vlns.beam.supply import Supply
@@ -29,23 +29,24 @@ from e2vlns.core.puzzle import Puzzle
 Floats = NDArray[np.float64]
 Bonus = Callable[[Puzzle, Cell], ArrayLike]
 
-_EXACT_FROM = 0.66
+_EXACT_FROM = 0.58
 _HARDEST_BRANCHING = 2.7  # tiles that fit a cell of an empty board, if about one solution is expected
 
 # (progress, value) curves.
-_PRICE = (0.3, 0.65, 0.66, 1.0), (12.0, 7.5, 4.3, 3.6)
+_PRICE = (0.3, 0.57, 0.58, 0.66, 1.0), (12.0, 8.5, 4.5, 4.3, 3.6)
 _TARGET_SCALE = (0.35, 0.7), (1.0, 0.0)
 _UNPAIRED = (0.65, 1.0), (0.46, 0.58)
 _LOOKAHEAD = (0.65, 1.0), (0.67, 1.23)
 _NO_CANDIDATE = (0.65, 1.0), (0.1, 0.2)
-_WIDTH = (0.65, 0.66, 0.92, 1.0), (0.9, 1.0, 1.0, 0.1)
+_REACH = (0.57, 0.58), (2.0, 3.0)
+_WIDTH = (0.3, 0.57, 0.58, 0.8, 0.92, 1.0), (0.45, 1.4, 0.9, 1.1, 1.0, 0.1)
 
 _PAIRING_WEIGHT = 0.92
 _TARGET_PIECE, _TARGET_SIDE, _RAREST_SIDE = 0.55, 0.05, 0.15
 _PAID_ON_OPENING = 0.15  # the share of a join's cost that the rough ranking charges when it opens
 _CLUE_WEIGHT, _CLUE_FLOOR, _CLUE_LOOKAHEAD = 0.7, 0.3, 0.6
 _NOISE = 0.03
-_LIKELY_DEVIATIONS = 1.5
+_LIKELY_DEVIATIONS = 1.5  # above the merit of the average tile
 _MOST_BONUS = 1_000_000
 _REFRESH_ROUGH, _REFRESH_EXACT = 1 / 48, 1 / 20  # of the board, between updates of the tables
 _DUPLICATES_FROM = 0.75
@@ -73,6 +74,7 @@ class Ranking:
         self._supply, self._rng, self._user_bonus = supply, np.random.default_rng(seed), bonus
         widths = np.interp(progress, *_WIDTH)
         plan.steps["share"], plan.steps["price"] = widths / widths.mean(), np.interp(progress, *_PRICE)
+        plan.steps["reach"] = np.interp(progress, *_REACH)
         is_due = np.arange(len(order)) % _STEPS_PER_DUPLICATE_CHECK == 0
         plan.steps["drops_duplicates"] = is_due | (progress > _DUPLICATES_FROM)
         self._noise = _NOISE * self._rng.random(2 * len(supply.sides))
@@ -97,6 +99,7 @@ class Ranking:
             candidates = np.arange(len(left) + 1) + self._along(_NO_CANDIDATE, first)
             worth = self._along(_LOOKAHEAD, first) * np.log(candidates)
             steps["gains"], steps["most_unlisted"] = self._address(gains_of(self.terms(first))), np.inf
+            steps["closing_gains"] = steps["gains"] + 4 * CLOSE * plan.codes.count
         else:
             self._refresh_rough(first, left)
             worth = _CLUE_LOOKAHEAD * np.log(np.minimum(np.arange(len(left) + 1), 3) + 0.1)

@@ -18,7 +18,7 @@ from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 
 HEADROOM = 1.25  # a step may keep this many times the width it aimed at
-_CHILDREN_PER_STATE = 1.35  # threads leave gaps
+_CHILDREN_PER_STATE = 1.4  # threads leave gaps
 _FEWEST_LINKS, _MOST_LINKS = 12, 48  # per state. The pruned ancestry takes about 7; more room saves pruning
 _LINK_BYTES = 6
 _QUICK_WIDTH, _QUICK_STATES = 32, 8192
@@ -63,6 +63,7 @@ class Sweep:
             np.zeros(1, records.HEAD),
             plan.steps,
             plan.looks,
+            plan.supply.next_twin,
             plan.pools,
             plan.supply.pool_of.astype(np.uint8),
             jit.intrinsics.aligned_bytes(2 * state_bytes).reshape(2, -1),
@@ -70,8 +71,8 @@ class Sweep:
             np.empty((2, children), np.uint32),
             np.empty((2, children), np.float32),
             np.empty((2, capacity // records.BLOCK + 1), records.SEGMENT),
-            _new_ancestry(
-                np.empty(links, np.uint32), np.empty(links, np.uint16), np.zeros(levels + 1, np.int64)
+            records.Ancestry(
+                np.empty(links, np.uint32), np.empty(links, np.uint16), *np.zeros((2, levels + 1), np.int64)
             ),
             np.empty(sample, np.float32),
             np.empty(plan.steps["kind"].max() + 1, records.PRECEDENT),
@@ -83,6 +84,7 @@ class Sweep:
         head["capacity"], head["threads"], head["colors"] = capacity, crew, plan.supply.colors
         head["bit_bytes"], head["frontier_end"] = plan.bit_bytes, plan.frontier_end
         head["fit_words"], head["max_faults"] = plan.fit_words, 4 * levels
+        head["has_twins"] = not plan.supply.is_first_twin.all()
         self.start()
 
     @property
@@ -144,19 +146,19 @@ class Sweep:
         steps = len(self._plan.steps)
         self.advance(steps, max(1, min(_QUICK_WIDTH, _QUICK_STATES / (steps - self.depth))))
 
-    def hand_over(self, kept: int) -> Prefixes:
-        """Takes all but the first `kept` states out of the beam."""
+    def prefixes(self, first: int = 0) -> Prefixes:
+        """The states from that one on."""
         ancestry, depth, count = self.beam.ancestry, self.depth, self.count
         self._settle()
         kernels.ancestry.prune(ancestry, depth)
-        last, end = ancestry.starts[depth - 1 : depth + 1]
-        parents = np.append(ancestry.parent[:last], ancestry.parent[last + kept : end])
-        tiles = np.append(ancestry.tile[:last], ancestry.tile[last + kept : end])
-        theirs = _new_ancestry(parents, tiles, np.append(ancestry.starts[:depth], end - kept))
-        kernels.ancestry.prune(theirs, depth)
-        links, values = theirs.starts[-1], self.beam.values[self.head["side"], kept:count].copy()
-        ancestry.starts[depth], self.head["count"] = last + kept, kept
-        return Prefixes(parents[:links].copy(), tiles[:links].copy(), theirs.starts, values)
+        levels = ancestry._replace(starts=ancestry.starts[: depth + 1])
+        return Prefixes.of(levels, np.arange(first, count), self.beam.values[self.head["side"]])
+
+    def halve(self) -> Prefixes:
+        """Takes the second half of the states out of the beam."""
+        half, starts = self.prefixes(kept := self.count // 2), self.beam.ancestry.starts
+        starts[self.depth], self.head["count"] = starts[self.depth - 1] + kept, kept
+        return half
 
     def faults(self) -> NDArray[np.uint16]:
         """The faults that each state has made."""
@@ -210,25 +212,18 @@ class Sweep:
     def _add_codes(self, revalue: bool) -> None:
         codes, terms = self._plan.codes, self._ranking.terms(self.depth).astype(np.float32).ravel()
         self._settle()
-        census = kernels.records.Census(codes.base, np.ascontiguousarray(codes.amounts), terms)
-        kernels.states.add_codes(self.beam, census, codes.base.copy(), self._size, revalue)
+        census = kernels.records.Census(np.ascontiguousarray(codes.amounts), terms)
+        kernels.states.add_codes(self.beam, census, codes.base(self.depth), self._size, revalue)
         self._has_codes = True
-
-
-def _new_ancestry(
-    parents: NDArray[np.uint32], tiles: NDArray[np.uint16], starts: NDArray[np.int64]
-) -> kernels.records.Ancestry:
-    return kernels.records.Ancestry(parents, tiles, starts, np.zeros_like(starts))
 
 
 def _new_scratch(tiles: int) -> kernels.records.Scratch:
     records = kernels.records
-    states, children = records.BLOCK, records.BLOCK * tiles + jit.intrinsics.LANES
+    states, children = records.BLOCK + jit.intrinsics.LANES, records.BLOCK * tiles + jit.intrinsics.LANES
     return records.Scratch(
         values=np.empty(states, np.float32),
-        penalties=np.empty(states, np.float32),
-        numbers=np.empty(states, np.uint32),
-        listings=np.empty(states, np.uint64),
+        parents=np.empty(states, np.uint32),
+        tiles=np.empty(states, np.uint32),
         words=np.empty(children, np.uint32),
         child_values=np.empty(children, np.float32),
         keys=np.empty(children, np.float32),

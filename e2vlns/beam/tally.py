@@ -49,17 +49,17 @@ class Tally:
         self._sweeps = Counter[
             int
         ]()  # that found each score. One sweep's boards are too alike to count apart
-        self._seconds = 0.0
+        self._seconds, self.states = 0.0, 0
         if saved := run.recall(key):
-            self._seconds = float(saved["core_seconds"])
+            self._seconds, self.states = float(saved["core_seconds"]), int(saved["iterations"])
             for score, boards, sweeps in saved["found"]:
                 self._counts[int(score)], self._sweeps[int(score)] = int(boards), int(sweeps)
         run.remember(key, self._document)
 
-    def add(self, finds: Iterable[Finds], core_seconds: float) -> None:
+    def add(self, finds: Iterable[Finds], states: int, core_seconds: float) -> None:
         run = self._run
         with run.lock:
-            self._seconds += core_seconds
+            self._seconds, self.states = self._seconds + core_seconds, self.states + states
             for counts, placements in finds:
                 self._counts.update(counts)
                 self._sweeps.update(score for score, count in counts.items() if count)
@@ -93,6 +93,7 @@ class Tally:
 
     def _document(self) -> dict[str, Any]:
         return {
+            "iterations": self.states,
             "core_seconds": round(self._seconds, 3),
             "core_hours": round(self._seconds / 3600, 4),
             "rough_estimate_of_core_hours_to_next_join": float(f"{self._seconds_to_next_join() / 3600:.2g}"),

@@ -131,6 +131,20 @@ def popcount(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def common_bits(_: Any, first: Any, second: Any) -> Any:
+    """How many bits two lines have in common."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        longs, each = ir.VectorType(ir.IntType(64), LINE // 8), ir.VectorType(ir.IntType(8), LINE // 8)
+        both = builder.bitcast(builder.and_(*(_load(builder, line) for line in args)), longs)
+        counts = builder.trunc(_call(builder, f"llvm.ctpop.v{LINE // 8}i64", longs, both), each)
+        wide = builder.zext(counts, longs)
+        return _call(builder, f"llvm.vector.reduce.add.v{LINE // 8}i64", longs.element, wide)
+
+    return types.int64(first, second), generate
+
+
+@intrinsic
 def fetch_add(_: Any, counter: Any, amount: Any) -> Any:
     """Adds to an int64 that threads share, and gives its value before."""
 
@@ -162,14 +176,15 @@ def prefetch(_: Any, address: Any) -> Any:
 
 
 @intrinsic
-def lanes_on_offer(_: Any, tiles: Any, count: Any, offered: Any, lines: Any) -> Any:
-    """A bit for each of up to LANES tiles whose piece is on offer. It reads LANES whatever `count` is.
+def sift(_: Any, tiles: Any, merits: Any, count: Any, offered: Any, lines: Any, need: Any) -> Any:
+    """A bit for each of up to LANES tiles that is on offer and has the merit needed.
 
-    `tiles` points to uint32, and `offered` to `lines` lines of piece bits.
+    It reads LANES elements whatever `count` is. `tiles` points to uint32, `merits` to float32, and `offered`
+    to `lines` lines of piece bits.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        tiles, count, offered, lines = args
+        tiles, merits, count, offered, lines, need = args
         piece = builder.lshr(_load(builder, tiles), _WORDS(2))
         index, bits = builder.lshr(piece, _WORDS(5)), cgutils.alloca_once(builder, _WORDS)
 
@@ -184,9 +199,10 @@ def lanes_on_offer(_: Any, tiles: Any, count: Any, offered: Any, lines: Any) -> 
             builder.store(builder.select(here, look_up(loop.index), builder.load(bits)), bits)
         keep = builder.trunc(builder.lshr(builder.load(bits), builder.and_(piece, _WORDS(31))), _FLAGS)
         is_listed = builder.icmp_signed("<", _WORDS(list(range(LANES))), _spread(builder, count))
-        return _lane_bits(builder, builder.and_(keep, is_listed))
+        is_enough = builder.fcmp_ordered(">=", _load(builder, merits, need.type), _spread(builder, need))
+        return _lane_bits(builder, builder.and_(builder.and_(keep, is_listed), is_enough))
 
-    return types.int64(tiles, types.int32, offered, types.int32), generate
+    return types.int64(tiles, merits, types.int32, offered, types.int32, types.float32), generate
 
 
 @intrinsic
@@ -213,6 +229,18 @@ def pack_lanes(_: Any, target: Any, source: Any, lanes: Any, addend: Any) -> Any
         builder.store(packed, builder.bitcast(args[0], _WORDS.as_pointer()), align=4)
 
     return types.void(target, source, types.int64, source.dtype), generate
+
+
+@intrinsic
+def shift_lanes(_: Any, target: Any, source: Any, shift: Any, addend: Any) -> Any:
+    """Writes `(source[lane] >> shift) + addend` for LANES uint32."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        shifted = builder.lshr(_load(builder, args[1]), _spread(builder, args[2]))
+        sums = builder.add(shifted, _spread(builder, args[3]))
+        builder.store(sums, builder.bitcast(args[0], _WORDS.as_pointer()), align=4)
+
+    return types.void(target, source, types.uint32, types.uint32), generate
 
 
 def _spread(builder: Any, value: Any) -> Any:

@@ -27,8 +27,8 @@ class Search(ABC):
         gives_full_board: if true, any holes in the result are filled, also when the run is cut short.
         has_own_goal: if true, the search wants something other than joins. A perfect board then neither
             ends its run nor makes its status OPTIMAL.
-        shares_executor: if true, `solve` runs it in the calling process and gives it the executor as
-            `run.pool`. Otherwise copies of it run on the executor as independent tasks.
+        shares_executor: if true, `solve` runs it in the calling process, and it sends out tasks with
+            `run.pool.submit(function, task)`. Otherwise copies of it run there as independent tasks.
     """
 
     name: str = "search"

@@ -47,12 +47,13 @@ class Crew(NamedTuple):
         future.set_result(function(task))
         return future
 
-    def next_done(self, running: Collection[Future[Answer]]) -> Future[Answer] | None:
-        """The task to take in next. Of remote ones, any that ends within a moment."""
-        if not self.is_remote:  # oldest first, and without a look at the clock, so that runs repeat
-            return next(iter(running), None)
-        wait(running, POLL_SECONDS, FIRST_COMPLETED)  # it does not always see a cancelled future
-        return next((future for future in running if future.done()), None)
+    def next_done(
+        self, running: Collection[Future[Answer]], must_repeat: bool = True
+    ) -> Future[Answer] | None:
+        """The task to take in next, if it ends within a moment. For a run to repeat, that is the oldest."""
+        candidates = list(running)[: 1 if must_repeat and not self.is_remote else None]
+        wait(candidates, POLL_SECONDS, FIRST_COMPLETED)  # it does not always see a cancelled future
+        return next((future for future in candidates if future.done()), None)
 
     def outcome_of(self, future: Future[Answer], stats: Counter[str]) -> Answer | None:
         """None for a task that was lost with its worker."""
@@ -70,13 +71,16 @@ class Crew(NamedTuple):
 
 
 @contextlib.contextmanager
-def hired_crew(workers: int | None, pool: Pool | None = None) -> Iterator[Crew]:
-    """A user's pool, which is left running, or threads. Without `workers`, one for each core."""
+def hired_crew(workers: int | None, pool: Pool | None = None, long_tasks: bool = False) -> Iterator[Crew]:
+    """A user's pool, which is left running, or threads. Without `workers`, one for each core.
+
+    A single worker is the calling thread itself, unless `long_tasks` would keep that from its stop.
+    """
     cores = worker_count(None)
     workers = workers or cores
     if pool:
         yield Crew(pool, is_remote=True)
-    elif workers == 1:
+    elif workers == 1 and not long_tasks:
         yield Crew()
     else:
         threads = ThreadPoolExecutor(min(workers, cores), "e2vlns-crew")  # more would only delay a stop

@@ -45,7 +45,6 @@ class Run:
         bound: set this to report a limit on the score, as `Result.bound`.
         objective: set this to report the best board's value by your own objective.
         objective_bound: set this to report a limit on that objective.
-        note: set this to add a few words to the progress line.
         pool: the executor that `solve` was given, for a search that `shares_executor`; otherwise None.
     """
 
@@ -68,7 +67,6 @@ class Run:
         self.name, self.best, self.iterations = name, board, 0
         self._seed = repeatable_seed(seed)
         self.rng = np.random.default_rng(self._seed)
-        self.note = ""
         self.bound: int | None = None
         self.objective: float | None = None
         self.objective_bound: float | None = None
@@ -83,6 +81,7 @@ class Run:
         # Only the top run's are used.
         self._memory, self._ceiling, self._saved = memory, board.puzzle.max_score, saved
         self._equals = {board: None} if board.is_full else {}  # of the best, in the order found
+        self._note = ""
         self._started = time.perf_counter()
         self._history = [Improvement(0.0, 0, board.score, board.placed, "start")]
         self._ended: Status | None = None
@@ -175,6 +174,15 @@ class Run:
         return time.perf_counter() - self._started
 
     @property
+    def note(self) -> str:
+        """A few more words for the progress line, which you may set. All stages share them."""
+        return self._top._note
+
+    @note.setter
+    def note(self, words: str) -> None:
+        self._top._note = words
+
+    @property
     def has_stop(self) -> bool:
         """Whether the user gave a stop. If not, the search has to end by a rule of its own."""
         return any(run._stop != NEVER for run in self._chain)
@@ -230,11 +238,6 @@ class Run:
         """A run within this one, from `board` and with a further stop, for a part of a search's own work."""
         seed = int(self.rng.integers(2**63))
         return Run(self.name, board, stop, seed, has_own_goal=self._has_own_goal, parent=self)
-
-    @property
-    def has_checkpoint(self) -> bool:
-        """Whether what is given to `remember` outlives this call."""
-        return self._top._saved is not None
 
     def remember(self, key: str, state: Callable[[], Any]) -> None:
         """Keeps a search's state in the checkpoint, if there is one.

@@ -142,7 +142,12 @@ class _Solve(Search):
                     raise failure.cause from None
                 _warn(f"the executor failed, so the search ends with its best board: {failure.cause!r}")
                 return Status.INTERRUPTED
-        if run.pool and run.pool.is_used and not run.stats["tasks"] and stage.status == Status.TIMED_OUT:
+        if (
+            run.pool
+            and run.pool.is_used
+            and not run.stats["tasks"]
+            and stage.status in (Status.TIMED_OUT, Status.STOPPED)
+        ):
             _warn("no task came back from the executor in time, so it added nothing to the search")
         if self._method.has_own_goal and not file and stage.board != run.best:
             run.offer(stage.board, force=True)

@@ -12,10 +12,10 @@ from support import assert_legal, best_completion, boards, puzzles, shuffled
 import e2vlns as e2
 from e2vlns.beam.order import default_order
 from e2vlns.beam.pairing import log_pairings
+from e2vlns.beam.prefixes import Prefixes
 from e2vlns.beam.ranking import Ranking
 from e2vlns.beam.supply import Supply
 from e2vlns.beam.sweep import Sweep
-from e2vlns.beam.threads import Threads
 
 PUZZLE = e2.generate(12, seed=5)
 ORDERS = [None, "rows", "spiral", "diagonals", "shells", "scattered"]
@@ -28,7 +28,7 @@ def order_for(name, board, seed=0):
 def new_sweep(board, order=None, capacity=500):
     rng = np.random.default_rng(1)
     order = default_order(board, rng) if order is None else order
-    return Sweep(Ranking(Supply(board), order, rng), capacity, 10_000, Threads(1))
+    return Sweep(Ranking(Supply(board), order, 1), capacity)
 
 
 @settings(max_examples=120)
@@ -59,29 +59,30 @@ def test_optimal_is_said_only_of_the_true_optimum(puzzle):
 
 @settings(max_examples=60)
 @given(boards(max_side=7), st.integers(0, 99))
-def test_codes_and_faults_kept_step_by_step_equal_a_recount(board, seed):
+def test_codes_and_faults_kept_step_by_step_equal_a_recount_and_a_replay(board, seed):
     """The kernels check no bounds, so a wrong code would read outside the table."""
     assume(len(board.holes) > 1)
     holes = np.flatnonzero(board.placement == -1).astype(np.int32)
     sweep = new_sweep(board, np.random.default_rng(seed).permutation(holes))
-    plan = sweep._plan
+    plan, beam = sweep._plan, sweep.beam
+
+    def kept_so_far():
+        faults, size = sweep.faults().copy(), plan.steps["size"][min(sweep.depth, len(holes) - 1)]
+        states = beam.states[sweep.head["side"], : sweep.count * size].reshape(-1, size)
+        codes = states[:, plan.frontier_end :].copy().view(np.uint16)[:, : plan.supply.colors - 1]
+        return faults, states[:, : plan.frontier_end].copy(), codes * (sweep.depth >= plan.exact_from)
+
     while not sweep.is_over:
-        sweep.advance(50)
-        if sweep._format.exact:
-            parents = sweep._beam.chosen["parent"][: sweep.count]
-            states = sweep._beam.parents.reshape(-1, plan.exact.size)[parents]
-            codes = states[:, plan.exact.codes :].copy().view(np.uint16)[:, : plan.supply.colors - 1]
-            assert codes.max(initial=0) < plan.codes.terms(1, 1).size
-    assert len(sweep.board().faults) - len(board.faults) == sweep._beam.chosen["faults"][: sweep.count].min()
-    # With the last tile placed, no side and no open end is left.
-    last = sweep._beam.chosen[sweep.count - 1]
-    final = np.concatenate([[0], codes[-1]]).astype(int)
-    np.add.at(
-        final,
-        sweep._last.tiles["pool"][last["tile"]][: 4 * (len(final) > 1)],
-        sweep._last.code_steps[last["tile"]],
-    )
-    assert not final.any()
+        sweep.advance(sweep.depth + 1, 50)
+        faults, _, codes = kept = kept_so_far()
+        assert codes.max(initial=0) < plan.codes.count
+        assert len(next(sweep.boards(np.zeros(1, int))).faults) - len(board.faults) == faults[0]
+        if not sweep.is_over and sweep.depth % 3 == 0:
+            prefixes = Prefixes.from_document(sweep.prefixes().document(500))
+            prefixes.check(plan)
+            sweep.start(prefixes)
+            assert all(map(np.array_equal, kept, kept_so_far()))
+    assert not codes.any()  # with the last tile placed, no side and no open end is left
 
 
 def test_the_pairing_table_equals_the_sum_over_all_pairings():

@@ -27,9 +27,9 @@ import e2vlns as e2
 from e2vlns.core.fill import fill_greedily
 from e2vlns.exact.backtracking import BacktrackingSearch
 from e2vlns.exact.checkerboard import CheckerboardSearch, _CheckerboardTree
-from e2vlns.exact.counting import count_solutions
 from e2vlns.exact.tasks import NO_RECORD, Branch, TreeTask, run_task
 from e2vlns.exact.trees import BlockTree, LenientTree, Tree
+from e2vlns.solver.counting import count_solutions
 
 both_searches = pytest.mark.parametrize("search", [BacktrackingSearch, CheckerboardSearch])
 

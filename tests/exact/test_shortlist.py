@@ -12,8 +12,9 @@ import e2vlns as e2
 from e2vlns.exact import backtracking
 from e2vlns.exact.kernels.prospects import prospects
 from e2vlns.exact.shortlist import ShortlistPlan, planned_shortlist, shortlists
-from e2vlns.exact.tasks import Branch, Crew, Exploration, TreeTask, run_task
+from e2vlns.exact.tasks import Branch, Exploration, TreeTask, run_task
 from e2vlns.exact.trees import BlockTree, Tree
+from e2vlns.search.crew import Crew
 from e2vlns.search.run import Run
 from e2vlns.search.stops import as_stop
 

@@ -140,7 +140,7 @@ def test_memory_stays_flat_over_many_tasks(path, monkeypatch):
     tracemalloc.start()
     try:
         with ThreadPoolExecutor(1) as threads:
-            e2.solve(PUZZLE, None, workers=30, stop=watch, checkpoint=path, executor=threads)
+            e2.solve(PUZZLE, None, method="tabu", workers=30, stop=watch, checkpoint=path, executor=threads)
     finally:
         tracemalloc.stop()
     assert sizes[3] - sizes[1] < 300_000  # a kilobyte kept for each task would show
@@ -176,7 +176,7 @@ def edited(change):
         (edited(lambda d: d.update(score=d["score"] + 1)), "not the score"),
         (edited(lambda d: d["placement"][1].__setitem__(1, d["placement"][2][2])), "used twice"),
         (edited(lambda d: d["placement"][0].reverse()), "breaks the frame"),
-        (edited(lambda d: d["checkpoint"].update(version=2)), "upgrade"),
+        (edited(lambda d: d["checkpoint"].update(version=3)), "upgrade"),
         (edited(lambda d: d["checkpoint"].update(seeds_used=-1)), "seeds_used"),
         (edited(lambda d: d["checkpoint"].update(runtime=10**400)), "damaged"),
         (edited(lambda d: d["checkpoint"].update(history=[3])), "damaged"),

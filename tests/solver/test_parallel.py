@@ -42,6 +42,11 @@ def answer_with(board, status=e2.Status.TIMED_OUT):
     return SearchOutcome(board.placement, status, 1)
 
 
+def independently(*arguments, **options):
+    """A method that runs as independent tasks."""
+    return e2.solve(*arguments, method="tabu", **options)
+
+
 def after_tasks(executor, count):
     return lambda _: len(executor.tasks) >= count
 
@@ -76,10 +81,10 @@ def test_spawned_processes_search_and_a_killed_one_costs_no_board():
             announced.append(now.board)
 
         with pytest.warns(RuntimeWarning, match="the executor failed"):
-            result = e2.solve(HARD, 120, executor=processes, on_best=kill_the_worker)
+            result = independently(HARD, 120, executor=processes, on_best=kill_the_worker)
         assert (result.board, result.status) == (announced[-1], "interrupted")
         with pytest.raises(BrokenExecutor):
-            e2.solve(HARD, 120, executor=processes)
+            independently(HARD, 120, executor=processes)
 
 
 def test_a_proof_from_a_worker_ends_the_run():
@@ -99,7 +104,7 @@ def test_every_task_has_its_own_seed_also_after_resuming(tmp_path):
 
     for _ in range(3):
         executor = Scripted(answer)
-        e2.solve(HARD, seed=1, stop=after_tasks(executor, 5), executor=executor, checkpoint=path)
+        independently(HARD, seed=1, stop=after_tasks(executor, 5), executor=executor, checkpoint=path)
     assert len(set(draws)) == len(draws) >= 15
     assert e2.load_board(path) == POOR
 
@@ -113,7 +118,7 @@ def test_tasks_start_short_and_stay_bounded(monkeypatch):
 
     monkeypatch.setattr("e2vlns.search.run.Run.runtime", property(lambda _: clock[0]))
     executor = Scripted(answer)
-    e2.solve(HARD, 3600, workers=1, executor=executor, stop=lambda now: now.runtime > 3599)
+    independently(HARD, 3600, workers=1, executor=executor, stop=lambda now: now.runtime > 3599)
     seconds = [task.seconds for task in executor.tasks]
     assert (seconds[:4], max(seconds)) == ([0.5, 0.5, 4, 20], 240)
     assert 3599 < sum(seconds) <= 3600
@@ -131,18 +136,20 @@ def test_false_boards_and_proofs_do_not_count():
         answer_with(POOR, e2.Status.OPTIMAL),
     ]
     executor = Scripted(lambda number, *_: lies[number] if number < len(lies) else None)
-    result = e2.solve(HARD, workers=1, stop=after_tasks(executor, len(lies) + 1), executor=executor)
+    result = independently(HARD, workers=1, stop=after_tasks(executor, len(lies) + 1), executor=executor)
     assert (result.board, result.status, result.stats["lost_tasks"]) == (good, "stopped", 4)
 
 
-def test_the_time_limit_holds_if_no_worker_answers():
+@pytest.mark.parametrize("method", ["auto", "tabu"])
+def test_the_time_limit_holds_if_no_worker_answers(method):
+    e2.BeamSearch(1).run(HARD)
     executor = Scripted(lambda *_: None)
     with pytest.warns(RuntimeWarning, match="no task came back"):
-        result = e2.solve(HARD, 0.2, executor=executor)
+        result = e2.solve(HARD, 0.5, method=method, executor=executor)
     assert_legal(result.board)
     assert result.status == "timed_out"
-    assert [future.cancelled() for future in executor.futures] == [True, True]
-    assert not os.path.exists(executor.tasks[0].lease)
+    assert executor.futures and all(future.cancelled() for future in executor.futures)
+    assert not os.path.exists(executor.tasks[0].lease.path)
 
 
 def test_ctrl_c_holds_if_no_worker_answers():
@@ -151,17 +158,17 @@ def test_ctrl_c_holds_if_no_worker_answers():
             raise KeyboardInterrupt
 
     executor = Scripted(lambda *_: None)
-    result = e2.solve(HARD, stop=interrupt, executor=executor)
+    result = independently(HARD, stop=interrupt, executor=executor)
     assert_legal(result.board)
     assert result.status == "interrupted"
 
 
 def test_an_abandoned_task_ends_by_itself(monkeypatch):
     monkeypatch.setattr("e2vlns.solver.remote._SHORTEST_SECONDS", 200)
-    e2.solve(HARD, None, stop=e2.MaxIterations(1))
+    independently(HARD, None, stop=e2.MaxIterations(1))
     with ThreadPoolExecutor(1) as thread, pytest.raises(ZeroDivisionError):
         try:
-            e2.solve(HARD, 1000, executor=thread, stop=lambda now: now.runtime > 0.3 and 1 / 0)
+            independently(HARD, 1000, executor=thread, stop=lambda now: now.runtime > 0.3 and 1 / 0)
         finally:
             assert thread.submit(time.time).result(30)
 
@@ -183,5 +190,5 @@ def test_lost_tasks_change_no_count():
 @pytest.mark.parametrize("executor", [4, "tcp://127.0.0.1:8786", ThreadPoolExecutor])
 def test_a_bad_executor_is_refused_before_a_checkpoint_is_made(executor, tmp_path):
     with pytest.raises(e2.PuzzleError, match="executor must be"):
-        e2.solve(HARD, executor=executor, checkpoint=tmp_path / "run.json")
+        independently(HARD, executor=executor, checkpoint=tmp_path / "run.json")
     assert not os.listdir(tmp_path)

@@ -121,13 +121,19 @@ def test_a_task_that_cannot_see_the_lease_ends_when_it_is_withdrawn(client, monk
 
     with_workers(client, 2)
     monkeypatch.setattr("e2vlns.solver.remote._SHORTEST_SECONDS", PATIENCE)
-    monkeypatch.setattr("e2vlns.solver.remote.tempfile.mkstemp", no_lease)
+    monkeypatch.setattr("e2vlns.search.crew.tempfile.mkstemp", no_lease)
 
     def executing():
         return any(client.run(lambda dask_worker: dask_worker.state.executing_count).values())
 
     with pytest.warns(RuntimeWarning, match="no task came back"):
-        e2.solve(HARD, 10 * PATIENCE, stop=lambda now: now.runtime > 0.5 and executing(), executor=client)
+        e2.solve(
+            HARD,
+            10 * PATIENCE,
+            method="tabu",
+            stop=lambda now: now.runtime > 0.5 and executing(),
+            executor=client,
+        )
     wait_until(lambda: not executing() and not client.cluster.scheduler.tasks)
 
 

@@ -26,53 +26,55 @@ from e2vlns.jit.intrinsics import (
     LINE,
     Pointer,
     at_address,
+    common_bits,
+    copy_line,
+    distance,
     fetch_add,
-    lanes_on_offer,
     lanes_reaching,
     pack_lanes,
     pointer,
     popcount,
     prefetch,
     short_loop,
+    sift,
     signed,
     view,
 )
 
 TASKS_PER_CALL = 32
-_CLOSE = 3  # the column of a step's gains for an open end that closes
-_TIE_NOISE = 0.01
-_HAS_MORE, _MAY_FAULT = 1 << 8, 1 << 9  # in a state's listing, above its lanes
+_TIE_NOISE = 0.003
 
 
 @helper
-def _price_faults(beam: Beam, scratch: Scratch, first: int, count: int, index: int, stride: int) -> None:
+def _update_values(beam: Beam, scratch: Scratch, first: int, count: int, index: int, stride: int) -> None:
+    """Brings the price of each state's faults up to date, and adds noise, which breaks ties."""
     head = beam.head[0]
-    faults = view(pointer(beam.faults[1 - head.side]), first, np.uint16)
-    penalties, price = pointer(scratch.penalties), beam.steps[head.depth].price
+    faults, values = view(pointer(beam.faults[1 - head.side]), first, np.uint16), pointer(scratch.values)
+    cheaper = beam.steps[head.depth - 1].price - beam.steps[head.depth].price
     noise = np.float32((head.opening_noise if head.depth < head.opening else _TIE_NOISE) / 2**16)
-    lot = (index + head.salt * (2 * head.depth + 1)) * 0x9E3779B1
+    lot, leap = (
+        np.uint32((index + head.salt * (2 * head.depth + 1)) * 0x9E3779B1),
+        np.uint32(stride * 0x9E3779B1),
+    )
     for slot in range(count):
-        luck = np.float32(np.uint16(np.uint32(lot + slot * stride * 0x9E3779B1) >> 16))
-        penalties[slot] = price * np.float32(faults[slot]) + noise * luck
+        luck = np.float32(np.int16(np.uint32(lot + np.uint32(slot) * leap) >> 16))
+        values[slot] += cheaper * np.float32(faults[slot]) + noise * luck
 
 
 @helper
 def _close_ends(beam: Beam, step: Record, scratch: Scratch, block: Pointer, count: int) -> None:
     """Takes the open ends that meet at this cell out of each state's codes and advances."""
     values, pool_of, size = pointer(scratch.values), pointer(beam.pool_of), step.size
-    gains, refund = at_address(step.gains, np.float32), at_address(step.refund, np.float32)
+    gains, refund = at_address(step.closing_gains, np.float32), at_address(step.refund, np.float32)
     codes_at, colors = beam.head[0].frontier_end - 2, beam.head[0].colors
     for row in range(step.known_count):
         shift, byte, given = step.known[row, 0], step.known[row, 1], step.known[row, 2]
         for slot in range(count if step.gains else 0):
             short_loop()
             state = view(block, slot * size, np.uint8)
-            code = view(
-                view(state, codes_at, np.uint16),
-                pool_of[signed(state[byte]) if byte >= 0 else given],
-                np.uint16,
-            )
-            values[slot] += gains[4 * signed(code[0]) + _CLOSE]
+            pool = pool_of[signed(state[byte]) if byte >= 0 else given]
+            code = view(view(state, codes_at, np.uint16), pool, np.uint16)
+            values[slot] += gains[code[0]]
             code[0] -= 1
         for slot in range(count if step.refund and byte >= 0 else 0):
             short_loop()
@@ -80,171 +82,121 @@ def _close_ends(beam: Beam, step: Record, scratch: Scratch, block: Pointer, coun
 
 
 @helper
-def _find_matches(
-    beam: Beam, step: Record, scratch: Scratch, block: Pointer, count: int, cut: float, last_parent: Pointer
-) -> None:
-    """Tests the first few tiles that match each state's colours. Meanwhile it fetches the next block."""
-    starts, listed = at_address(step.starts, np.uint32), at_address(step.listed, np.uint32)
-    merits, lines = at_address(step.merits, np.float32), (beam.head[0].bit_bytes + LINE - 1) // LINE
-    values, penalties, listings = (
-        pointer(scratch.values),
-        pointer(scratch.penalties),
-        pointer(scratch.listings),
-    )
-    row, terms, size = step.row, step.row_terms, step.size
-    byte_a, factor_a, byte_b, factor_b = terms[0], terms[1], terms[2], terms[3]
-    unlisted, most_short = step.most_unlisted, beam.head[0].likely_gain - step.price
-    for slot in range(count):
-        short_loop()
-        state, later = view(block, slot * size, np.uint8), view(last_parent, slot * size, np.uint8)
-        for offset in (0, 48):
-            prefetch(view(later, offset, np.uint8))
-            prefetch(view(state, BLOCK * size + offset, np.uint8))
-        pair, short = (
-            row + state[byte_a] * factor_a + state[byte_b] * factor_b,
-            cut + penalties[slot] - values[slot],
-        )
-        start = signed(starts[pair])
-        length = starts[pair + 1] - start
-        lanes = lanes_on_offer(view(listed, start, np.uint32), length, state, lines)
-        lanes &= lanes_reaching(view(merits, start, np.float32), short - unlisted)
-        listings[slot] = (
-            start << 32 | lanes | _HAS_MORE * (length > LANES) | _MAY_FAULT * (short <= most_short)
-        )
+def _list(
+    tables: Any, kept: int, start: int, end: int, state: Pointer, least: float, tag: int, value: float
+) -> int:
+    """Adds up to LANES of the listed tiles: those that are on offer and bring the value to `least`."""
+    listed, merits, words, values, lines = tables
+    tiles, their_merits = view(listed, start, np.uint32), view(merits, start, np.float32)
+    lanes = sift(tiles, their_merits, end - start, state, lines, least - value)
+    pack_lanes(view(words, kept, np.uint32), tiles, lanes, tag)
+    pack_lanes(view(values, kept, np.float32), their_merits, lanes, value)
+    return signed(kept + popcount(lanes))
 
 
 @helper
 def _gather(beam: Beam, step: Record, scratch: Scratch, first: int, count: int, cut: float) -> int:
-    """Lists the tiles worth ranking for each state, in the order of the states."""
+    """Lists the tiles worth ranking for each state: with faults only where one could make the cut."""
+    head, starts = beam.head[0], at_address(step.starts, np.uint32)
     listed, merits = at_address(step.listed, np.uint32), at_address(step.merits, np.float32)
-    words, child_values = pointer(scratch.words), pointer(scratch.child_values)
-    values, listings, kept = pointer(scratch.values), pointer(scratch.listings), 0
+    lines = (head.bit_bytes + LINE - 1) // LINE
+    tables = listed, merits, pointer(scratch.words), pointer(scratch.child_values), lines
+    values, rows, size = pointer(scratch.values), pointer(scratch.parents), step.size
+    block, later = (
+        state_at(beam, 1 - head.side, size, first),
+        state_at(beam, head.side, size, rows[count - 1]),
+    )
+    starts, terms = view(starts, step.row, np.uint32), step.row_terms
+    byte_a, factor_a, byte_b, factor_b = terms[0], terms[1], terms[2], terms[3]
     for slot in range(count):
         short_loop()
-        listing = signed(listings[slot])
-        start = listing >> 32
-        pack_lanes(view(words, kept, np.uint32), view(listed, start, np.uint32), listing, slot << SLOT_SHIFT)
-        pack_lanes(
-            view(child_values, kept, np.float32), view(merits, start, np.float32), listing, values[slot]
-        )
-        kept += popcount(listing & 255)
-        if listing & (_HAS_MORE | _MAY_FAULT):
-            kept = _gather_rest(beam, step, scratch, first, slot, signed(kept), cut)
+        rows[slot] = block[slot * size + byte_a] * factor_a + block[slot * size + byte_b] * factor_b
+
+    least, enough_for_a_fault = cut - step.most_unlisted, cut + step.price - head.likely_gain
+    slot, kept, state, to_parent = 0, signed(0), block, distance(block, later)
+    while slot < count:
+        while True:  # the usual states have a loop of their own, which keeps its variables in registers
+            short_loop()
+            prefetch(view(state, BLOCK * size, np.uint8))
+            prefetch(view(state, to_parent, np.uint8))
+            start, end, value = signed(starts[rows[slot]]), signed(starts[rows[slot] + 1]), values[slot]
+            kept = _list(tables, kept, start, end, state, least, slot << SLOT_SHIFT, value)
+            slot, state = slot + 1, view(state, size, np.uint8)
+            if end - start > LANES or value >= enough_for_a_fault or slot == count:
+                break
+        kept = _gather_rest(beam, step, scratch, tables, kept, first, slot - 1, cut)
     return kept
 
 
 @helper
 def _gather_rest(
-    beam: Beam, step: Record, scratch: Scratch, first: int, slot: int, kept: int, cut: float
+    beam: Beam, step: Record, scratch: Scratch, tables: Any, kept: int, first: int, slot: int, cut: float
 ) -> int:
     """Lists a state's further matching tiles, and those with faults if one of them could make the cut."""
-    head, starts = beam.head[0], at_address(step.starts, np.uint32)
+    head, starts, value = beam.head[0], at_address(step.starts, np.uint32), pointer(scratch.values)[slot]
     state, colors, price = state_at(beam, 1 - head.side, step.size, first + slot), head.colors, step.price
-    terms, value = step.row_terms, pointer(scratch.values)[slot]
-    pair = step.row + state[terms[0]] * terms[1] + state[terms[2]] * terms[3]
-    short = cut + pointer(scratch.penalties)[slot] - value
-    a, need, tag = known_color(step, signed(0), state), short - step.most_unlisted, slot << SLOT_SHIFT
+    pair, a = step.row + pointer(scratch.parents)[slot], known_color(step, signed(0), state)
     b, spare = pair - a * colors, head.max_faults - pointer(beam.faults[1 - head.side])[first + slot]
-    listing = pointer(scratch.listings)[slot]
-    if listing & _HAS_MORE:
-        span = starts[pair] + LANES, signed(starts[pair + 1])
-        kept = _list(beam, step, scratch, kept, span, (0, 0), state, need, tag, value)
-    if not listing & _MAY_FAULT or spare < 1:
-        return kept
-    # One fault: the tiles that match the first colour alone, then the second alone. Two: all the others.
-    most = colors if spare > 1 and short + price + price <= head.likely_gain else 0
-    for group in range(-2, most):
-        short_loop()
-        row, skipped = (
-            ((colors + b) * colors, a) if group == -1 else ((a if group < 0 else group) * colors, b)
-        )
-        if group != a:
-            faults = 1 + (group >= 0)
-            span = signed(starts[row]), signed(starts[row + colors])
-            gap = signed(starts[row + skipped]), signed(starts[row + skipped + 1])
-            least = need + price * np.float32(faults)
-            kept = _list(
-                beam, step, scratch, kept, span, gap, state, least, tag | faults << FAULT_SHIFT, value
-            )
-    return kept
-
-
-@helper
-def _list(
-    beam: Beam,
-    step: Record,
-    scratch: Scratch,
-    kept: int,
-    span: tuple[int, int],
-    gap: tuple[int, int],
-    state: Pointer,
-    need: float,
-    tag: int,
-    value: float,
-) -> int:
-    """Adds the listed tiles within `span`, but not `gap`, that are on offer and have the merit needed."""
-    listed, merits = at_address(step.listed, np.uint32), at_address(step.merits, np.float32)
-    lines = (beam.head[0].bit_bytes + LINE - 1) // LINE
-    for start in range(span[0], span[1], LANES):
-        short_loop()
-        tiles, their_merits = view(listed, start, np.uint32), view(merits, start, np.float32)
-        lanes = lanes_on_offer(tiles, span[1] - start, state, lines) & lanes_reaching(their_merits, need)
-        lanes &= ~((1 << min(max(gap[1] - start, 0), LANES)) - (1 << min(max(gap[0] - start, 0), LANES)))
-        pack_lanes(view(pointer(scratch.words), kept, np.uint32), tiles, lanes, tag)
-        pack_lanes(view(pointer(scratch.child_values), kept, np.float32), their_merits, lanes, value)
-        kept += popcount(lanes)
-    return kept
+    # The matching tiles. One fault: those that match only the first colour, or the second. Two: the others.
+    groups = 0
+    if spare > 0 and value >= cut + price - head.likely_gain:
+        groups = 2 + colors * (spare > 1 and value >= cut + price + price - head.likely_gain)
+    start, end, faults, span = signed(starts[pair]) + LANES, signed(starts[pair + 1]), 0, 0
+    while True:
+        tag, lowered = slot << SLOT_SHIFT | faults << FAULT_SHIFT, value - price * np.float32(faults)
+        while start < end:
+            short_loop()
+            kept = _list(tables, kept, start, end, state, cut - step.most_unlisted, tag, lowered)
+            start += LANES
+        group = span >> 1
+        if group >= groups:
+            return kept
+        row, skipped = ((colors + b) * colors, a) if group == 1 else ((group - 2 if group else a) * colors, b)
+        low, high = (skipped + 1, colors) if span & 1 else (0, skipped)
+        start, end = signed(starts[row + low]), 0 if group == a + 2 else signed(starts[row + high])
+        faults, span = 1 + (group > 1), span + 1
 
 
 @helper
 def _check_other_sides(beam: Beam, step: Record, scratch: Scratch, first: int, count: int) -> None:
     """Adds the faults on a third and a fourth known side, and rules out a child with too many."""
-    head, words = beam.head[0], pointer(scratch.words)
+    head, words, values = beam.head[0], pointer(scratch.words), pointer(scratch.child_values)
     for at in range(count):
         index = first + (signed(words[at]) >> SLOT_SHIFT)
-        state, look = (
-            state_at(beam, 1 - head.side, step.size, index),
-            signed(beam.looks[words[at] & TILE_MASK]),
-        )
+        state = state_at(beam, 1 - head.side, step.size, index)
+        look, faults = signed(pointer(beam.looks)[words[at] & TILE_MASK]), 0
         for row in range(2, step.known_count):
             short_loop()
-            words[at] += (known_color(step, row, state) != look >> step.known[row, 0] & 255) << FAULT_SHIFT
-        if beam.faults[1 - head.side, np.uint64(index)] + (words[at] >> FAULT_SHIFT & 7) > head.max_faults:
-            pointer(scratch.child_values)[at] = np.nan
+            faults += known_color(step, row, state) != look >> step.known[row, 0] & 255
+        words[at] += faults << FAULT_SHIFT
+        total = pointer(beam.faults[1 - head.side])[index] + (words[at] >> FAULT_SHIFT & 7)
+        values[at] = values[at] - step.price * np.float32(faults) if total <= head.max_faults else np.nan
 
 
 @helper
 def _pair_up(beam: Beam, step: Record, scratch: Scratch, block: Pointer, count: int) -> None:
     """Adds to each child's value what its tile adds to the pairing term."""
     words, values, pools = pointer(scratch.words), pointer(scratch.child_values), pointer(beam.pools)
-    gains, offsets = at_address(step.gains, np.float32), at_address(step.gain_offsets, np.int16)
+    gains, offsets = at_address(step.gains, np.float32), at_address(step.gain_offsets, np.uint32)
     first_codes, size = view(block, beam.head[0].frontier_end - 2, np.uint8), step.size
     for at in range(count):
         short_loop()
         word = signed(words[at])
         codes, row = view(first_codes, (word >> SLOT_SHIFT) * size, np.uint16), 4 * (word & TILE_MASK)
-        north = gains[4 * signed(codes[pools[row]]) + offsets[row]]
-        east = gains[4 * signed(codes[pools[row + 1]]) + offsets[row + 1]]
-        south = gains[4 * signed(codes[pools[row + 2]]) + offsets[row + 2]]
-        west = gains[4 * signed(codes[pools[row + 3]]) + offsets[row + 3]]
+        north = gains[np.uint32(codes[pools[row]] + offsets[row])]
+        east = gains[np.uint32(codes[pools[row + 1]] + offsets[row + 1])]
+        south = gains[np.uint32(codes[pools[row + 2]] + offsets[row + 2])]
+        west = gains[np.uint32(codes[pools[row + 3]] + offsets[row + 3])]
         values[at] += (north + east) + (south + west)
 
 
 @helper
-def _work_out_keys(
-    beam: Beam, step: Record, scratch: Scratch, block: Pointer, states: int, count: int
-) -> None:
-    """A child's value, less the price of its faults, plus the worth of the pieces that fit the next cell."""
+def _look_ahead(beam: Beam, step: Record, scratch: Scratch, block: Pointer, states: int, count: int) -> None:
+    """Adds to each child's key the worth of the pieces that would fit the next cell."""
     words, values, keys = pointer(scratch.words), pointer(scratch.child_values), pointer(scratch.keys)
-    penalties, rows, size, price = pointer(scratch.penalties), pointer(scratch.numbers), step.size, step.price
-    for at in range(count):
-        short_loop()
-        word = signed(words[at])
-        keys[at] = values[at] - penalties[word >> SLOT_SHIFT] - price * np.float32(word >> FAULT_SHIFT & 7)
-    if not step.fits:
-        return
-    all_fits, fit_rows = at_address(step.fits, np.uint64), at_address(step.fit_rows, np.uint16)
-    worth, fit_words, terms = at_address(step.worth, np.float32), beam.head[0].fit_words, step.fit_terms
+    rows, size, worth = pointer(scratch.parents), step.size, at_address(step.worth, np.float32)
+    all_fits, fit_rows = at_address(step.fits, np.uint8), at_address(step.fit_rows, np.uint16)
+    row_bytes, terms = 8 * beam.head[0].fit_words, step.fit_terms
     byte_a, factor_a, byte_b, factor_b = terms[0], terms[1], terms[2], terms[3]
     for slot in range(states):
         short_loop()
@@ -252,58 +204,56 @@ def _work_out_keys(
     for at in range(count):
         short_loop()
         word = signed(words[at])
-        offered = view(block, (word >> SLOT_SHIFT) * size, np.uint64)
-        row = signed(rows[word >> SLOT_SHIFT]) + fit_rows[word & TILE_MASK]
-        fits, fitting = view(all_fits, row * fit_words, np.uint64), 0
-        for part in range(4):
-            fitting += popcount(offered[part] & fits[part])
-        for part in range(4, fit_words):
+        offered = view(block, (word >> SLOT_SHIFT) * size, np.uint8)
+        fits = view(
+            all_fits, (signed(rows[word >> SLOT_SHIFT]) + fit_rows[word & TILE_MASK]) * row_bytes, np.uint8
+        )
+        fitting, offset = common_bits(offered, fits), LINE
+        while offset < row_bytes:
             short_loop()
-            fitting += popcount(offered[part] & fits[part])
-        keys[at] += worth[fitting]
+            fitting += common_bits(view(offered, offset, np.uint8), view(fits, offset, np.uint8))
+            offset += LINE
+        keys[at] = values[at] + worth[fitting]
 
 
 @helper
-def _keep(scratch: Scratch, count: int, cut: float) -> int:
-    """Moves the children that reach the cut to the front."""
-    words, values, keys, kept = (
-        pointer(scratch.words),
-        pointer(scratch.child_values),
-        pointer(scratch.keys),
-        0,
-    )
+def _keep(scratch: Scratch, keys: Pointer, count: int, cut: float) -> int:
+    """Moves the children whose keys reach the cut to the front."""
+    words, values, kept = pointer(scratch.words), pointer(scratch.child_values), 0
     for at in range(0, count, LANES):
         short_loop()
         lanes = lanes_reaching(view(keys, at, np.float32), cut) & (1 << min(count - at, LANES)) - 1
+        pack_lanes(view(pointer(scratch.keys), kept, np.float32), view(keys, at, np.float32), lanes, -0.0)
         pack_lanes(view(words, kept, np.uint32), view(words, at, np.uint32), lanes, 0)
         pack_lanes(view(values, kept, np.float32), view(values, at, np.float32), lanes, -0.0)
-        pack_lanes(view(keys, kept, np.float32), view(keys, at, np.float32), lanes, -0.0)
         kept += popcount(lanes)
     return kept
 
 
 @kernel
 def expand_block(
-    beam: Beam, scratch: Scratch, first: int, count: int, index: int, stride: int, cut: Any, with_keys: bool
+    beam: Beam, scratch: Scratch, first: int, count: int, index: int, stride: int, cut: Any, with_keys: int
 ) -> int:
     """Builds `count` states, as `build` does, and leaves in `scratch` their children that reach the cut."""
     head = beam.head[0]
-    step, cut = beam.steps[head.depth], np.float32(cut)
+    step = beam.steps[head.depth]
     block = state_at(beam, 1 - head.side, step.size, first)
-    last_parent = build(beam, scratch, first, count, index, stride, step.size)
-    _price_faults(beam, scratch, first, count, index, stride)
+    build(beam, scratch, first, count, index, stride, step.size)
+    _update_values(beam, scratch, first, count, index, stride)
     if step.drops_duplicates:
         rule_out_duplicates(beam, scratch, first, count, step.size)
     _close_ends(beam, step, scratch, block, count)
-    _find_matches(beam, step, scratch, block, count, cut, last_parent)
     found = _gather(beam, step, scratch, first, count, cut)
     if step.known_count > 2:
         _check_other_sides(beam, step, scratch, first, found)
     if step.gains:
         _pair_up(beam, step, scratch, block, found)
+    if step.fits:
+        _look_ahead(beam, step, scratch, block, count, found)
     if with_keys or step.gains or step.fits or step.known_count > 2:
-        _work_out_keys(beam, step, scratch, block, count, found)
-        found = _keep(scratch, found, cut)
+        found = _keep(
+            scratch, pointer(scratch.keys) if step.fits else pointer(scratch.child_values), found, cut
+        )
     return found
 
 
@@ -320,18 +270,24 @@ def expand_tasks(beam: Beam, scratch: Scratch) -> bool:
             return False
         for first in range(start, min(start + TASK, head.count), BLOCK):
             count, segment = min(BLOCK, head.count - first), segments[first // BLOCK]
-            found = expand_block(beam, scratch, first, count, first, signed(1), head.cut, first < 0)
+            found = expand_block(beam, scratch, first, count, first, signed(1), head.cut, signed(0))
             if 4 * found > PAGE:
-                place = fetch_add(view(counters, 1, np.int64), found)
+                place = fetch_add(view(counters, 1, np.int64), found + LANES)  # whole lines are copied
             else:
-                if free + found > page_end:
+                if free + found + LANES > page_end:
                     free = fetch_add(view(counters, 1, np.int64), PAGE)
                     page_end = free + PAGE
                 place, free = free, free + found
             segment.start, segment.found, segment.parent = place, found, first
-            segment.count = stored = max(min(found, len(words) - place), 0)
-            for at in range(stored):
-                pointer(words)[place + at] = pointer(scratch.words)[at]
-            for at in range(stored):
-                pointer(values)[place + at] = pointer(scratch.child_values)[at]
+            segment.count = stored = max(min(found, len(words) - LANES - place), 0)
+            for at in range(0, 4 * stored, LINE):
+                short_loop()
+                copy_line(
+                    view(pointer(words), place, np.uint8), view(pointer(scratch.words), 0, np.uint8), at
+                )
+                copy_line(
+                    view(pointer(values), place, np.uint8),
+                    view(pointer(scratch.child_values), 0, np.uint8),
+                    at,
+                )
     return True

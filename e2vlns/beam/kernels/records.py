@@ -3,8 +3,8 @@
 A state is a row of bytes: a bit per piece on offer, the colours of the open ends on the frontier and,
 while the ranking is exact, a 16-bit code per colour that indexes the table of pairing gains.
 
-A child is a state that is not built yet: a word that names its parent and its tile, and a value. The value
-leaves out faults and look-ahead. The key, by which children are kept, has both.
+A child is a state that is not built yet: a word that names its parent and its tile, and a value. Its key, by
+which it is kept or not, is the value plus the worth of the look-ahead.
 """
 
 from typing import Any, NamedTuple
@@ -47,8 +47,9 @@ STEP = _record(
     "write_count",
     ("writes", "i8", (4, 2)),  # rows of (byte, 8 × side): the frontier takes that colour, or 0 for side 4
     "refund",  # float32, 4×colours: taken back when an end of that colour closes
-    "gains",  # float32, codes×4: the change in the pairing term, by what happens to the colour
-    "gain_offsets",  # int16, tiles×4: where each side finds its gain, from its colour's row
+    "gains",  # float32, 4×codes: the change in the pairing term, by what happens to a colour
+    "closing_gains",  # the row of `gains` for an open end that closes
+    "gain_offsets",  # uint32, tiles×4: where each side finds its gain, from its colour's code
     "code_steps",  # int16, tiles×4: what each side adds to its colour's code
     "fits",  # uint64: per pair of colours, a bit for each piece that would fit the next cell
     ("fit_terms", "i8", 4),  # two (byte, factor) terms: the frontier's share of the row of `fits`
@@ -56,6 +57,7 @@ STEP = _record(
     "worth",  # float32 per number of pieces that fit the next cell
     "drops_duplicates",
     ("share", "f8"),  # of the mean width
+    ("reach", "f4"),  # how far the cut may lie below the key that a quarter of the width reach
     ("price", "f4"),  # of a fault
     ("likely_gain", "f4"),  # the most that a tile is taken to add; NaN if the kernel should measure it
     ("most_unlisted", "f4"),  # the most that a tile can add beyond its merit
@@ -67,8 +69,8 @@ HEAD = _record(
     "segment_count",
     "is_settled",  # whether the children that wait are their own parents, with no tile to place
     *("capacity", "limit", "max_faults", "may_overflow", "salt", "opening", "threads"),
-    *("stride", "rank", "tries"),  # of this step's sample and cut
-    *("colors", "bit_bytes", "frontier_end", "fit_words"),
+    *("stride", "sampled", "tries"),  # of this step's sample and cut
+    *("colors", "bit_bytes", "frontier_end", "fit_words", "has_twins"),
     ("width", "f8"),
     ("cut", "f4"),
     ("last_cut", "f4"),
@@ -97,7 +99,8 @@ class Beam(NamedTuple):
 
     head: Records  # one HEAD
     steps: Records  # of STEP
-    looks: NDArray[np.uint64]  # per tile: a byte for each side's colour, then the piece that follows it
+    looks: NDArray[np.uint64]  # per tile: its four colours, 0, and its piece's bit and byte in a state
+    next_twins: NDArray[np.int64]  # per piece: the one that comes on offer in its place
     pools: NDArray[np.uint8]  # tiles×4: the code that counts each side
     pool_of: NDArray[np.uint8]  # per colour
     states: NDArray[np.uint8]  # 2×bytes
@@ -117,9 +120,8 @@ class Scratch(NamedTuple):
     """One thread's own memory, for one block."""
 
     values: NDArray[np.float32]  # per state
-    penalties: NDArray[np.float32]  # per state: the price of its faults, and noise to break ties
-    numbers: NDArray[np.uint32]  # per state: first its tile, then its share of the row of `fits`
-    listings: NDArray[np.uint64]  # per state: where its matching tiles start, and which lanes to keep
+    parents: NDArray[np.uint32]  # per state: its parent, and later its share of the row of `fits`
+    tiles: NDArray[np.uint32]  # per state: the faults and the tile of its word
     words: NDArray[np.uint32]  # per child
     child_values: NDArray[np.float32]
     keys: NDArray[np.float32]
@@ -129,6 +131,5 @@ class Scratch(NamedTuple):
 class Census(NamedTuple):
     """How to work out a state's codes from its pieces and its frontier."""
 
-    base: NDArray[np.int64]  # per colour: its code with no piece on offer and no end on the frontier
     amounts: NDArray[np.int64]  # pieces×4: what each side adds to the code, for the piece and its twins
     terms: NDArray[np.float32]  # per code: the pairing term

@@ -17,12 +17,14 @@ from e2vlns.beam.kernels.records import (
 )
 from e2vlns.jit.decorators import helper, kernel
 from e2vlns.jit.intrinsics import (
+    LANES,
     LINE,
     Pointer,
     at_address,
     copy_line,
     pointer,
     popcount,
+    shift_lanes,
     short_loop,
     signed,
     view,
@@ -52,12 +54,15 @@ def _copy(state: Pointer, parent: Pointer, size: int) -> None:
 
 
 @helper
-def _take_piece(state: Pointer, tile: int, look: int) -> None:
+def _take_piece(state: Pointer, look: int) -> None:
+    state[look >> 48] ^= look >> 40
+
+
+@helper
+def _offer_twin(beam: Beam, state: Pointer, tile: int) -> None:
     """Of identical pieces only one is on offer at a time. The last one is its own twin."""
-    offered, piece, twin = view(state, 0, np.uint32), tile >> 2, look >> 40
-    offered[piece >> 5] ^= 1 << (piece & 31)
-    if twin != piece:
-        offered[twin >> 5] |= 1 << (twin & 31)
+    twin = pointer(beam.next_twins)[tile >> 2]
+    state[twin >> 3] |= (twin != tile >> 2) << (twin & 7)
 
 
 @helper
@@ -70,63 +75,91 @@ def _segment_of(segments: Pointer, count: int, index: int) -> int:
 
 
 @helper
-def build(
-    beam: Beam, scratch: Scratch, first: int, count: int, index: int, stride: int, size: int
-) -> Pointer:
-    """Builds every `stride`-th waiting child from `index` on, as the states from `first` on.
-
-    Gives the address of the last parent.
-    """
+def _fetch(beam: Beam, scratch: Scratch, count: int, index: int, stride: int) -> None:
+    """Unpacks every `stride`-th waiting child from `index` on."""
     head = beam.head[0]
-    side, last, is_settled = head.side, beam.steps[head.depth - 1], head.is_settled
-    parent_size = size if is_settled else last.size
-    segments, words, values = beam.segments[side], pointer(beam.words[side]), pointer(beam.values[side])
-    parents, parent_faults = pointer(beam.states[side]), pointer(beam.faults[side])
-    state, faults = (
-        state_at(beam, 1 - side, size, first),
-        view(pointer(beam.faults[1 - side]), first, np.uint16),
-    )
-    looks, tiles, own_values = pointer(beam.looks), pointer(scratch.numbers), pointer(scratch.values)
+    segments, words = beam.segments[head.side], pointer(beam.words[head.side])
+    values, at, slot = pointer(beam.values[head.side]), _segment_of(segments, head.segment_count, index), 0
+    while slot < count:
+        segment = segments[np.uint64(at)]
+        place, left = segment.start + index - segment.first, segment.first + segment.count - index
+        run = min(left if stride == 1 else min(left, 1), count - slot)
+        for lane in range(0, run, LANES):  # whole lines, which may run past the end
+            short_loop()
+            copy_line(_bytes(pointer(scratch.values), slot + lane), _bytes(values, place + lane), 0)
+            line, base = view(words, place + lane, np.uint32), np.uint32(segment.parent)
+            shift_lanes(view(pointer(scratch.parents), slot + lane, np.uint32), line, SLOT_SHIFT, base)
+            copy_line(_bytes(pointer(scratch.tiles), slot + lane), _bytes(words, place + lane), 0)
+        slot, index = slot + max(run, 0), index + max(run, 0) * stride
+        at += index >= segment.first + segment.count
+
+
+@helper
+def _bytes(numbers: Pointer, index: int) -> Pointer:
+    return view(numbers, index, np.uint8)
+
+
+@helper
+def build(beam: Beam, scratch: Scratch, first: int, count: int, index: int, stride: int, size: int) -> None:
+    """Builds every `stride`-th waiting child from `index` on, as the states from `first` on."""
+    head = beam.head[0]
+    side, last = head.side, beam.steps[head.depth - 1]
+    _fetch(beam, scratch, count, index, stride)
+    numbers, words, parents = pointer(scratch.parents), pointer(scratch.tiles), pointer(beam.states[side])
+    parent_faults, faults = pointer(beam.faults[side]), view(pointer(beam.faults[1 - side]), first, np.uint16)
+    block, looks = state_at(beam, 1 - side, size, first), pointer(beam.looks)
+    if head.is_settled:
+        for slot in range(count):
+            short_loop()
+            _copy(view(block, slot * size, np.uint8), view(parents, numbers[slot] * size, np.uint8), size)
+            faults[slot] = parent_faults[numbers[slot]]
+        return
+
     # A sample's links are wrong, but the whole step overwrites them.
-    link = beam.ancestry.starts[max(head.depth - 1, 0)] + first
+    link = beam.ancestry.starts[head.depth - 1] + first
     link_parents = view(pointer(beam.ancestry.parent), link, np.uint32)
     link_tiles = view(pointer(beam.ancestry.tile), link, np.uint16)
-    writes, byte_0, shift_0 = last.write_count, last.writes[0, 0], last.writes[0, 1]
-    byte_1, shift_1 = last.writes[1, 0], last.writes[1, 1]
-
-    parent = parents
-    at, end, shift, base = _segment_of(segments, head.segment_count, index) - 1, 0, 0, 0
+    for slot in range(count):
+        link_parents[slot], link_tiles[slot] = numbers[slot], words[slot] & TILE_MASK
+    state, parent_size = block, last.size
     for slot in range(count):
         short_loop()
-        while index >= end:
-            at += 1
-            segment = segments[np.uint64(at)]
-            end, shift, base = segment.first + segment.count, segment.start - segment.first, segment.parent
-        word = signed(words[index + shift])
-        own_values[slot], number, tile = values[index + shift], base + (word >> SLOT_SHIFT), word & TILE_MASK
-        faults[slot] = parent_faults[number] + (word >> FAULT_SHIFT & 7)
-        parent = view(parents, number * parent_size, np.uint8)
-        _copy(state, parent, parent_size)
-        if not is_settled:
-            link_parents[slot], link_tiles[slot], tiles[slot], look = number, tile, tile, signed(looks[tile])
-            _take_piece(state, tile, look)
-            if writes:
-                state[byte_0], state[byte_1] = look >> shift_0, look >> shift_1
-                for row in range(2, writes):
-                    short_loop()
-                    state[last.writes[row, 0]] = look >> last.writes[row, 1]
-        state, index = view(state, size, np.uint8), index + stride
-
-    if last.gains and not is_settled:
-        codes = view(state_at(beam, 1 - side, size, first), head.frontier_end - 2, np.uint16)
+        number = numbers[slot]
+        faults[slot] = parent_faults[number] + (words[slot] >> FAULT_SHIFT & 7)
+        _copy(state, view(parents, number * parent_size, np.uint8), parent_size)
+        state = view(state, size, np.uint8)
+    byte_0, shift_0, byte_1, shift_1 = (
+        last.writes[0, 0],
+        last.writes[0, 1],
+        last.writes[1, 0],
+        last.writes[1, 1],
+    )
+    state, has_writes = block, last.write_count > 0
+    for slot in range(count):
+        short_loop()
+        look = signed(looks[link_tiles[slot]])
+        _take_piece(state, look)
+        if has_writes:
+            state[byte_0], state[byte_1] = look >> shift_0, look >> shift_1
+        state = view(state, size, np.uint8)
+    for row in range(2, last.write_count):
+        byte, shift = last.writes[row, 0], last.writes[row, 1]
+        for slot in range(count):
+            short_loop()
+            block[slot * size + byte] = signed(looks[link_tiles[slot]]) >> shift
+    if head.has_twins:
+        for slot in range(count):
+            short_loop()
+            _offer_twin(beam, view(block, slot * size, np.uint8), signed(link_tiles[slot]))
+    if last.gains:
+        codes = view(block, head.frontier_end - 2, np.uint16)
         pools, code_steps = pointer(beam.pools), at_address(last.code_steps, np.int16)
         for slot in range(count):
             short_loop()
-            row = 4 * signed(tiles[slot])
+            row = 4 * signed(link_tiles[slot])
             for quarter in range(4):
                 codes[pools[row + quarter]] += code_steps[row + quarter]
             codes = view(codes, size >> 1, np.uint16)
-    return parent
 
 
 @helper
@@ -155,7 +188,7 @@ def rule_out_duplicates(beam: Beam, scratch: Scratch, first: int, count: int, si
                 short_loop()
                 difference |= view(state, 0, np.int64)[word] ^ view(earlier, 0, np.int64)[word]
             if not difference:
-                pointer(scratch.penalties)[index - first] = np.nan
+                pointer(scratch.values)[index - first] = np.nan
                 continue
         entry.tag, entry.state = tag, index
 
@@ -191,7 +224,8 @@ def settle(beam: Beam, scratch: Scratch, size: int) -> None:
 def add_codes(beam: Beam, census: Census, totals: NDArray[np.int64], size: int, revalue: bool) -> None:
     """Gives settled states their codes, and if asked the pairing term as their value.
 
-    `totals` starts as `census.base`. It follows the pieces on offer, which differ little between neighbours.
+    `totals` starts as the codes with no piece on offer and no frontier. It follows the pieces on offer, which
+    differ little between neighbours.
     """
     head = beam.head[0]
     pools, amounts, terms = pointer(beam.pools), pointer(census.amounts), pointer(census.terms)
@@ -218,7 +252,9 @@ def add_codes(beam: Beam, census: Census, totals: NDArray[np.int64], size: int, 
             short_loop()
             value += terms[codes[color]]
         if revalue:
-            beam.values[head.side, index] = value
+            beam.values[head.side, index] = (
+                value - beam.steps[head.depth - 1].price * beam.faults[head.side, index]
+            )
 
 
 @kernel
@@ -241,7 +277,8 @@ def replay(beam: Beam, size: int, rough_size: int) -> bool:
                 short_loop()
                 faults += known_color(step, row, state) != look >> step.known[row, 0] & 255
             beam.faults[1 - side, index] = faults
-            _take_piece(state, tile, look)
+            _take_piece(state, look)
+            _offer_twin(beam, state, tile)
             for row in range(step.write_count):
                 short_loop()
                 state[step.writes[row, 0]] = look >> step.writes[row, 1]

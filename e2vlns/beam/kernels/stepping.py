@@ -31,7 +31,7 @@ from e2vlns.beam.kernels.records import (
 from e2vlns.jit.decorators import helper, kernel
 from e2vlns.jit.intrinsics import Pointer, pointer, signed
 
-_LIKELY_DEVIATIONS = 1.5  # above what the average tile adds
+_LIKELY_DEVIATIONS = 1.3  # above what the average tile adds
 _STEPS_PER_PROBE = 12
 _MARGIN = 0.5  # how far below the expected cut a sample looks
 _FIRST_DROP, _LAST_DROP = 0.7, 12.0  # of a cut that leaves too few children; it doubles
@@ -71,7 +71,7 @@ def _likely_gain(beam: Beam, scratch: Scratch) -> float:
     total = squares = 0.0
     for at in range(found):
         slot, faults = scratch.words[at] >> SLOT_SHIFT, scratch.words[at] >> FAULT_SHIFT & 7
-        gain = scratch.keys[at] + beam.steps[head.depth].price * faults + scratch.penalties[slot]
+        gain = scratch.keys[at] + beam.steps[head.depth].price * faults
         total += gain - scratch.values[slot]
         squares += (gain - scratch.values[slot]) ** 2
     if not found:
@@ -85,8 +85,9 @@ def _sample(beam: Beam, scratch: Scratch, floor: Any, most: int) -> int:
     head, keys = beam.head[0], pointer(beam.sample)
     index, first, found = (head.salt + head.depth * 7919) % head.stride, signed(0), 0
     while index < head.count:
+        floor = np.float32(floor)
         count = min(BLOCK if floor > -np.inf else 2, (head.count - index + head.stride - 1) // head.stride)
-        for at in range(expand_block(beam, scratch, first, count, index, head.stride, floor, count > 0)):
+        for at in range(expand_block(beam, scratch, first, count, index, head.stride, floor, count)):
             keys[found] = scratch.keys[at]
             found += 1
         if found > 2 * most:
@@ -136,30 +137,43 @@ def _plan_step(beam: Beam, scratch: Scratch) -> None:
 
     floor = np.float32((head.last_cut + precedent.rise if is_free else given) - _MARGIN)
     floor, drop = floor if math.isfinite(floor) else np.float32(-np.inf), _FIRST_DROP
+    keys, quarter, lowest = pointer(beam.sample), rank // 4, np.float32(-np.inf)
     while True:
         found = _sample(beam, scratch, floor, most)
-        if found > rank or floor == -np.inf or not is_free:
+        # Where few tiles fit, filling the width would take children with faults that have no chance.
+        if is_free and found > quarter > 0:
+            lowest = np.float32(_select(keys, found, quarter) - step.reach)
+        if found > rank or floor <= lowest or not is_free:
             break
-        floor, drop = np.float32(floor - drop if drop < _LAST_DROP else -np.inf), 2 * drop
+        floor, drop = np.float32(max(floor - drop if drop < _LAST_DROP else -np.inf, lowest)), 2 * drop
     if is_free:
-        head.cut = _select(pointer(beam.sample), found, rank) if found > rank else floor
+        head.cut = max(_select(keys, found, rank) if found > rank else floor, lowest)
         precedent.rise = head.cut - head.last_cut
         if beam.lowest_bins[head.depth] == NO_BIN and math.isfinite(head.cut):
             beam.lowest_bins[head.depth] = math.floor(head.cut * BINS_PER_UNIT) - BINS_BELOW_CUT
     else:
         head.cut = given
-    head.rank, head.tries, head.phase = found, 0, EXPANDING
+    head.sampled, head.tries, head.phase = found, 0, EXPANDING
     head.counters[0] = head.counters[1] = 0
+
+
+@helper
+def _reaching_cut(beam: Beam) -> int:
+    """How many of the sample's children reach the cut."""
+    head, reaching = beam.head[0], 0
+    for at in range(head.sampled):
+        reaching += beam.sample[at] >= head.cut
+    return reaching
 
 
 @helper
 def _raise_cut(beam: Beam, total: int) -> None:
     """Raises the cut by as much as the sample suggests, for another try."""
-    head, reaching = beam.head[0], 0
-    for at in range(head.rank):
-        reaching += beam.sample[at] >= head.cut
+    head, reaching = beam.head[0], _reaching_cut(beam)
     if reaching:
-        head.cut = _select(pointer(beam.sample), head.rank, max(1, int(0.85 * reaching * head.limit / total)))
+        head.cut = _select(
+            pointer(beam.sample), head.sampled, max(1, int(0.85 * reaching * head.limit / total))
+        )
     head.tries += 1
     head.counters[0] = head.counters[1] = 0
 
@@ -176,7 +190,7 @@ def _turn_over(beam: Beam, total: int) -> None:
             kept.start, kept.parent, kept.first, kept.count = found.start, found.parent, count, taken
             used, count = used + 1, count + taken
     if len(beam.histograms) and math.isfinite(head.cut):
-        _record_keys(beam, head.rank)
+        _record_keys(beam, head.sampled)
     beam.ancestry.starts[head.depth + 1] = beam.ancestry.starts[head.depth] + count
     if head.cut > -np.inf or count < total:
         head.is_exhaustive = False
@@ -207,9 +221,13 @@ def advance(beam: Beam, scratch: Scratch, until: int) -> int:
         work, total = work + head.count + _STEP_COST, 0
         for block in range((head.count + BLOCK - 1) // BLOCK):
             total += beam.segments[1 - head.side, block].found
-        if total <= head.limit or head.tries == _MOST_TRIES:
+        is_free = math.isnan(beam.cuts[head.depth])
+        if is_free and head.likely_gain < np.inf and 3 * total < _reaching_cut(beam) * head.stride:
+            # The best children have faults and gain more than was thought likely, so try them all.
+            head.likely_gain, head.counters[0], head.counters[1] = np.inf, 0, 0
+        elif total <= head.limit or head.tries == _MOST_TRIES:
             _turn_over(beam, total)
-        elif head.may_overflow and head.count > 1 and not math.isnan(beam.cuts[head.depth]):
+        elif head.may_overflow and head.count > 1 and not is_free:
             head.phase = PLANNING
             return OVERFLOWED
         else:
