@@ -51,12 +51,8 @@ class Hunt:
     def __init__(
         self, recipe: Recipe, key_counts: KeyCounts, total_width: int, waiting: list[Prefixes]
     ) -> None:
-        self._recipe, self._key_counts, self._total_width, self._waiting = (
-            recipe,
-            key_counts,
-            total_width,
-            waiting,
-        )
+        self._recipe, self._key_counts = recipe, key_counts
+        self._total_width, self._waiting = total_width, waiting
         self._plan = ranking_of(recipe).plan
         self._running: dict[Future[HuntOutcome], HuntTask] = {}
         self._memory_share = 1.0  # less once an allocation has failed
@@ -143,9 +139,8 @@ class Hunt:
         # The deepest go first, which keeps the waiting states few.
         share = -(-len(self._waiting) // (_most_tasks(crew) - len(self._running)))
         taken = sorted(self._waiting, key=lambda prefixes: prefixes.depth)[len(self._waiting) - share :]
-        spare = (room - sum(each.size for each in self._all_waiting())) / crew.size + sum(
-            each.size for each in taken
-        )
+        free = room - sum(each.size for each in self._all_waiting())
+        spare = free / crew.size + sum(each.size for each in taken)
         return HuntTask(
             self._recipe,
             taken,

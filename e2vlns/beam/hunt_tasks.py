@@ -90,7 +90,8 @@ def run_hunt_task(task: HuntTask) -> HuntOutcome:
     began, cpu_began, is_withdrawn = time.monotonic(), time.thread_time(), task.lease.watch()
     ranking, rng = ranking_of(task.recipe), np.random.default_rng(task.seed)
     capacity = max([task.capacity, *(len(prefixes.values) for prefixes in task.waiting)])
-    sweep = Sweep(ranking, capacity, task.memory, keeps_histograms=True)
+    links = max((len(prefixes.tiles) for prefixes in task.waiting), default=0)
+    sweep = Sweep(ranking, capacity, task.memory, keeps_histograms=True, given_links=links)
     head, beam, faultless = sweep.head, sweep.beam, faultless_score(task.recipe.base)
     head["opening_noise"] = _OPENING_NOISE
     head["opening"] = opening = int(OPENING_SHARE * len(task.cuts))

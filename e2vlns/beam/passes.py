@@ -14,7 +14,7 @@ from e2vlns.beam import kernels
 from e2vlns.beam.hunt import Hunt
 from e2vlns.beam.order import default_order
 from e2vlns.beam.pace import LATE_COST, Pace
-from e2vlns.beam.ranking import Bonus, Ranking
+from e2vlns.beam.ranking import FEW_HOLES, Bonus, Ranking
 from e2vlns.beam.supply import Supply
 from e2vlns.beam.sweep import HEADROOM, Sweep, max_capacity
 from e2vlns.beam.tally import Tally, faultless_score, finds_of
@@ -28,7 +28,6 @@ from e2vlns.search.run import Run
 _WIDTH_WITHOUT_STOP = 10_000
 _SPEED_MARGIN = 2.0
 _PACINGS = 64  # in a pass
-_FEW_HOLES = 64  # a single pass may prove its board the best, which a hunt never does
 _FEWEST_HOLES_TO_HUNT = 20
 _PASSES_WORTH_A_HUNT = 8
 _PASSES_PER_WORKER = 3  # at least, in a hunt
@@ -49,11 +48,12 @@ class Passes:
 
     def __post_init__(self) -> None:
         base = self.first_base
-        order = (
-            b"" if self.order is None or callable(self.order) else checked_order(self.order, base).tobytes()
-        )
+        is_given = not (self.order is None or callable(self.order))
+        order = checked_order(self.order or (), base).tobytes() if is_given else b""
         self._key = hashlib.sha256(base.placement.astype("<i4").tobytes() + order).hexdigest()[:8]
         self._pace, self._tally = Pace(self.run, len(base.holes)), Tally(self.run, f"tally {self._key}")
+        if base.placed == len(base.puzzle.fixed):  # a run may rebuild any number of other boards
+            self._tally.keep()
         self._has_made_one = self._has_filled_memory = False
 
     def make_next(self, base: Board, may_hunt: bool) -> bool:
@@ -85,9 +85,9 @@ class Passes:
         widest = max_capacity(ranking.plan, self.memory) / HEADROOM
         if steps < _FEWEST_HOLES_TO_HUNT or not self._has_made_one or (self.width or math.inf) <= widest:
             return False
-        if steps > _FEW_HOLES and (run.pool or run.recall(f"beam {self._key}")):
+        if steps > FEW_HOLES and (run.pool or run.recall(f"beam {self._key}")):
             return True
-        is_grown = self._has_filled_memory or (steps > _FEW_HOLES and width > widest / _PASSES_WORTH_A_HUNT)
+        is_grown = self._has_filled_memory or (steps > FEW_HOLES and width > widest / _PASSES_WORTH_A_HUNT)
         return (
             is_grown and self._affordable(steps) + self._tally.states / steps > _PASSES_WORTH_A_HUNT * widest
         )
@@ -100,16 +100,14 @@ class Passes:
         run, base, key = self.run, ranking.plan.supply.board, f"beam {self._key}"
         with hired_crew(self.threads.count, run.pool, long_tasks=True) as crew:
             steps = len(ranking.plan.steps)
-            by_time, by_iterations = (
-                self._pace.affordable(steps, 1, _MEAN_COST * steps),
-                run.iterations_left() / steps,
-            )
-            most_width = max(min(by_time, by_iterations / crew.size) / _PASSES_PER_WORKER, 16)
+            by_time = self._pace.affordable(steps, 1, _MEAN_COST * steps)
+            most_width = max(min(by_time, run.iterations_left() / steps / crew.size) / _PASSES_PER_WORKER, 16)
             can_be_saved = self.bonus is None and not callable(self.order)
             saved = run.recall(key) if can_be_saved else None
             hunt = Hunt.resume(saved, base) if saved else Hunt.begin(ranking, self.bonus, most_width)
             if can_be_saved:
                 run.remember(key, hunt.document)
+                self._tally.keep()
             hunt.go_on(run, crew, self._tally, self.memory, most_width)
 
     def _make_pass(self, ranking: Ranking, width: float, max_faults: int) -> bool:

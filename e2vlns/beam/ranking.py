@@ -29,6 +29,7 @@ from e2vlns.core.puzzle import Puzzle
 Floats = NDArray[np.float64]
 Bonus = Callable[[Puzzle, Cell], ArrayLike]
 
+FEW_HOLES = 64  # up to here a pass may well keep every partial board, and so prove its board the best
 _EXACT_FROM = 0.58
 _HARDEST_BRANCHING = 2.7  # tiles that fit a cell of an empty board, if about one solution is expected
 
@@ -74,7 +75,7 @@ class Ranking:
         self._supply, self._rng, self._user_bonus = supply, np.random.default_rng(seed), bonus
         widths = np.interp(progress, *_WIDTH)
         plan.steps["share"], plan.steps["price"] = widths / widths.mean(), np.interp(progress, *_PRICE)
-        plan.steps["reach"] = np.interp(progress, *_REACH)
+        plan.steps["reach"] = np.interp(progress, *_REACH) if len(order) > FEW_HOLES else np.inf
         is_due = np.arange(len(order)) % _STEPS_PER_DUPLICATE_CHECK == 0
         plan.steps["drops_duplicates"] = is_due | (progress > _DUPLICATES_FROM)
         self._noise = _NOISE * self._rng.random(2 * len(supply.sides))
@@ -93,6 +94,7 @@ class Ranking:
         length = max(4, int(cells * (_REFRESH_EXACT if is_exact else _REFRESH_ROUGH)))
         end = min(first + length, len(plan.steps) if is_exact else plan.exact_from)
         steps = plan.steps[first:end]
+        steps["refund"] = 0  # a try that Ctrl-C broke off may have left one
         if not keep_earlier:
             self._tables.clear()
         if is_exact:

@@ -36,9 +36,12 @@ def _state_bytes(plan: Plan) -> float:
 class Sweep:
     """Fills the holes of a plan cell by cell, with at most `capacity` states. It can be used again and again.
 
+    Args:
+        keeps_histograms: whether to count the keys at each step, and keep the ranking's tables.
+        given_links: the most links of any prefixes that it will start from.
+
     Attributes:
         head: the kernels' record of where the pass stands, and of its settings.
-        keeps_histograms: whether it counts the keys at each step, and keeps the ranking's tables.
     """
 
     def __init__(
@@ -48,6 +51,7 @@ class Sweep:
         memory: float = math.inf,
         threads: Threads | None = None,
         keeps_histograms: bool = False,
+        given_links: int = 0,
     ) -> None:
         self._plan = plan = ranking.plan
         self._ranking, self._threads, self._keeps_tables = ranking, threads, keeps_histograms
@@ -55,7 +59,7 @@ class Sweep:
         crew = threads.count if threads else 1
         children = int(capacity * _CHILDREN_PER_STATE) + (crew + 2) * records.PAGE
         spare_links = (0.85 * memory / capacity - _state_bytes(plan)) / _LINK_BYTES
-        links = int(capacity * np.clip(spare_links, _FEWEST_LINKS, _MOST_LINKS)) + 2 * levels
+        links = int(capacity * np.clip(spare_links, _FEWEST_LINKS, _MOST_LINKS)) + 2 * levels + given_links
         self.scratches = [_new_scratch(tiles) for _ in range(crew)]
         sample = 2 * (int(math.sqrt(36 * capacity * tiles)) + 64) + len(self.scratches[0].keys)
         state_bytes = -(-capacity * plan.exact_size // 64) * 64

@@ -45,16 +45,18 @@ class Tally:
     """Adds up the finds of all passes and calls from one board, and reports them to the run."""
 
     def __init__(self, run: Run, key: str) -> None:
-        self._run, self._counts = run, Counter[int]()
-        self._sweeps = Counter[
-            int
-        ]()  # that found each score. One sweep's boards are too alike to count apart
+        self._run, self._key, self._counts = run, key, Counter[int]()
+        # One sweep's boards are too alike to count as separate finds, so the sweeps are counted too.
+        self._sweeps = Counter[int]()
         self._seconds, self.states = 0.0, 0
         if saved := run.recall(key):
             self._seconds, self.states = float(saved["core_seconds"]), int(saved["iterations"])
             for score, boards, sweeps in saved["found"]:
                 self._counts[int(score)], self._sweeps[int(score)] = int(boards), int(sweeps)
-        run.remember(key, self._document)
+
+    def keep(self) -> None:
+        """Has the figures saved in the run's checkpoint from now on."""
+        self._run.remember(self._key, self._document)
 
     def add(self, finds: Iterable[Finds], states: int, core_seconds: float) -> None:
         run = self._run

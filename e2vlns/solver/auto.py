@@ -21,6 +21,7 @@ _EXACT_SHARE = 0.9
 _EXACT_PATIENCE = 200  # in expected first solutions: past that, the estimate does not suit the puzzle
 _POLISH_FROM = 500  # cells
 _POLISH_SHARE = 0.15
+_BEAM_SECONDS_PER_CELL = 2e-4  # with less, not even a very narrow pass would end in time
 
 
 class AutoSearch(Search):
@@ -39,8 +40,11 @@ class AutoSearch(Search):
         self._beam = BeamSearch(workers=workers)
 
     def search(self, board: Board, run: Run) -> Status | None:
+        cells = board.placement.size
+        if cells >= _POLISH_FROM and run.seconds_left() < _BEAM_SECONDS_PER_CELL * cells:
+            return TabuSearch().search(board, run)
         self._combine(board, run)
-        return status_of_puzzle(run)
+        return _status_of_puzzle(run)
 
     def _combine(self, board: Board, run: Run) -> None:
         empty = board.puzzle.empty_board()
@@ -95,7 +99,7 @@ class AutoSearch(Search):
         return run.stage(BacktrackingSearch(workers=self._workers), board, stop).status
 
 
-def status_of_puzzle(run: Run) -> Status | None:
+def _status_of_puzzle(run: Run) -> Status | None:
     """INFEASIBLE if no board is perfect, unless Ctrl-C or a stop other than the time ended the run."""
     is_imperfect = run.score_limit < run.best.puzzle.max_score
     return (

@@ -15,7 +15,6 @@ from e2vlns.search.crew import Lease
 from e2vlns.search.executors import Pool, PoolError
 from e2vlns.search.result import Status
 from e2vlns.search.run import POLL_SECONDS, Run
-from e2vlns.solver.auto import status_of_puzzle
 from e2vlns.solver.seeds import Seeds
 from e2vlns.solver.tasks import SearchOutcome, SearchTask, run_task
 
@@ -51,7 +50,7 @@ class RemoteSearch(Search):
                 dispatch.ending = Status.INTERRUPTED
             ending = dispatch.ending
             dispatch.call_in()
-        return ending or (status_of_puzzle(run) if dispatch.is_infeasible else None)
+        return ending
 
 
 class _Dispatch:
@@ -59,7 +58,6 @@ class _Dispatch:
 
     def __init__(self, search: RemoteSearch, start: Board, run: Run) -> None:
         self.ending: Status | None = None
-        self.is_infeasible = False
         self._search, self._start, self._run, self._pool = search, start, run, search.pool
         self._running: dict[Future[SearchOutcome], int] = {}  # each with the iterations promised to it
         self._done: queue.SimpleQueue[Future[SearchOutcome]] = queue.SimpleQueue()
@@ -120,10 +118,8 @@ class _Dispatch:
         run.offer(board)
         if outcome.score_limit is not None and outcome.score_limit >= run.best.score:
             run.prove_limit(outcome.score_limit)
-        self.is_infeasible |= outcome.status == Status.INFEASIBLE
         # A search that has finished by its own rule, or with a proof, would only do the same again.
-        is_open = outcome.status == Status.INFEASIBLE and run.score_limit < board.puzzle.max_score
-        if outcome.status in _ENDINGS and not is_open:
+        if outcome.status in _ENDINGS:
             if self._search.method.has_own_goal and board != run.best:
                 run.offer(board, force=True)
             if outcome.status != Status.OPTIMAL or board == run.best:

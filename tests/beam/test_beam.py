@@ -99,6 +99,11 @@ def test_the_pairing_table_equals_the_sum_over_all_pairings():
         assert table[sides, ends] == pytest.approx(math.log(by_formula(sides, ends, 0.4)))
 
 
+@pytest.mark.parametrize("width", [1, 2, 4])
+def test_a_very_narrow_beam_reaches_the_last_cell(width):
+    assert e2.BeamSearch(width).run(e2.generate(30, seed=1), seed=1).iterations >= 900
+
+
 def test_threads_do_not_change_the_board():
     first, second = (e2.BeamSearch(30_000, workers=workers).run(PUZZLE, seed=2) for workers in (1, 3))
     assert (first.board, first.iterations) == (second.board, second.iterations)

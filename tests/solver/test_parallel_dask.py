@@ -77,7 +77,7 @@ def test_workers_that_join_late_are_used(client, short_tasks):
         nonlocal most_busy
         client.cluster.scale(2 if now.iterations else 1)
         most_busy = max(most_busy, sum(bool(worker.processing) for worker in workers_of(client)))
-        return most_busy == 2 and now.iterations > 0
+        return most_busy == 2 and now.iterations > 100_000  # more than this machine's own first pass
 
     result = e2.solve(HARD, PATIENCE, 1, stop=grow, executor=client)
     assert_legal(result.board)

@@ -36,6 +36,7 @@ _STEPS_PER_PROBE = 12
 _MARGIN = 0.5  # how far below the expected cut a sample looks
 _FIRST_DROP, _LAST_DROP = 0.7, 12.0  # of a cut that leaves too few children; it doubles
 _MOST_TRIES = 2  # at a cut that leaves too many, before the last children are simply left out
+_ROUNDING = 3e-7
 _STEP_COST = 200  # in states
 
 
@@ -57,6 +58,12 @@ def _select(keys: Pointer, count: int, rank: int) -> Any:
             break
         low, high = (low, right) if rank - 1 <= right else (left, high)
     return np.float32(keys[rank - 1])
+
+
+@helper
+def _just_below(key: Any) -> Any:
+    """A cut that the child with this key surely reaches, in whichever order the kernel adds its terms."""
+    return np.float32(key - _ROUNDING * (abs(key) + 16))
 
 
 @helper
@@ -147,7 +154,7 @@ def _plan_step(beam: Beam, scratch: Scratch) -> None:
             break
         floor, drop = np.float32(max(floor - drop if drop < _LAST_DROP else -np.inf, lowest)), 2 * drop
     if is_free:
-        head.cut = max(_select(keys, found, rank) if found > rank else floor, lowest)
+        head.cut = max(_just_below(_select(keys, found, rank)) if found > rank else floor, lowest)
         precedent.rise = head.cut - head.last_cut
         if beam.lowest_bins[head.depth] == NO_BIN and math.isfinite(head.cut):
             beam.lowest_bins[head.depth] = math.floor(head.cut * BINS_PER_UNIT) - BINS_BELOW_CUT
@@ -171,9 +178,8 @@ def _raise_cut(beam: Beam, total: int) -> None:
     """Raises the cut by as much as the sample suggests, for another try."""
     head, reaching = beam.head[0], _reaching_cut(beam)
     if reaching:
-        head.cut = _select(
-            pointer(beam.sample), head.sampled, max(1, int(0.85 * reaching * head.limit / total))
-        )
+        rank = max(1, int(0.85 * reaching * head.limit / total))
+        head.cut = _just_below(_select(pointer(beam.sample), head.sampled, rank))
     head.tries += 1
     head.counters[0] = head.counters[1] = 0
 
