@@ -44,7 +44,7 @@ class RegionNeighborhood(BuiltInNeighborhood):
     effort: float = 0.05
 
     def __post_init__(self) -> None:
-        real_number(self.effort, "effort")
+        object.__setattr__(self, "effort", real_number(self.effort, "effort"))
         if self.size is not None:
             object.__setattr__(self, "size", whole_number(self.size, "size", 1))
         if isinstance(self.cells, str) and not is_label(self.cells):

@@ -34,10 +34,26 @@ _LARGEST = (MAX_SIDE, MAX_SIDE)
 
 
 class Relaxation(ABC):
-    """The built-in relaxations. `a | b` relaxes what either does; dropped wins over soft."""
+    """The type of `Region`, `RandomCells` and the other ways to ask for less than a perfect board.
+
+    `a | b` relaxes what either does, and dropped wins over soft. Either may also be a function of a board
+    and a random generator. For a relaxation of your own, write such a function, or a subclass with `parts`.
+    """
 
     @abstractmethod
-    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]: ...
+    def parts(self, board: Board, rng: np.random.Generator) -> Iterable[Relaxation]:
+        """What to relax on this board. It is asked once a run.
+
+        Args:
+            board: the start of the run.
+            rng: the random generator to draw from, so that a seed repeats the run.
+
+        Returns:
+            Other relaxations, such as `GivenCells` and `GivenJoins`, all of which apply.
+
+        Raises:
+            PuzzleError: if the relaxation does not fit the board.
+        """
 
     def __or__(self, other: RelaxationLike) -> Relaxation:
         return _Both(self, as_relaxation(other))
@@ -53,13 +69,21 @@ RelaxationLike = Relaxation | Callable[[Board, np.random.Generator], Any] | None
 class NoRelaxation(Relaxation):
     """Every join is hard."""
 
-    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+    def parts(self, board: Board, rng: np.random.Generator) -> list[Relaxation]:
         return []
 
 
 @dataclass(frozen=True)
 class GivenCells(Relaxation):
-    """These (row, col) cells."""
+    """Relaxes these cells. Each loses its piece, unless that is fixed.
+
+    Args:
+        cells: (row, col) pairs.
+        soft: fill them and match as many of their joins as possible, rather than leave them empty.
+
+    Raises:
+        PuzzleError: if one is not a cell.
+    """
 
     cells: Iterable[Cell]
     _: KW_ONLY
@@ -68,13 +92,21 @@ class GivenCells(Relaxation):
     def __post_init__(self) -> None:
         object.__setattr__(self, "cells", stored_cells(self.cells))
 
-    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+    def parts(self, board: Board, rng: np.random.Generator) -> list[Relaxation]:
         return [self]
 
 
 @dataclass(frozen=True)
 class GivenJoins(Relaxation):
-    """These joins, each a pair of adjacent cells as in `Board.faults`. Their cells are still filled."""
+    """Relaxes these joins. Their cells are still filled.
+
+    Args:
+        joins: pairs of adjacent cells, as in `Board.faults`.
+        soft: match as many of them as possible, rather than ignore them.
+
+    Raises:
+        PuzzleError: if one is not a pair of adjacent cells.
+    """
 
     joins: Iterable[Join]
     _: KW_ONLY
@@ -91,13 +123,21 @@ class GivenJoins(Relaxation):
             side_towards(*join)
         object.__setattr__(self, "joins", joins)
 
-    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+    def parts(self, board: Board, rng: np.random.Generator) -> list[Relaxation]:
         return [self]
 
 
 @dataclass(frozen=True)
 class RandomCells(Relaxation):
-    """This many of the empty cells, no two adjacent, drawn afresh for each run."""
+    """Relaxes some of the empty cells, no two adjacent, drawn afresh for each run.
+
+    Args:
+        count: how many.
+        soft: as for `GivenCells`.
+
+    Raises:
+        PuzzleError: unless `count` is a whole number from 0; in a run, if the board has no room for so many.
+    """
 
     count: int
     _: KW_ONLY
@@ -106,7 +146,7 @@ class RandomCells(Relaxation):
     def __post_init__(self) -> None:
         object.__setattr__(self, "count", whole_number(self.count, "the number of relaxed cells"))
 
-    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+    def parts(self, board: Board, rng: np.random.Generator) -> list[Relaxation]:
         holes = board.holes
         shuffled = [holes[index] for index in rng.permutation(len(holes))]
         # A random draw jams at about 37% of the cells; one colour of the checkerboard reaches half.
@@ -122,22 +162,39 @@ class RandomCells(Relaxation):
 
 @dataclass(frozen=True)
 class CheckerboardCells(Relaxation):
-    """The empty cells whose row + col has this parity."""
+    """Relaxes the empty cells of one colour of a checkerboard.
+
+    Args:
+        parity: that of their row + col.
+        soft: as for `GivenCells`.
+
+    Raises:
+        PuzzleError: unless `parity` is 0 or 1.
+    """
 
     parity: int = 1
     _: KW_ONLY
     soft: bool = False
 
     def __post_init__(self) -> None:
-        whole_number(self.parity, "parity", 0, 1)
+        object.__setattr__(self, "parity", whole_number(self.parity, "parity", 0, 1))
 
-    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+    def parts(self, board: Board, rng: np.random.Generator) -> list[Relaxation]:
         return [GivenCells([cell for cell in board.holes if sum(cell) % 2 == self.parity], soft=self.soft)]
 
 
 @dataclass(frozen=True)
 class Region(Relaxation):
-    """The rectangle of `shape` (rows, cols) whose top left cell is `corner`."""
+    """Relaxes a rectangle of cells.
+
+    Args:
+        corner: its top left cell.
+        shape: its (rows, cols).
+        soft: as for `GivenCells`.
+
+    Raises:
+        PuzzleError: for a bad argument; in a run, if it reaches past the board.
+    """
 
     corner: Cell
     shape: tuple[int, int]
@@ -148,7 +205,7 @@ class Region(Relaxation):
         object.__setattr__(self, "corner", checked_cell(self.corner, _LARGEST))
         object.__setattr__(self, "shape", checked_shape(self.shape))
 
-    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+    def parts(self, board: Board, rng: np.random.Generator) -> list[Relaxation]:
         top, left = self.corner
         cells = [
             checked_cell((top + row, left + col), board.puzzle.shape) for row, col in np.ndindex(self.shape)
@@ -165,21 +222,21 @@ class _Both(Relaxation):
     first: Relaxation
     second: Relaxation
 
-    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
-        return self.first.parts(board, rng) + self.second.parts(board, rng)
+    def parts(self, board: Board, rng: np.random.Generator) -> list[Relaxation]:
+        return [self.first, self.second]
 
     def __repr__(self) -> str:
         return f"({self.first} | {self.second})"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _Custom(Relaxation):
     function: Callable[[Board, np.random.Generator], Any]
 
-    def parts(self, board: Board, rng: np.random.Generator) -> list[GivenCells | GivenJoins]:
+    def parts(self, board: Board, rng: np.random.Generator) -> list[Relaxation]:
         chosen = self.function(board, rng)
         if isinstance(chosen, Relaxation):
-            return chosen.parts(board, rng)
+            return [chosen]
         if not isinstance(chosen, Iterable):
             raise PuzzleError(f"a relaxation must return cells, joins or a relaxation, not {chosen!r}")
         if isinstance(chosen, str) or (isinstance(chosen, np.ndarray) and chosen.dtype == bool):
@@ -192,8 +249,12 @@ class _Custom(Relaxation):
             (joins if isinstance(first, Iterable) else cells).append(item)
         return [GivenCells(cells), GivenJoins(joins)]
 
+    def __repr__(self) -> str:
+        return repr(self.function)
+
 
 def as_relaxation(relax: RelaxationLike) -> Relaxation:
+    """A user's `relax` argument as a Relaxation. Raises PuzzleError if it is none."""
     if relax is None:
         return NoRelaxation()
     if isinstance(relax, Relaxation):
@@ -206,10 +267,24 @@ def as_relaxation(relax: RelaxationLike) -> Relaxation:
 
 
 def side_towards(cell: Cell, other: Cell) -> int:
+    """The side of `cell` on which `other` lies. Raises PuzzleError unless they are adjacent."""
     steps = [(-1, 0), (0, 1), (1, 0), (0, -1)]
     if (step := (other[0] - cell[0], other[1] - cell[1])) not in steps:
         raise PuzzleError(f"cells {cell} and {other} are not adjacent, so they have no join")
     return steps.index(step)
+
+
+def _given_parts(
+    relaxation: Relaxation, board: Board, rng: np.random.Generator
+) -> Iterator[GivenCells | GivenJoins]:
+    if isinstance(relaxation, GivenCells | GivenJoins):
+        yield relaxation
+        return
+    parts = relaxation.parts(board, rng)
+    for part in parts if isinstance(parts, Iterable) else [None]:
+        if not isinstance(part, Relaxation) or part is relaxation:
+            raise PuzzleError(f"parts() must return a list of other relaxations, not {parts!r}")
+        yield from _given_parts(part, board, rng)
 
 
 def relaxed_problem(board: Board, relaxation: Relaxation, rng: np.random.Generator) -> Problem:
@@ -218,7 +293,7 @@ def relaxed_problem(board: Board, relaxation: Relaxation, rng: np.random.Generat
     tables = puzzle.tables
     modes = np.full((len(tiles), 4), HARD, dtype=np.uint8)
     stays_empty = np.zeros(len(tiles), dtype=bool)
-    for part in relaxation.parts(board, rng):
+    for part in _given_parts(relaxation, board, rng):
         if isinstance(part, GivenCells):
             cells = cell_indices(part.cells, puzzle.shape)
             tiles[cells] = tables.fixed[cells]

@@ -24,6 +24,7 @@ from e2vlns import (
 )
 
 FORMS = ["boolean", "table", "element"]
+NAMES = {name: getattr(e2, name) for name in e2.__all__ if name[0].isupper()}
 forms = pytest.mark.parametrize("form", FORMS)
 few_holes = boards(max_side=3).filter(lambda board: len(board.holes) <= 4)
 
@@ -164,6 +165,42 @@ def test_random_cells_never_touch(count):
 def test_bad_input(build, cause):
     with pytest.raises(e2.PuzzleError, match=cause):
         build(e2.generate(3, seed=0))
+
+
+class Diagonal(e2.Relaxation):
+    def parts(self, board, rng):
+        return [Region((index, index), (1, 1)) for index in range(board.puzzle.shape[0])]
+
+
+def test_a_relaxation_of_your_own(monkeypatch):
+    board = e2.generate(3, seed=0).empty_board()
+    assert relaxed_cells(board, Diagonal() | GivenCells([(0, 2)])) == [(0, 0), (0, 2), (1, 1), (2, 2)]
+    for wrong in (None, [(0, 0)]):
+        monkeypatch.setattr(Diagonal, "parts", lambda *_, wrong=wrong: wrong)
+        with pytest.raises(e2.PuzzleError, match="other relaxations"):
+            PuzzleModel(board, Diagonal())
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [
+        (NoRelaxation, {}),
+        (GivenCells, {"cells": ((0, 1), (2, 2)), "soft": True}),
+        (GivenJoins, {"joins": (((0, 1), (0, 2)),), "soft": True}),
+        (RandomCells, {"count": 3, "soft": True}),
+        (CheckerboardCells, {"parity": 0, "soft": True}),
+        (Region, {"corner": (1, 2), "shape": (3, 4), "soft": True}),
+        (e2.RegionNeighborhood, {"size": 9, "cells": "window", "effort": 0.5}),
+        (e2.RegionNeighborhood, {"size": None, "cells": ((0, 1),)}),
+    ],
+)
+def test_settings_read_back_print_and_compare(kind, settings):
+    thing = kind(**settings)
+    assert {name: getattr(thing, name) for name in settings} == settings
+    assert all(f"{name}={value!r}" in repr(thing) for name, value in settings.items())
+    for each in [thing, thing | Region((0, 0), (1, 1))] if isinstance(thing, e2.Relaxation) else [thing]:
+        copy = pickle.loads(pickle.dumps(each))
+        assert (copy, hash(copy)) == (each, hash(each)) == (eval(repr(each), NAMES), hash(each))
 
 
 def test_settings_pickle_and_need_no_ortools():
