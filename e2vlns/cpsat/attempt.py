@@ -7,6 +7,7 @@ import importlib
 import math
 from collections.abc import Generator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from e2vlns import cpsat
 from e2vlns.core.board import Board, checked_board
@@ -17,6 +18,9 @@ from e2vlns.cpsat.settings import Settings
 from e2vlns.cpsat.task import CpStep, CpTask
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
+
+if TYPE_CHECKING:
+    from e2vlns.cpsat.solving import Solver
 
 
 class Attempt:
@@ -31,6 +35,7 @@ class Attempt:
         self._settings, self._run = settings, run
         self._has_holes = not self.problem.start.is_full
         self._task: CpTask | None = None
+        self._solver: Solver | None = None
         self.solved = self._out_of_time = False
 
     @property
@@ -44,18 +49,23 @@ class Attempt:
 
     @property
     def refuted(self) -> bool:
-        return self._task is not None and self._task.refuted
+        """Whether the model is proved to have no solution."""
+        return self._task is not None and self._task.refuted and self._is_exact
 
     @property
     def exhausted(self) -> bool:
-        """Whether there is known to be no other solution, or with an objective no better one."""
-        return self._task is not None and self._task.exhausted
+        """Whether there is proved to be no other solution, or with an objective no better one."""
+        return self._task is not None and self._task.exhausted and self._is_exact
+
+    @property
+    def _is_exact(self) -> bool:
+        return self._solver is not None and self._solver.is_exact
 
     def steps(self, every: bool) -> Generator[CpStep, None, None]:
         """The way to the first solution, then to better ones, or with `every` and no objective to all."""
         run, parameters = self._run, self._settings.parameters or {}
         run.prepare(_load_ortools, compiles=False)
-        solver = cpsat.solving.Solver(parameters, run.rng, self._poll, run.stats)
+        solver = self._solver = cpsat.solving.Solver(parameters, run.rng, self._poll, run.stats, run.has_stop)
         # An iteration limit bounds the time only if calls stay short.
         short_calls = run.iterations_left() < math.inf
         try:
@@ -73,7 +83,9 @@ class Attempt:
             self._out_of_time = True
 
     def why_cut_short(self) -> Status:
-        return Status.TIMED_OUT if self._out_of_time else self._run.result().status
+        """What ended the run; STOPPED if it was the user's settings that kept it from a proof."""
+        reason = Status.TIMED_OUT if self._out_of_time else self._run.result().status
+        return Status.STOPPED if reason == Status.FEASIBLE else reason
 
     def _poll(self) -> None:
         # On a full board the work is trivial, and a perfect start must not cut it short.

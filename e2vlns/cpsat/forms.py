@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 from ortools.sat.python import cp_model
 from ortools.sat.python.cp_model import CpModel, Domain, IntVar
-from ortools.sat.python.cp_model_helper import IntegerVariableProto
 
 from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.core.tables import rim_kinds
 from e2vlns.cpsat.problem import HARD, SOFT, Domains, Poll, Problem
 
 Values = NDArray[np.integer[Any]]
+# Writing variables into the proto is faster, but before OR-Tools 9.15 a CpModel keeps its own list of them.
+_TAKES_RAW_VARIABLES = not hasattr(CpModel().proto, "HasField")
 
 
 def encode(form: str, problem: Problem, domains: Domains, poll: Poll = lambda: None) -> Encoding:
@@ -26,6 +27,23 @@ def encode(form: str, problem: Problem, domains: Domains, poll: Poll = lambda: N
     if soft := [encoding.match(*join) for join in problem.joins(SOFT)]:
         encoding.model.maximize(cp_model.LinearExpr.sum(soft))
     return encoding
+
+
+def has_objective(model: CpModel) -> bool:
+    """Whether the model has an objective, in integers or not."""
+    return _has(model.proto, "objective") or _has(model.proto, "floating_point_objective")
+
+
+def maximizes(model: CpModel) -> bool:
+    """Whether the model's objective, which it must have, is to be made large."""
+    if _has(model.proto, "floating_point_objective"):
+        return bool(model.proto.floating_point_objective.maximize)
+    return bool(model.proto.objective.scaling_factor < 0)
+
+
+def _has(proto: Any, field: str) -> bool:
+    # Before OR-Tools 9.15 a proto is a protobuf message.
+    return bool(proto.HasField(field) if hasattr(proto, "HasField") else getattr(proto, f"has_{field}")())
 
 
 class Encoding(ABC):
@@ -86,14 +104,14 @@ class Encoding(ABC):
 
     def hint(self, tiles: Ints, model: CpModel | None = None) -> None:
         """Suggests these tiles, given per cell, in place of any earlier hint; `model` is a copy to use."""
-        proto = (model or self.model).proto
-        proto.clear_solution_hint()
+        model = model or self.model
+        model.clear_hints()  # type: ignore[no-untyped-call]
         for cell, domain in self.domains.items():
             self.poll()
             if tiles[cell] in domain:
                 variables, values = self.assignment(cell, int(tiles[cell]))
-                proto.solution_hint.vars.extend(variables)
-                proto.solution_hint.values.extend(values)
+                model.proto.solution_hint.vars.extend(variables)
+                model.proto.solution_hint.values.extend(values)
 
     def restricted(self, tiles: Ints, matched: Iterable[IntVar], model: CpModel | None = None) -> CpModel:
         """A copy of the model, or of `model`, with these tiles (per cell) and matches imposed."""
@@ -192,9 +210,12 @@ class _BooleanForm(Encoding):
     def _new_booleans(self, count: int) -> Values:
         variables = self.model.proto.variables
         first = len(variables)
-        boolean = IntegerVariableProto()
-        boolean.domain.extend([0, 1])
-        variables.extend([boolean] * count)
+        if count and _TAKES_RAW_VARIABLES:
+            variables.add().domain.extend([0, 1])
+            variables.extend([variables[first]] * (count - 1))
+        else:
+            for _ in range(count):
+                self.model.new_bool_var("")
         return np.arange(first, first + count)
 
     def _exactly_one(self, literals: list[int]) -> None:

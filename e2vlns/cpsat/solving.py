@@ -16,16 +16,20 @@ import numpy as np
 from ortools.sat.python import cp_model
 from ortools.sat.python.cp_model import CpModel, CpSolver
 
-from e2vlns.core.errors import PuzzleError
-from e2vlns.cpsat.forms import Encoding
+from e2vlns.core.errors import PuzzleError, StoppedError
+from e2vlns.cpsat.forms import Encoding, has_objective
+from e2vlns.cpsat.parameters import configured_solver, keeps_proofs, may_never_finish
 from e2vlns.cpsat.problem import CpOutcome, OutOfTimeError, Poll
 
 _POLL_SECONDS = 0.02
 # The solver ignores a stop while it loads a large model. After this long it is left to end by itself.
 _PATIENCE_SECONDS = 0.2
+# What ends a run that has no stop, where the user's parameters keep the solver from an answer.
+_SECONDS_WITHOUT_A_STOP, _EARLY_ENDS_WITHOUT_A_STOP = 60, 200
 # On these models presolve, probing, symmetry detection and the LP cost far more than they bring.
 _DEFAULTS = {
     "num_workers": 1,
+    "absolute_gap_limit": 0,
     "catch_sigint_signal": False,
     "cp_model_presolve": False,
     "cp_model_probing_level": 0,
@@ -33,12 +37,19 @@ _DEFAULTS = {
     "linearization_level": 0,
     "use_sat_inprocessing": False,
 }
+# These win over the user's when solutions are listed: the simplifications together drop some, and
+# CP-SAT lists only with one worker and its plain search.
+_LISTING = _DEFAULTS | {"enumerate_all_solutions": True, "use_probing_search": False, "use_ls_only": False}
 
 
 class Solver:
     """All the solver calls of one run. A call's `effort` is in CP-SAT's deterministic seconds.
 
-    The user's time limits among `parameters` cover the calls together, and raise OutOfTimeError.
+    The user's time limits among `parameters` cover the calls together, and raise OutOfTimeError. Where
+    others of them keep the calls from an answer, a run without a stop ends with that or StoppedError.
+
+    Attributes:
+        is_exact: whether all the calls so far searched their whole model, so that their proofs hold.
     """
 
     def __init__(
@@ -47,16 +58,24 @@ class Solver:
         rng: np.random.Generator,
         poll: Poll,
         stats: Counter[str],
+        has_stop: bool = True,
     ) -> None:
         self._parameters, self._rng, self._poll, self._stats = parameters, rng, poll, stats
-        limits = _configured(parameters).parameters
+        limits = configured_solver(parameters).parameters
         self._deadline = time.perf_counter() + limits.max_time_in_seconds
         self._effort_left = limits.max_deterministic_time
+        self.is_exact = keeps_proofs(parameters)
+        has_stop |= min(self._deadline, self._effort_left) < math.inf
+        if not has_stop and may_never_finish(parameters):
+            self._deadline = time.perf_counter() + _SECONDS_WITHOUT_A_STOP
+        self._early_ends_left = math.inf if has_stop else _EARLY_ENDS_WITHOUT_A_STOP
 
     def poll(self) -> None:
         self._poll()
         if self._effort_left <= 0 or time.perf_counter() > self._deadline:
             raise OutOfTimeError
+        if self._early_ends_left <= 0:
+            raise StoppedError
 
     def solve(self, encoding: Encoding, effort: float, model: CpModel | None = None) -> CpOutcome:
         """The best that one call finds for the encoding's model, or for `model`, a variant of it."""
@@ -73,9 +92,9 @@ class Solver:
         """Every solution, or with an objective each better one; then how the call ended, without tiles."""
         model = model or encoding.model
         solver = self._solver(model, effort)
-        if not (model.proto.has_objective() or model.proto.has_floating_point_objective()):
-            solver.parameters.enumerate_all_solutions = True
-            solver.parameters.num_workers = 1  # CP-SAT cannot enumerate on more
+        if not has_objective(model):
+            for name, value in _LISTING.items():
+                setattr(solver.parameters, name, value)
         with _Call(solver, model, encoding) as call:
             while not (call.status.done() and call.found.empty()):
                 self.poll()
@@ -86,18 +105,22 @@ class Solver:
 
     def _solver(self, model: CpModel, effort: float) -> CpSolver:
         self.poll()
+        self.is_exact &= not len(model.proto.assumptions)
         settings: dict[str, Any] = {**_DEFAULTS, "random_seed": int(self._rng.integers(2**31))}
         if len(model.proto.search_strategy):
             settings["search_branching"] = "FIXED_SEARCH"
-        return _configured(
+        return configured_solver(
             {**settings, **self._parameters, "max_deterministic_time": min(effort, self._effort_left)}
         )
 
     def _outcome(self, solver: CpSolver, status: Any, encoding: Encoding) -> CpOutcome:
         if status == cp_model.MODEL_INVALID:
             raise PuzzleError(f"CP-SAT refuses the model or its parameters: {solver.solution_info()}")
-        self._effort_left -= solver.deterministic_time
+        spent = solver.response_proto.deterministic_time
+        self._effort_left -= spent
         self._stats.update(solver_calls=1, conflicts=solver.num_conflicts, branches=solver.num_branches)
+        if status not in (cp_model.OPTIMAL, cp_model.INFEASIBLE):
+            self._early_ends_left -= spent < solver.parameters.max_deterministic_time / 2
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             return CpOutcome(None, proved=status == cp_model.INFEASIBLE)
         tiles = encoding.decode(solver.response_proto.solution)
@@ -153,19 +176,3 @@ class _Call(cp_model.CpSolverSolutionCallback):
     def _is_wanted(self) -> bool:
         # An iterator that was dropped half-way must not keep the interpreter from exiting.
         return not self._left and any(thread.is_alive() for thread in self._threads)
-
-
-def _configured(parameters: Mapping[str, Any]) -> CpSolver:
-    solver = CpSolver()
-    for name, value in parameters.items():
-        try:
-            current = getattr(solver.parameters, name)
-            if hasattr(current, "extend"):
-                current.extend([value] if isinstance(value, str) else list(value))
-            elif isinstance(value, str) and hasattr(current, "__members__"):
-                setattr(solver.parameters, name, current.__members__[value])
-            else:
-                setattr(solver.parameters, name, value)
-        except (AttributeError, KeyError, TypeError):
-            raise PuzzleError(f"CP-SAT has no parameter {name!r} that takes the value {value!r}") from None
-    return solver

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from e2vlns import cpsat
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import Ints
 from e2vlns.cpsat.growth import Growth, in_growing_order, luby
@@ -72,7 +73,7 @@ class CpTask:
         if first is None:
             return
         if self.has_objective:
-            lengths = luby() if short_calls else (4**power for power in itertools.count(2))
+            lengths = luby() if short_calls else (4 ** min(power, 20) for power in itertools.count(2))
             yield from self._improve(first, (_SHORT_EFFORT * length for length in lengths))
         elif every:
             yield from self._enumerate(first)
@@ -81,7 +82,10 @@ class CpTask:
         problem = self._problem
         hint = self._settings.hint.placement.flatten() if self._settings.hint else None
         if self._is_custom and not len(problem.cells):
-            self.refuted |= self._windows.fill(problem, np.inf).tiles is None
+            outcome = self._windows.fill(problem, np.inf)
+            if outcome.tiles is None:
+                self.refuted |= outcome.proved
+                return None
         elif not (self._is_custom or self.refuted) and hint is not None and problem.is_solved_by(hint):
             yield CpStep(problem.board(hint[problem.cells]), True)
             return hint[problem.cells]
@@ -102,16 +106,14 @@ class CpTask:
         if (whole := self._windows.whole()) is None:
             return
         encoding, model = whole
-        proto = model.proto
-        floating = proto.has_floating_point_objective()
-        maximizes = (
-            proto.floating_point_objective.maximize if floating else proto.objective.scaling_factor < 0
-        )
+        maximizes = cpsat.forms.maximizes(model)
         # Growth did not tell the objective of its solution, so a call with every tile pinned does.
         board = self._problem.board(best)
         pinned = self._solver.solve(
             encoding, np.inf, encoding.restricted(board.placement.flatten(), (), model)
         )
+        if pinned.tiles is None:  # the user's parameters cut it short
+            return
         value = self.objective = pinned.objective
         while not self.exhausted:
             encoding.hint(board.placement.flatten(), model)

@@ -127,16 +127,14 @@ class CustomWindows:
         if settings.hint is not None:
             self._encoding.hint(settings.hint.placement.flatten())
         customize(PuzzleModel._around(self._encoding))
-        proto = self._encoding.model.proto
-        self.has_objective: bool = proto.has_objective() or proto.has_floating_point_objective()
+        self.has_objective = cpsat.forms.has_objective(self._encoding.model)
 
     def fill(self, window: Problem, effort: float) -> CpOutcome:
         reached = window.tiles != EMPTY
         reached[window.cells] = True
         matched = [match for ends, match in self._switches.items() if reached[list(ends)].all()]
         model = self._encoding.restricted(window.tiles, matched)
-        model.proto.clear_objective()
-        model.proto.clear_floating_point_objective()
+        model.clear_objective()  # type: ignore[no-untyped-call]
         # Giving every cell a piece is work too, however small the window.
         outcome = self._solver.solve(self._encoding, effort * max(1, len(self._problem.cells) / 4), model)
         if outcome.tiles is None:
