@@ -7,12 +7,13 @@ import importlib
 import math
 from collections.abc import Generator
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from e2vlns import cpsat
 from e2vlns.core.board import Board, checked_board
 from e2vlns.core.errors import StoppedError
-from e2vlns.cpsat.problem import OutOfTimeError
+from e2vlns.cpsat.problem import DROPPED, OutOfTimeError
 from e2vlns.cpsat.relaxations import Relaxation, relaxed_problem
 from e2vlns.cpsat.settings import Settings
 from e2vlns.cpsat.task import CpStep, CpTask
@@ -39,13 +40,9 @@ class Attempt:
         self.solved = self._out_of_time = False
 
     @property
-    def has_objective(self) -> bool:
-        return self._task is not None and self._task.has_objective
-
-    @property
-    def objective(self) -> float | None:
-        """The objective's value at the best solution, once it is known."""
-        return self._task.objective if self._task else None
+    def has_own_objective(self) -> bool:
+        """Whether the user has set an objective."""
+        return self._task is not None and self._task.has_own_objective
 
     @property
     def refuted(self) -> bool:
@@ -74,6 +71,7 @@ class Attempt:
             with contextlib.closing(self._task.steps(every, short_calls)) as steps:
                 for step in steps:
                     self.solved |= step.solves
+                    self._report()
                     yield step
                     if self.solved and parameters.get("stop_after_first_solution"):
                         return
@@ -81,13 +79,31 @@ class Attempt:
             pass
         except OutOfTimeError:
             self._out_of_time = True
+        finally:
+            self._report()
 
     def why_cut_short(self) -> Status:
         """What ended the run; STOPPED if it was the user's settings that kept it from a proof."""
         reason = Status.TIMED_OUT if self._out_of_time else self._run.result().status
         return Status.STOPPED if reason == Status.FEASIBLE else reason
 
+    def _report(self) -> None:
+        """Tells the run the user's objective and its bound, or else the bound on the score."""
+        if self._task is None or (optimizer := self._task.optimizer) is None:
+            return
+        bound = optimizer.bound if self._is_exact else None
+        if self.has_own_objective:
+            self._run.objective, self._run.objective_bound = optimizer.value, bound
+        elif bound is not None:
+            self._run.bound = self._other_joins + round(bound)
+
+    @cached_property
+    def _other_joins(self) -> int:
+        """The most that the joins which are not soft can add to the score."""
+        return self.problem.sure_score() + len(list(self.problem.joins(DROPPED)))
+
     def _poll(self) -> None:
+        self._report()
         # On a full board the work is trivial, and a perfect start must not cut it short.
         if self._has_holes and self._run.stopped():
             raise StoppedError

@@ -9,22 +9,41 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from ortools.sat.python import cp_model
-from ortools.sat.python.cp_model import CpModel, Domain, IntVar
+from ortools.sat.python.cp_model import CpModel, Domain, IntVar, LinearExpr
 
+from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.core.tables import rim_kinds
-from e2vlns.cpsat.problem import HARD, SOFT, Domains, Poll, Problem
+from e2vlns.cpsat.problem import DROPPED, HARD, SOFT, Domains, Poll, Problem
 
 Values = NDArray[np.integer[Any]]
 # Writing variables into the proto is faster, but before OR-Tools 9.15 a CpModel keeps its own list of them.
 _TAKES_RAW_VARIABLES = not hasattr(CpModel().proto, "HasField")
 
 
-def encode(form: str, problem: Problem, domains: Domains, poll: Poll = lambda: None) -> Encoding:
-    """The model of `problem`, which maximises the soft joins that match, if it has any."""
+def encode(
+    form: str,
+    problem: Problem,
+    domains: Domains,
+    poll: Poll = lambda: None,
+    prefix: str | None = None,
+    model: CpModel | None = None,
+) -> Encoding:
+    """Writes a problem as a model.
+
+    Args:
+        form: one of FORMS.
+        problem: what to write.
+        domains: the candidates of its cells.
+        poll: called often.
+        prefix: what the variables' names start with. Without one they have no names, which is faster.
+        model: the user's model to add to. By default a new one, which maximises the soft joins that match.
+    """
     kinds: dict[str, type[Encoding]] = {"boolean": _BooleanForm, "table": _TableForm, "element": _ElementForm}
-    encoding = kinds[form](problem, domains, poll)
-    if soft := [encoding.match(*join) for join in problem.joins(SOFT)]:
+    if not isinstance(model, CpModel | None):
+        raise PuzzleError(f"model must be an OR-Tools CpModel, not a {type(model).__name__}")
+    encoding = kinds[form](problem, domains, poll, prefix, model)
+    if model is None and (soft := [encoding.match(*join) for join in problem.joins(SOFT)]):
         encoding.model.maximize(cp_model.LinearExpr.sum(soft))
     return encoding
 
@@ -41,6 +60,17 @@ def maximizes(model: CpModel) -> bool:
     return bool(model.proto.objective.scaling_factor < 0)
 
 
+def is_integral(model: CpModel) -> bool:
+    """Whether the model's objective, which it must have, takes only whole values."""
+    return not _has(model.proto, "floating_point_objective")
+
+
+def objective_text(model: CpModel) -> str:
+    """The model's objective in a form that can be compared; empty if it has none."""
+    fields = ("objective", "floating_point_objective")
+    return "".join(f"{field} {getattr(model.proto, field)}" for field in fields if _has(model.proto, field))
+
+
 def _has(proto: Any, field: str) -> bool:
     # Before OR-Tools 9.15 a proto is a protobuf message.
     return bool(proto.HasField(field) if hasattr(proto, "HasField") else getattr(proto, f"has_{field}")())
@@ -49,9 +79,13 @@ def _has(proto: Any, field: str) -> bool:
 class Encoding(ABC):
     """A CpModel and the way between its variables and tiles. Variables that few need are made on demand."""
 
-    def __init__(self, problem: Problem, domains: Domains, poll: Poll) -> None:
-        self.problem, self.poll = problem, poll
-        self.model = CpModel()
+    def __init__(
+        self, problem: Problem, domains: Domains, poll: Poll, prefix: str | None, model: CpModel | None
+    ) -> None:
+        self.problem, self.poll, self._prefix = problem, poll, prefix
+        self.model, self._is_guest = CpModel() if model is None else model, model is not None
+        self._first = len(self.model.proto.variables)
+        self._flags: dict[tuple[int, tuple[int, ...]], IntVar] = {}
         self._sides = problem.puzzle.tables.sides
         self._variables: dict[tuple[int, str | int], IntVar] = {}
         self._matches: dict[tuple[int, int], IntVar] = {}
@@ -62,6 +96,7 @@ class Encoding(ABC):
         if not all(len(tiles) for tiles in domains.values()):
             self.model.add_bool_or([])
         self._build()
+        self._built = range(self._first, len(self.model.proto.variables))
 
     def variable(self, cell: int, what: str | int) -> IntVar:
         """The "tile", "piece" or "turn" on a cell, or the colour on the side of that number."""
@@ -71,9 +106,7 @@ class Encoding(ABC):
                 values = {"tile": tiles, "piece": tiles // 4, "turn": tiles % 4}[what]
             else:
                 values = self.problem.puzzle.tables.edges[tiles, what]
-            is_open = cell in self.domains
-            variable = self._derive(cell, values) if is_open else self.model.new_constant(int(values[0]))
-            self._variables[cell, what] = variable
+            self._variables[cell, what] = self._value(cell, values, self._name(what, cell))
         return self._variables[cell, what]
 
     def match(self, cell: int, side: int, other: int) -> IntVar:
@@ -81,31 +114,55 @@ class Encoding(ABC):
         key = min(cell, other), max(cell, other)
         if key not in self._matches:
             self.poll()
-            self._matches[key] = self.model.new_bool_var("")
-            self._tie_match(self._matches[key], cell, side, other)
+            self._matches[key] = self._new_match(cell, side, other, self._name("join", *key))
         return self._matches[key]
+
+    def holds(self, cell: int, tiles: tuple[int, ...], label: str) -> IntVar:
+        """A Boolean that is true exactly when the cell holds one of these tiles."""
+        if (cell, tiles) not in self._flags:
+            is_one = np.isin(self._tiles_of(cell), tiles).astype(int)
+            self._flags[cell, tiles] = self._value(cell, is_one, f"{self._name('holds', cell)}{label}")
+        return self._flags[cell, tiles]
+
+    def score(self) -> LinearExpr:
+        """The number of joins that match, among the cells that have or get a piece."""
+        problem = self.problem
+        varying = [self.match(*join) for mode in (SOFT, DROPPED) for join in problem.joins(mode)]
+        return cp_model.LinearExpr.sum(varying) + problem.sure_score()
+
+    def require_matches(self, count: int, model: CpModel) -> None:
+        """Makes `model`, a copy of this one with the same objective, match at least so many soft joins."""
+        # As a constraint, the same limit would get into every core and make a proof several times slower.
+        model.proto.objective.domain.extend([-len(model.proto.objective.vars) - 1, -count])
 
     def branch_first_fail(self, rng: np.random.Generator) -> None:
         """Branches on the cell with the fewest tiles left, ties and tiles at random."""
         # The solver's own random values are biased on domains with gaps; the least of random ranks is not.
         cells = rng.permutation(list(self.domains)).tolist()
-        ranks = [self._derive(cell, rng.permutation(len(self.domains[cell]))) for cell in cells]
+        ranks = [
+            self._derive(cell, rng.permutation(len(self.domains[cell])), self._name("rank", cell))
+            for cell in cells
+        ]
         self.model.add_decision_strategy(ranks, cp_model.CHOOSE_MIN_DOMAIN_SIZE, cp_model.SELECT_MIN_VALUE)
 
     def branch_in_order(self) -> None:
         """Branches on the cells in order, trying each one's candidates in order."""
-        ranks = [self._derive(cell, np.arange(len(tiles))) for cell, tiles in self.domains.items()]
+        ranks = [self._derive(cell, np.arange(len(tiles)), "") for cell, tiles in self.domains.items()]
         self.model.add_decision_strategy(ranks, cp_model.CHOOSE_FIRST, cp_model.SELECT_MIN_VALUE)
 
     def minimize(self, costs: Values) -> None:
         """Makes the sum of the chosen tiles' costs, given per tile, the objective."""
-        chosen = [self._derive(cell, costs[tiles]) for cell, tiles in self.domains.items()]
+        chosen = [self._derive(cell, costs[tiles], "") for cell, tiles in self.domains.items()]
         self.model.minimize(cp_model.LinearExpr.sum(chosen))
 
     def hint(self, tiles: Ints, model: CpModel | None = None) -> None:
         """Suggests these tiles, given per cell, in place of any earlier hint; `model` is a copy to use."""
         model = model or self.model
+        others = self._other_hints() if self._is_guest else {}
         model.clear_hints()  # type: ignore[no-untyped-call]
+        if others:
+            model.proto.solution_hint.vars.extend(list(others))
+            model.proto.solution_hint.values.extend(list(others.values()))
         for cell, domain in self.domains.items():
             self.poll()
             if tiles[cell] in domain:
@@ -126,11 +183,34 @@ class Encoding(ABC):
             linear.domain.extend([values[index]] * 2)
         return model
 
+    def _other_hints(self) -> dict[int, int]:
+        """The model's hints on variables that are not this puzzle's."""
+        hint = self.model.proto.solution_hint
+        made = (self._variables, self._matches, self._flags)
+        ours = {variable.index for variables in made for variable in variables.values()}
+        return {
+            index: value
+            for index, value in zip(hint.vars, hint.values, strict=True)
+            if index not in self._built and index not in ours
+        }
+
+    def _name(self, what: str | int, *cells: int) -> str:
+        """Such as "a_piece(0,1)", or "a_color_N(0,1)" for a side's number."""
+        if self._prefix is None:
+            return ""
+        places = "".join("({},{})".format(*divmod(cell, self.problem.puzzle.shape[1])) for cell in cells)
+        label = what if isinstance(what, str) else f"color_{'NESW'[what]}"
+        return f"{self._prefix}{'_' * bool(self._prefix)}{label}{places}"
+
+    def _value(self, cell: int, values: Values, name: str) -> IntVar:
+        """Like `_derive`, but for a cell that has its piece too."""
+        return self._derive(cell, values, name) if cell in self.domains else self._new_integer(values, name)
+
     def _tiles_of(self, cell: int) -> Ints:
         return self.domains.get(cell, self.problem.tiles[cell : cell + 1])
 
-    def _new_integer(self, values: Values) -> IntVar:
-        return self.model.new_int_var_from_domain(Domain.from_values(np.unique(values).tolist()), "")
+    def _new_integer(self, values: Values, name: str) -> IntVar:
+        return self.model.new_int_var_from_domain(Domain.from_values(np.unique(values).tolist()), name)
 
     def _open_hard_joins(self) -> Iterator[list[int]]:
         """The domains already take care of the hard joins to placed pieces."""
@@ -142,11 +222,11 @@ class Encoding(ABC):
     def _build(self) -> None: ...
 
     @abstractmethod
-    def _derive(self, cell: int, values: Values) -> IntVar:
+    def _derive(self, cell: int, values: Values, name: str) -> IntVar:
         """A variable that takes `values[i]` when the cell holds its candidate i."""
 
     @abstractmethod
-    def _tie_match(self, match: IntVar, cell: int, side: int, other: int) -> None: ...
+    def _new_match(self, cell: int, side: int, other: int, name: str) -> IntVar: ...
 
     @abstractmethod
     def assignment(self, cell: int, tile: int) -> tuple[list[int], list[int]]:
@@ -168,25 +248,25 @@ class _BooleanForm(Encoding):
         self._colors: dict[tuple[int, int], dict[int, int]] = {}
         for cell, tiles in self.domains.items():
             self.poll()
-            self._literals[cell] = self._new_booleans(len(tiles))
+            self._literals[cell] = self._new_booleans(tiles, self._name("tile", cell))
             self._exactly_one(self._literals[cell].tolist())
         self._use_pieces_once()
         for cell, side, other in self._open_hard_joins():
             self.poll()
             ours, theirs = self._sides[self.domains[cell], side], self._sides[self.domains[other], side ^ 2]
-            colors = self._indicators(np.concatenate([ours, theirs]))
+            colors = self._indicators(np.concatenate([ours, theirs]), self._name("shade", cell, other))
             self._channel(cell, ours, colors)
             self._channel(other, theirs, colors)
             self._colors[cell, side] = self._colors[other, side ^ 2] = colors
 
     def branch_in_order(self) -> None:
         strategy = self.model.proto.search_strategy.add()
-        strategy.variables.extend(list(range(sum(map(len, self.domains.values())))))
+        strategy.variables.extend(np.concatenate(list(self._literals.values())).tolist())
         strategy.domain_reduction_strategy = cp_model.SELECT_MAX_VALUE
 
     def minimize(self, costs: Values) -> None:
         extras = np.concatenate([costs[tiles] - costs[tiles].min() for tiles in self.domains.values()])
-        self.model.proto.objective.vars.extend(np.flatnonzero(extras).tolist())
+        self.model.proto.objective.vars.extend((self._first + np.flatnonzero(extras)).tolist())
         self.model.proto.objective.coeffs.extend(extras[extras != 0].tolist())
 
     def _use_pieces_once(self) -> None:
@@ -199,7 +279,7 @@ class _BooleanForm(Encoding):
         # Where a kind of piece has none to spare, saying that each is used propagates much more.
         all_needed = np.bincount(piece_kinds[unused], minlength=16) == np.bincount(cell_kinds, minlength=16)
         pieces = np.concatenate(list(self.domains.values())) // 4
-        uses = _grouped(np.arange(len(pieces)), pieces)
+        uses = _grouped(np.concatenate(list(self._literals.values())), pieces)
         for piece in np.flatnonzero(unused).tolist():
             self.poll()
             if all_needed[piece_kinds[piece]]:
@@ -207,15 +287,16 @@ class _BooleanForm(Encoding):
             elif piece in uses:
                 self.model.proto.constraints.add().at_most_one.literals.extend(uses[piece])
 
-    def _new_booleans(self, count: int) -> Values:
+    def _new_booleans(self, values: Values, name: str) -> Values:
+        """The indices of a new Boolean for each value."""
         variables = self.model.proto.variables
-        first = len(variables)
-        if count and _TAKES_RAW_VARIABLES:
+        first, count = len(variables), len(values)
+        if count and not name and _TAKES_RAW_VARIABLES:
             variables.add().domain.extend([0, 1])
             variables.extend([variables[first]] * (count - 1))
         else:
-            for _ in range(count):
-                self.model.new_bool_var("")
+            for value in values.tolist():
+                self.model.new_bool_var(name and f"{name}={value}")
         return np.arange(first, first + count)
 
     def _exactly_one(self, literals: list[int]) -> None:
@@ -224,12 +305,12 @@ class _BooleanForm(Encoding):
     def _clause(self, *literals: int) -> None:
         self.model.proto.constraints.add().bool_or.literals.extend(literals)
 
-    def _indicators(self, values: Values) -> dict[int, int]:
+    def _indicators(self, values: Values, name: str) -> dict[int, int]:
         """A new literal for each distinct value, exactly one of them true."""
-        distinct = np.unique(values).tolist()
-        literals = self._new_booleans(len(distinct)).tolist()
+        distinct = np.unique(values)
+        literals = self._new_booleans(distinct, name).tolist()
         self._exactly_one(literals)
-        return dict(zip(distinct, literals, strict=True))
+        return dict(zip(distinct.tolist(), literals, strict=True))
 
     def _channel(self, cell: int, values: Values, indicators: dict[int, int]) -> None:
         """Makes each indicator true exactly when the cell holds a candidate with its value."""
@@ -240,22 +321,30 @@ class _BooleanForm(Encoding):
     def _side_colors(self, cell: int, side: int) -> dict[int, int]:
         if (cell, side) not in self._colors:
             colors = self._sides[self._tiles_of(cell), side]
-            self._colors[cell, side] = self._indicators(colors)
+            self._colors[cell, side] = self._indicators(colors, self._name(f"shade_{'NESW'[side]}", cell))
             if cell in self.domains:
                 self._channel(cell, colors, self._colors[cell, side])
         return self._colors[cell, side]
 
-    def _tie_match(self, match: IntVar, cell: int, side: int, other: int) -> None:
+    def _new_match(self, cell: int, side: int, other: int, name: str) -> IntVar:
+        if cell not in self.domains:
+            cell, side, other = other, side ^ 2, cell
+        match = self.model.new_bool_var(name)
+        if cell in self.domains and other not in self.domains:
+            fits = self._sides[self.domains[cell], side] == self._sides[self.problem.tiles[other], side ^ 2]
+            self._exactly_one([*self._literals[cell][fits].tolist(), ~match.index])
+            return match
         ends = self._side_colors(cell, side), self._side_colors(other, side ^ 2)
         for ours, theirs in (ends, ends[::-1]):
             for color, literal in ours.items():
                 self._clause(~match.index, ~literal, *([theirs[color]] if color in theirs else []))
         for color in sorted(ends[0].keys() & ends[1].keys()):
             self._clause(match.index, ~ends[0][color], ~ends[1][color])
+        return match
 
-    def _derive(self, cell: int, values: Values) -> IntVar:
+    def _derive(self, cell: int, values: Values, name: str) -> IntVar:
         self.poll()
-        variable, indicators = self._new_integer(values), self._indicators(values)
+        variable, indicators = self._new_integer(values, name), self._indicators(values, name)
         self._channel(cell, values, indicators)
         for value, index in indicators.items():
             literal = self.model.get_bool_var_from_proto_index(index)
@@ -268,7 +357,9 @@ class _BooleanForm(Encoding):
 
     def decode(self, solution: Sequence[int]) -> Ints:
         tiles: Ints = np.concatenate([np.empty(0, np.int32), *self.domains.values()])
-        return tiles.compress(np.fromiter(solution, dtype=bool, count=len(tiles)))
+        return tiles.compress(
+            np.fromiter(solution, dtype=bool, count=self._first + len(tiles))[self._first :]
+        )
 
 
 class _PaperForm(Encoding):
@@ -277,7 +368,7 @@ class _PaperForm(Encoding):
     def _build(self) -> None:
         for cell, tiles in self.domains.items():
             self.poll()
-            self._variables[cell, "tile"] = self._new_integer(tiles)
+            self._variables[cell, "tile"] = self._new_integer(tiles, self._name("tile", cell))
             self._tie_colors(cell)
             self.variable(cell, "turn")
         self.model.add_all_different([self.variable(cell, "piece") for cell in self.domains])
@@ -290,27 +381,25 @@ class _PaperForm(Encoding):
         colors = puzzle.tables.edges[self._tiles_of(cell), side].tolist()
         if (wanted := [puzzle.mates.get(color, color) for color in colors]) == colors:
             return self.variable(cell, side)
-        return (
-            self._derive(cell, np.array(wanted))
-            if cell in self.domains
-            else self.model.new_constant(wanted[0])
-        )
+        return self._value(cell, np.array(wanted), self._name(f"mate_{'NESW'[side]}", cell))
 
     @abstractmethod
     def _tie_colors(self, cell: int) -> None: ...
 
-    def _derive(self, cell: int, values: Values) -> IntVar:
+    def _derive(self, cell: int, values: Values, name: str) -> IntVar:
         self.poll()
-        tiles, variable = self.domains[cell], self._new_integer(values)
+        tiles, variable = self.domains[cell], self._new_integer(values, name)
         by_tile = np.full(tiles.max() + 1, values[0])
         by_tile[tiles] = values
         self.model.add_element(self.variable(cell, "tile"), by_tile.tolist(), variable)
         return variable
 
-    def _tie_match(self, match: IntVar, cell: int, side: int, other: int) -> None:
+    def _new_match(self, cell: int, side: int, other: int, name: str) -> IntVar:
+        match = self.model.new_bool_var(name)
         ours, theirs = self._wanted(cell, side), self.variable(other, side ^ 2)
         self.model.add(ours == theirs).only_enforce_if(match)
         self.model.add(ours != theirs).only_enforce_if(~match)
+        return match
 
     def assignment(self, cell: int, tile: int) -> tuple[list[int], list[int]]:
         return [self.variable(cell, "tile").index], [tile]
@@ -328,7 +417,7 @@ class _TableForm(_PaperForm):
         tiles = self.domains[cell]
         colors = self.problem.puzzle.tables.edges[tiles]
         for side in range(4):
-            self._variables[cell, side] = self._new_integer(colors[:, side])
+            self._variables[cell, side] = self._new_integer(colors[:, side], self._name(side, cell))
         columns = [self.variable(cell, what) for what in ("tile", 0, 1, 2, 3)]
         self.model.add_allowed_assignments(columns, np.column_stack([tiles, colors]).tolist())
 

@@ -10,41 +10,51 @@ from e2vlns import cpsat
 from e2vlns.core.board import Board, checked_board, legal_part
 from e2vlns.core.checks import Seed, one_of, random_generator, whole_number
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.geometry import EMPTY, Cell, cells_at, checked_cell
+from e2vlns.core.geometry import EMPTY, Cell, Join, cells_at, checked_cell, join_table
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.cpsat.problem import FORMS, MAX_CANDIDATES, Poll, Problem
 from e2vlns.cpsat.relaxations import RelaxationLike, as_relaxation, relaxed_problem, side_towards
 
 if TYPE_CHECKING:
-    from ortools.sat.python.cp_model import CpModel, IntVar
+    from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr
 
     from e2vlns.cpsat.forms import Encoding
 
 
 class PuzzleModel:
-    """The model of filling a board, as an OR-Tools CpModel whose variables you reach by cell.
+    """The model of filling a board, in an OR-Tools CpModel whose variables you reach by cell.
+
+    The variables of a cell that already has its piece are constants. A method raises PuzzleError for a cell
+    that is off the board, or that is relaxed and stays empty.
 
     Args:
         board: its pieces stay, unless they lie on relaxed cells; a Puzzle stands for its empty board.
         relax: a relaxation, or a function of (board, rng) that gives one, or cells and joins to drop.
         form: "boolean", or the paper's "table" or "element".
         seed: for a random relaxation.
+        model: a CpModel of yours to add the puzzle to. Its objective and hints are left alone. By default a
+            new one, which maximises the soft joins that match.
+        prefix: what the names of the variables start with.
 
-    The variables of a cell that already has its piece are constants.
+    Raises:
+        PuzzleError: for a bad argument, or a model of more than 500,000 placements.
     """
 
     def __init__(
-        self, board: Board | Puzzle, relax: RelaxationLike = None, *, form: str = "boolean", seed: Seed = None
+        self,
+        board: Board | Puzzle,
+        relax: RelaxationLike = None,
+        *,
+        form: str = "boolean",
+        seed: Seed = None,
+        model: CpModel | None = None,
+        prefix: str = "",
     ) -> None:
+        if not isinstance(prefix, str):
+            raise PuzzleError(f"prefix must be text, not {prefix!r}")
         board = board.empty_board() if isinstance(board, Puzzle) else legal_part(checked_board(board))
         problem = relaxed_problem(board, as_relaxation(relax), random_generator(seed))
-        self._encoding = encode_whole(one_of(form, "form", FORMS), problem)
-
-    @classmethod
-    def _around(cls, encoding: Encoding) -> PuzzleModel:
-        model = cls.__new__(cls)
-        model._encoding = encoding
-        return model
+        self._encoding = encode_whole(one_of(form, "form", FORMS), problem, prefix=prefix, model=model)
 
     @property
     def cp_model(self) -> CpModel:
@@ -53,6 +63,7 @@ class PuzzleModel:
 
     @property
     def puzzle(self) -> Puzzle:
+        """The puzzle that is modelled."""
         return self._encoding.problem.puzzle
 
     @property
@@ -61,7 +72,28 @@ class PuzzleModel:
         problem = self._encoding.problem
         return cells_at(np.union1d(problem.cells, np.flatnonzero(problem.tiles != EMPTY)), self.puzzle.shape)
 
+    @property
+    def joins(self) -> list[Join]:
+        """The joins between those cells, each a pair of cells as in `Board.faults`, in reading order."""
+        shape, cells = self.puzzle.shape, set(self.cells)
+        first, _, second = join_table(shape).T
+        joins = zip(cells_at(first, shape), cells_at(second, shape), strict=True)
+        return [join for join in joins if cells.issuperset(join)]
+
+    @property
+    def score(self) -> LinearExpr:
+        """The score of the whole board, as a linear expression."""
+        return self._encoding.score()
+
+    def holds(self, cell: Cell, piece: int, turn: int | None = None) -> IntVar:
+        """A Boolean that is true exactly when `piece` lies on `cell`: in that turn, or by default in any."""
+        piece = whole_number(piece, "piece", 0, len(self.puzzle.pieces) - 1)
+        turns = range(4) if turn is None else [whole_number(turn, "turn", 0, 3)]
+        label = f"=piece_{piece}" if turn is None else f"=piece_{piece}_turn_{turns[0]}"
+        return self._encoding.holds(self._index(cell), tuple(4 * piece + each for each in turns), label)
+
     def piece(self, cell: Cell) -> IntVar:
+        """The number of the piece on `cell`."""
         return self._encoding.variable(self._index(cell), "piece")
 
     def turn(self, cell: Cell) -> IntVar:
@@ -86,11 +118,14 @@ class PuzzleModel:
         )
 
     def hint(self, board: Board) -> None:
-        """Suggests the pieces of `board` to the solver, in place of any earlier hint."""
+        """Suggests the pieces of `board` to the solver, in place of any earlier hint.
+
+        In a model that you gave, the hints on your own variables and on other puzzles stay.
+        """
         self._encoding.hint(checked_board(board, "the hint", self.puzzle).placement.flatten())
 
     def board(self, solver: Any) -> Board:
-        """The solution that a CpSolver, or a solution callback, holds."""
+        """The solution that a CpSolver, or a solution callback, holds. Raises PuzzleError if it has none."""
         try:
             solution = solver.response_proto.solution
         except (AttributeError, RuntimeError):
@@ -99,7 +134,13 @@ class PuzzleModel:
             ) from None
         if not len(solution) and self._encoding.domains:
             raise PuzzleError("the solver has no solution: check the status that solve() returned")
-        return self._encoding.problem.board(self._encoding.decode(solution))
+        try:
+            tiles = self._encoding.decode(solution)
+        except (IndexError, ValueError):
+            tiles = None
+        if tiles is None or len(tiles) != len(self._encoding.domains):
+            raise PuzzleError("the solver holds a solution of another model")
+        return self._encoding.problem.board(tiles)
 
     def _index(self, cell: Cell) -> int:
         row, col = checked_cell(cell, self.puzzle.shape)
@@ -114,10 +155,24 @@ class PuzzleModel:
         return f"<PuzzleModel of {len(self._encoding.domains)} cells to fill, {sizes}>"
 
 
-def encode_whole(form: str, problem: Problem, poll: Poll = lambda: None) -> Encoding:
+def model_around(encoding: Encoding) -> PuzzleModel:
+    """The user's view of an encoding that exists already."""
+    model = PuzzleModel.__new__(PuzzleModel)
+    model._encoding = encoding
+    return model
+
+
+def encode_whole(
+    form: str,
+    problem: Problem,
+    poll: Poll = lambda: None,
+    prefix: str | None = None,
+    model: CpModel | None = None,
+) -> Encoding:
+    """Like `forms.encode`, with every candidate. Raises PuzzleError if there are too many."""
     if (size := problem.size()) > MAX_CANDIDATES:
         raise PuzzleError(
             f"a model of all {len(problem.cells)} empty cells has {size:,} placements, past the limit of "
             f"{MAX_CANDIDATES:,}: start from a fuller board, or relax a region"
         )
-    return cpsat.forms.encode(form, problem, problem.domains()[0], poll)
+    return cpsat.forms.encode(form, problem, problem.domains()[0], poll, prefix, model)

@@ -66,6 +66,17 @@ class Problem:
     def has_soft_joins(self) -> bool:
         return any(self.joins(SOFT))
 
+    def sure_score(self) -> int:
+        """The joins that match in every solution: those that do between the pieces, and the hard ones."""
+        return self.start.score + len(list(self.joins(HARD)))
+
+    def soft_matches(self, board: Board) -> int:
+        """How many of the soft joins match on a board that has all the cells filled."""
+        sides = self.puzzle.tables.sides[board.placement.ravel()]
+        return sum(
+            bool(sides[cell, side] == sides[other, side ^ 2]) for cell, side, other in self.joins(SOFT)
+        )
+
     def is_solved_by(self, tiles: Ints) -> bool:
         """Whether these tiles, given per cell, fill the cells in a way that matches every hard join."""
         tables, chosen = self.puzzle.tables, tiles[self.cells]

@@ -25,7 +25,8 @@ class CpSearch(Search):
 
     The status is OPTIMAL for a perfect board or a proved optimum, FEASIBLE for any other solution of the
     model, INFEASIBLE if there is none, and otherwise says what stopped the search. An iteration is a
-    solver call or a solution.
+    solver call or a solution. With soft joins the result has a `bound` on the score, and with your own
+    objective an `objective` and an `objective_bound`.
 
     Args:
         relax: a relaxation, or a function of (board, rng) that gives one, or cells and joins to drop.
@@ -92,8 +93,6 @@ class CpSearch(Search):
         with contextlib.closing(attempt.steps(every=False)) as steps:
             for found, _ in steps:
                 run.count()
-                if self.has_own_goal:
-                    run.objective = attempt.objective
                 if found:
                     run.offer(found, force=True)
         return self._status(attempt, run)
@@ -104,6 +103,5 @@ class CpSearch(Search):
             return reason
         if attempt.refuted:
             return Status.INFEASIBLE
-        has_own_objective = self.has_own_goal and attempt.has_objective
-        is_best = attempt.exhausted or (run.best.is_perfect and not has_own_objective)
+        is_best = attempt.exhausted or (run.best.is_perfect and not attempt.has_own_objective)
         return Status.OPTIMAL if is_best else Status.FEASIBLE

@@ -7,8 +7,8 @@ import math
 import queue
 import threading
 import time
-from collections import Counter
-from collections.abc import Generator, Mapping
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import Future, wait
 from typing import Any
 
@@ -37,6 +37,7 @@ _DEFAULTS = {
     "linearization_level": 0,
     "use_sat_inprocessing": False,
 }
+_BY_CORES = {"optimize_with_core": True, "core_minimization_level": 1}
 # These win over the user's when solutions are listed: the simplifications together drop some, and
 # CP-SAT lists only with one worker and its plain search.
 _LISTING = _DEFAULTS | {"enumerate_all_solutions": True, "use_probing_search": False, "use_ls_only": False}
@@ -80,33 +81,49 @@ class Solver:
     def solve(self, encoding: Encoding, effort: float, model: CpModel | None = None) -> CpOutcome:
         """The best that one call finds for the encoding's model, or for `model`, a variant of it."""
         model = model or encoding.model
-        solver = self._solver(model, effort)
+        solver = self._solver(model, effort, {})
         with _Call(solver, model) as call:
             while wait([call.status], _POLL_SECONDS).not_done:
                 self.poll()
         return self._outcome(solver, call.status.result(), encoding)
 
     def stream(
-        self, encoding: Encoding, effort: float = math.inf, model: CpModel | None = None
+        self,
+        encoding: Encoding,
+        effort: float = math.inf,
+        model: CpModel | None = None,
+        *,
+        by_cores: bool = False,
+        on_bound: Callable[[float], None] = lambda _: None,
     ) -> Generator[CpOutcome, None, None]:
-        """Every solution, or with an objective each better one; then how the call ended, without tiles."""
+        """Every solution, or with an objective each better one; then how the call ended, without tiles.
+
+        Args:
+            encoding, effort, model: as for `solve`.
+            by_cores: work from the bound towards the optimum, which proves fast and improves seldom.
+            on_bound: called on this thread, now and then, with the solver's limit on the objective.
+        """
         model = model or encoding.model
-        solver = self._solver(model, effort)
+        solver = self._solver(model, effort, _BY_CORES if by_cores else {})
+        bounds: deque[float] = deque(maxlen=1)
+        solver.best_bound_callback = bounds.append
         if not has_objective(model):
             for name, value in _LISTING.items():
                 setattr(solver.parameters, name, value)
         with _Call(solver, model, encoding) as call:
-            while not (call.status.done() and call.found.empty()):
+            while not (call.status.done() and call.found.empty() and not bounds):
+                if bounds:
+                    on_bound(bounds.pop())
                 self.poll()
                 with contextlib.suppress(queue.Empty):
                     yield call.found.get(timeout=_POLL_SECONDS / 4)
         self.poll()
         yield self._outcome(solver, call.status.result(), encoding)._replace(tiles=None)
 
-    def _solver(self, model: CpModel, effort: float) -> CpSolver:
+    def _solver(self, model: CpModel, effort: float, strategy: Mapping[str, Any]) -> CpSolver:
         self.poll()
         self.is_exact &= not len(model.proto.assumptions)
-        settings: dict[str, Any] = {**_DEFAULTS, "random_seed": int(self._rng.integers(2**31))}
+        settings: dict[str, Any] = {**_DEFAULTS, **strategy, "random_seed": int(self._rng.integers(2**31))}
         if len(model.proto.search_strategy):
             settings["search_branching"] = "FIXED_SEARCH"
         return configured_solver(

@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from e2vlns import cpsat
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import Ints
-from e2vlns.cpsat.growth import Growth, in_growing_order, luby
+from e2vlns.cpsat.growth import Growth, in_growing_order
+from e2vlns.cpsat.optimizer import Optimizer
 from e2vlns.cpsat.problem import HARD, Problem, is_plainly_imperfect
 from e2vlns.cpsat.settings import Settings
 from e2vlns.cpsat.windows import CustomWindows, SmallWindows, Windows
 
 if TYPE_CHECKING:
     from e2vlns.cpsat.solving import Solver
-
-
-_SHORT_EFFORT = 0.25  # deterministic seconds
 
 
 class CpStep(NamedTuple):
@@ -38,20 +34,22 @@ class CpTask:
     Attributes:
         refuted: whether the problem is known to have no solution.
         exhausted: whether there is known to be no other solution, or with an objective no better one.
+        has_own_objective: whether the user has set an objective.
+        optimizer: what improves on the first solution, once there is one.
     """
 
     def __init__(
         self, problem: Problem, settings: Settings, solver: Solver, rng: np.random.Generator
     ) -> None:
-        self.refuted = self.exhausted = False
-        self.objective: float | None = None
+        self.refuted = self.exhausted = self.has_own_objective = False
+        self.optimizer: Optimizer | None = None
         self._settings, self._solver, self._rng = settings, solver, rng
         self._is_custom = settings.customize is not None
         self._problem = problem = in_growing_order(problem)
         self._windows: Windows
         if settings.customize:
             self._windows = custom = CustomWindows(problem, settings, solver, rng, settings.customize)
-            self.has_objective = custom.has_objective
+            self.has_objective, self.has_own_objective = custom.has_objective, custom.has_own_objective
         else:
             # Cells that no piece fits are passed over, so that the partial board can grow beyond them.
             possible = np.array([len(tiles) > 0 for _, tiles in problem.candidates()], dtype=bool)
@@ -73,8 +71,7 @@ class CpTask:
         if first is None:
             return
         if self.has_objective:
-            lengths = luby() if short_calls else (4 ** min(power, 20) for power in itertools.count(2))
-            yield from self._improve(first, (_SHORT_EFFORT * length for length in lengths))
+            yield from self._improve(first, short_calls)
         elif every:
             yield from self._enumerate(first)
 
@@ -102,29 +99,17 @@ class CpTask:
         yield CpStep(problem.board(growth.deepest), True)
         return growth.deepest
 
-    def _improve(self, best: Ints, efforts: Iterator[float]) -> Iterator[CpStep]:
+    def _improve(self, first: Ints, short_calls: bool) -> Iterator[CpStep]:
         if (whole := self._windows.whole()) is None:
             return
-        encoding, model = whole
-        maximizes = cpsat.forms.maximizes(model)
-        # Growth did not tell the objective of its solution, so a call with every tile pinned does.
-        board = self._problem.board(best)
-        pinned = self._solver.solve(
-            encoding, np.inf, encoding.restricted(board.placement.flatten(), (), model)
+        optimizer = self.optimizer = Optimizer(
+            self._problem, *whole, self._solver, self._problem.board(first)
         )
-        if pinned.tiles is None:  # the user's parameters cut it short
-            return
-        value = self.objective = pinned.objective
-        while not self.exhausted:
-            encoding.hint(board.placement.flatten(), model)
-            with contextlib.closing(self._solver.stream(encoding, next(efforts), model)) as outcomes:
-                for tiles, self.exhausted, objective in outcomes:
-                    if tiles is None:
-                        yield CpStep()
-                    elif objective > value if maximizes else objective < value:
-                        value, earlier, board = objective, board, self._problem.board(tiles)
-                        self.objective = value
-                        yield CpStep(board, True) if board != earlier else CpStep()
+        steps = optimizer.of_own_objective if self.has_own_objective else optimizer.of_soft_joins
+        for board in steps(short_calls):
+            self.exhausted = optimizer.is_optimal
+            yield CpStep(board, board is not None)
+        self.exhausted = optimizer.is_optimal
 
     def _enumerate(self, first: Ints) -> Iterator[CpStep]:
         seen = {first.tobytes()}

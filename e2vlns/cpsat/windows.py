@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from e2vlns import cpsat
 from e2vlns.core.geometry import EMPTY
-from e2vlns.cpsat.model import PuzzleModel, encode_whole
+from e2vlns.cpsat.model import encode_whole, model_around
 from e2vlns.cpsat.problem import DROPPED, HARD, MAX_CANDIDATES, SOFT, CpOutcome, Problem
 from e2vlns.cpsat.settings import Customize, Settings
 
@@ -116,7 +116,7 @@ class CustomWindows:
         is_open = np.isin(np.arange(len(neighbors)), problem.cells)
         modes = problem.modes.copy()
         modes[(modes == HARD) & is_open[:, None] & is_open[neighbors]] = DROPPED
-        self._encoding = encode_whole(settings.form, replace(problem, modes=modes), solver.poll)
+        self._encoding = encode_whole(settings.form, replace(problem, modes=modes), solver.poll, prefix="")
         self._switches = {
             (cell, other): self._encoding.match(cell, side, other)
             for cell, side, other in problem.joins(HARD)
@@ -126,8 +126,10 @@ class CustomWindows:
             self._encoding.branch_first_fail(rng)
         if settings.hint is not None:
             self._encoding.hint(settings.hint.placement.flatten())
-        customize(PuzzleModel._around(self._encoding))
+        ours = cpsat.forms.objective_text(self._encoding.model)
+        customize(model_around(self._encoding))
         self.has_objective = cpsat.forms.has_objective(self._encoding.model)
+        self.has_own_objective = cpsat.forms.objective_text(self._encoding.model) not in ("", ours)
 
     def fill(self, window: Problem, effort: float) -> CpOutcome:
         reached = window.tiles != EMPTY
