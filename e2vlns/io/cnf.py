@@ -1,0 +1,118 @@
+"""DIMACS files for SAT and MaxSAT solvers, and the solvers' answers."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from e2vlns.core.board import Board, legal_part
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.geometry import EMPTY, Ints, cells_at
+from e2vlns.core.puzzle import Puzzle
+from e2vlns.io.clauses import Formula
+from e2vlns.io.reading import Reading
+
+_STATUS = re.compile(
+    r"^(?:s +(SATISFIABLE|UNSATISFIABLE|OPTIMUM FOUND|UNKNOWN)|(SAT|UNSAT|INDET))[ \t]*$", re.MULTILINE
+)
+_VALUES = re.compile(r"^v[ \t]+(\S.*)", re.MULTILINE)
+_HEADER = re.compile(r"^p w?cnf ", re.MULTILINE)
+
+
+def dimacs_text(thing: Puzzle | Board, soft: bool) -> str:
+    """The CNF whose models are the perfect boards; with `soft`, the WCNF whose cost is a board's faults.
+
+    A board's pieces stay where they are. Raises PuzzleError if the puzzle is too large.
+    """
+    board = thing.empty_board() if isinstance(thing, Puzzle) else legal_part(thing)
+    formula = Formula(board.puzzle, soft)
+    kept = [
+        (placements[np.searchsorted(tiles, tile)], 0)
+        for placements, tiles, tile in zip(
+            formula.placements, formula.tiles, board.placement.flat, strict=True
+        )
+        if tile != EMPTY
+    ]
+    blocks = [*formula.blocks, *np.array(kept, dtype=np.int32)]
+    clauses = sum(int(np.count_nonzero(block == 0)) for block in blocks) + len(formula.matches)
+    hard = f"{len(formula.matches) + 1} " * soft  # a weight above that of all the joins
+    lines = [
+        *_legend(formula, board.puzzle),
+        f"p {'w' * soft}cnf {formula.variables} {clauses} {hard}".rstrip(),
+    ]
+    lines += [hard + " ".join(map(str, block.tolist())).replace(" 0 ", f" 0\n{hard}") for block in blocks]
+    return "\n".join([*lines, *(f"1 {match} 0" for match in formula.matches)])
+
+
+def _legend(formula: Formula, puzzle: Puzzle) -> Iterator[str]:
+    yield "c An edge-matching puzzle of {}x{} cells, written by e2vlns.".format(*puzzle.shape)
+    yield "c A tile is 4 * piece + turns. Each line below: row, column, first variable, and the tile of each"
+    yield "c variable from that one on."
+    cells = cells_at(range(len(formula.tiles)), puzzle.shape)
+    for (row, col), placements, tiles in zip(cells, formula.placements, formula.tiles, strict=True):
+        yield f"c cell {row} {col} {placements[0]} {' '.join(map(str, tiles.tolist()))}"
+
+
+def is_sat_answer(text: str, reading: Reading) -> bool:
+    """Whether the caller says so, or names no format and the text has a solver's status line."""
+    if reading.format is not None:
+        return reading.format in ("cnf", "wcnf")
+    return any(status[1] for status in _STATUS.finditer(text))
+
+
+def read_sat_answer(text: str, reading: Reading) -> Board:
+    """The board in a solver's answer to either kind of file, checked against every clause.
+
+    Raises:
+        PuzzleError: without a puzzle, or if the answer has no solution, is cut short or is about another.
+    """
+    literals, is_ended = _literals(text)
+    puzzle = reading.needed_puzzle("a solver's answer gives only the values of variables")
+    shortfalls = []
+    for soft in (False, True):
+        formula = Formula(puzzle, soft)
+        ours = literals[np.abs(literals) <= formula.variables]  # the user may have added others
+        values = np.zeros(formula.variables + 1, dtype=np.int32)
+        values[np.abs(ours)] = np.sign(ours)
+        if (given := int(np.count_nonzero(values))) < formula.variables:
+            shortfalls.append(f"{given:,} of the {formula.variables:,} variables")
+        elif formula.is_satisfied_by(values):
+            reading.format = "wcnf" if soft else "cnf"
+            cells = zip(formula.tiles, formula.placements, strict=True)
+            return Board(puzzle, [tiles[values[placements].argmax()] for tiles, placements in cells])
+    if shortfalls and not is_ended:
+        raise PuzzleError(f"the answer is cut short, or for another puzzle: it gives {shortfalls[0]}")
+    raise PuzzleError("the answer is for another puzzle: its pieces or its shape differ")
+
+
+def _literals(text: str) -> tuple[Ints, bool]:
+    """The literals of the answer's last solution, and whether a 0 ends them."""
+    statuses = list(_STATUS.finditer(text))
+    status = statuses[-1][0] if statuses else ""
+    if "UNSAT" in status:
+        raise PuzzleError("the solver's answer is unsatisfiable: no board meets the clauses")
+    lines = [line.strip() for line in _VALUES.findall(text)]
+    if status.startswith("SAT"):  # MiniSat's result file marks no lines
+        lines = text[statuses[-1].end() :].split()
+    elif lines and len(lines[-1]) > 1 and all(re.fullmatch("[01]+", line) for line in lines):
+        bits = np.frombuffer(lines[-1].encode(), dtype=np.uint8) == ord("1")  # as MaxSAT solvers write them
+        return (np.arange(1, len(bits) + 1) * np.where(bits, 1, -1)).astype(np.int32), False
+    if not lines:
+        raise PuzzleError(_why_no_values(text, status))
+    words = " ".join(lines).removesuffix("-").split()
+    if wrong := next((word for word in words if not re.fullmatch("-?[0-9]{1,9}", word)), None):
+        raise PuzzleError(f"the answer has {wrong[:20]!r} among its values, which is not a literal")
+    literals = np.array(words, dtype=np.int32)
+    starts = np.flatnonzero(np.abs(literals) == 1)
+    is_repeated = len(starts) > 1
+    return literals[starts[-1] if is_repeated else 0 :], words[-1:] == ["0"]
+
+
+def _why_no_values(text: str, status: str) -> str:
+    if "UNKNOWN" in status or "INDET" in status:
+        return "the solver gave up without a solution"
+    if status:
+        return "the answer has no v lines: it is cut short, or the solver was not asked to print its model"
+    if _HEADER.search(text):
+        return "this is the file for the solver, and not the solver's answer"
+    return "this is no SAT solver's answer, or it is cut short: it has no s line and no v lines"
