@@ -1,0 +1,142 @@
+"""Asks of every region of one size whether the board can be improved there."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from e2vlns.core.board import Board, checked_board
+from e2vlns.core.checks import Seed, worker_count
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.geometry import EMPTY, Shape, checked_shape
+from e2vlns.cpsat.relaxations import Region
+from e2vlns.cpsat.search import CpSearch
+from e2vlns.search.base import Search, carry_out
+from e2vlns.search.result import Status
+from e2vlns.search.run import Run
+from e2vlns.search.stops import Stop, StopLike, TargetScore, as_stop
+from e2vlns.search.threads import side_by_side
+
+
+@dataclass(frozen=True, repr=False)
+class SweepReport:
+    """What `sweep_regions` found. Regions that touch no fault cannot be improved, and are not listed.
+
+    Attributes:
+        board: a better board if one was found, and otherwise the one that was given.
+        status: FEASIBLE with a better board; OPTIMAL if every region is proved; otherwise what ended it.
+        improved: the region in which the better board differs, or None.
+        proved: the regions in which no arrangement scores more than the given board.
+        undecided: the others, each with the most that the board could score there, or None if not tried.
+        runtime: seconds for the whole call.
+    """
+
+    board: Board
+    status: Status
+    improved: Region | None
+    proved: tuple[Region, ...]
+    undecided: Mapping[Region, int | None]
+    runtime: float
+
+    def __repr__(self) -> str:
+        facts = [f"{self.board.score}/{self.board.puzzle.max_score}", self.status]
+        facts += [f"improved at {self.improved.corner}"] if self.improved else []
+        facts += [f"{len(self.proved)} regions proved", f"{len(self.undecided)} undecided"]
+        return f"<SweepReport {', '.join(facts)}, {self.runtime:.1f} s>"
+
+
+def sweep_regions(
+    board: Board,
+    shape: int | Shape,
+    stop: StopLike | None = None,
+    seed: Seed = None,
+    *,
+    region_stop: StopLike | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> SweepReport:
+    """Looks for a better board in every rectangle of one shape, or proves that there is none.
+
+    A rectangle's pieces are rearranged among its cells, and all others stay. Those with the fewest faults
+    come first, as they are the quickest. The sweep ends with the first better board.
+
+    Args:
+        board: a full board that keeps the frame.
+        shape: the rectangle's (rows, cols), or the side of a square.
+        stop: ends the whole sweep.
+        seed: an integer or a NumPy Generator.
+        region_stop: gives up on one region, such as `MaxRuntime(60)`.
+        workers: how many regions to work on at once; by default, one on each core.
+        progress: whether to show a progress line. By default, only in a notebook.
+
+    Returns:
+        The better board or what was proved, also after Ctrl-C.
+
+    Raises:
+        PuzzleError: for a bad argument.
+    """
+    if not checked_board(board).is_full:
+        raise PuzzleError(f"a sweep needs a full board, and this one has {len(board.holes)} empty cells")
+    if wrong := board.rim_errors:
+        raise PuzzleError(
+            f"a sweep needs a board that keeps the frame, and the piece at {wrong[0]} breaks it"
+        )
+    shape = checked_shape((shape, shape) if isinstance(shape, numbers.Real) else shape)
+    regions = _regions_with_faults(board, shape)
+    sweep = _RegionSweep(regions, as_stop(region_stop), worker_count(workers))
+    whole = carry_out(sweep, Run(sweep.name, board, stop, seed), progress)
+
+    bounds = {region: part.bound for region, part in sweep.parts.items()}
+    better = (region for region, part in sweep.parts.items() if part.best == whole.board != board)
+    improved = next(better, None)
+    proved = tuple(region for region in regions if bounds.get(region) == board.score)
+    undecided = {region: bounds.get(region) for region in regions if region not in (*proved, improved)}
+    status = Status.FEASIBLE if improved else whole.status if undecided else Status.OPTIMAL
+    return SweepReport(whole.board, status, improved, proved, undecided, whole.runtime)
+
+
+class _RegionSweep(Search):
+    """One sweep. It keeps each region's run, so that Ctrl-C loses none."""
+
+    name = "sweep"
+
+    def __init__(self, regions: list[Region], region_stop: Stop, workers: int) -> None:
+        self._regions, self._region_stop, self._workers = regions, region_stop, workers
+        self.parts: dict[Region, Run] = {}
+
+    def search(self, board: Board, run: Run) -> Status | None:
+        until_better = run.subrun(board, TargetScore(board.score + 1))
+        waiting = list(enumerate(self._regions, 1))[::-1]
+
+        def work(_: int) -> None:
+            while not until_better.stopped():
+                with run.lock:
+                    if not waiting:
+                        return
+                    (number, region), part = waiting.pop(), until_better.subrun(board, self._region_stop)
+                part.name = f"region {number} of {len(self._regions)}, at {region.corner}"
+                self.parts[region] = part
+                CpSearch(region).search(board, part)
+
+        side_by_side(work, min(self._workers, len(waiting) or 1), run)
+        return None if run.stopped() else Status.STOPPED
+
+
+def _regions_with_faults(board: Board, shape: Shape) -> list[Region]:
+    """The soft regions of that shape in which a piece with a fault may move, those with the fewest first."""
+    (rows, cols), (height, width) = board.puzzle.shape, shape
+    if height > rows or width > cols:
+        raise PuzzleError(f"a {height}×{width} region does not fit the {rows}×{cols} board")
+    ends = np.array(board.faults, dtype=int).reshape(-1, 2, 2)
+
+    can_move = board.puzzle.tables.fixed[ends @ (cols, 1)] == EMPTY
+
+    def faults(corner: tuple[int, ...]) -> int:
+        inside = ((ends >= corner) & (ends < np.add(corner, shape))).all(axis=2)
+        return int((inside & can_move).any(axis=1).sum())
+
+    corners = sorted(filter(faults, np.ndindex(rows - height + 1, cols - width + 1)), key=faults)
+    return [Region((row, col), shape, soft=True) for row, col in corners]
