@@ -61,7 +61,7 @@ class Attempt:
     def steps(self, every: bool) -> Generator[CpStep, None, None]:
         """The way to the first solution, then to better ones, or with `every` and no objective to all."""
         run, parameters = self._run, self._settings.parameters or {}
-        run.prepare(_load_ortools, compiles=False)
+        run.prepare(load_ortools, compiles=False)
         solver = self._solver = cpsat.solving.Solver(parameters, run.rng, self._poll, run.stats, run.has_stop)
         # An iteration limit bounds the time only if calls stay short.
         short_calls = run.iterations_left() < math.inf
@@ -109,5 +109,6 @@ class Attempt:
             raise StoppedError
 
 
-def _load_ortools() -> None:
+def load_ortools() -> None:
+    """Imports OR-Tools, for `Run.prepare`."""
     importlib.import_module("e2vlns.cpsat.solving")

@@ -1,11 +1,12 @@
-"""The CP-SAT neighbourhood: lift a region's pieces, adjacent or not, and put them back at least as well."""
+"""The CP-SAT neighbourhood: lift a region's pieces, adjacent or not, and put them back."""
 
 from __future__ import annotations
 
 import contextlib
 from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,39 +17,52 @@ from e2vlns.core.checks import one_of, real_number, whole_number
 from e2vlns.core.errors import PuzzleError, StoppedError
 from e2vlns.core.fill import fill_greedily
 from e2vlns.core.geometry import EMPTY, Cell, Ints, cell_indices, cells_at
+from e2vlns.cpsat.growth import in_growing_order
 from e2vlns.cpsat.model import encode_whole
+from e2vlns.cpsat.problem import HARD, MAX_CANDIDATES, Problem
 from e2vlns.cpsat.relaxations import GivenCells, relaxed_problem
 from e2vlns.search.neighborhood import BuiltInNeighborhood
 
-_DEFAULT_SIZE = 12
-_PROVABLE_SIZE = 16
+if TYPE_CHECKING:
+    from e2vlns.cpsat.solving import Solver
+
+_SIZES = (12, 18, 27, 40)  # tried in turn for as long as each is proved to be at its best
+_REBUILD_SIZE = 48
+_SMALL = 16  # cells, which one call solves outright even on a poor board
+_LOOKAHEAD, _STEP = 12, 4  # a rebuild solves so many cells at a time, and keeps the first few
+_BOX_DRAWS = 4
 
 
 @dataclass(frozen=True)
 class RegionNeighborhood(BuiltInNeighborhood):
-    """Solves a few cells again with CP-SAT, every join soft. The result is never worse.
-
-    A partial board is filled first.
+    """Solves some cells again with CP-SAT, every join soft. A partial board is filled first.
 
     Args:
-        size: the most cells to free; 12 by default.
+        size: the most cells to free. By default 12, and more while those are proved to be at their best;
+            for a rebuild, 48.
         cells: which to free: "faults" (those with a fault nearest a random one, then their neighbours),
-            "window" (a square at a random place), a list of (row, col), or a function of the board and a
-            random generator that gives such a list.
-        effort: the most work for one move, in CP-SAT's deterministic seconds.
+            "window" (a square at a random place), "box" (a rectangle round several faults), a list of
+            (row, col), or a function of the board and a random generator that gives such a list.
+        effort: the most work for one call of the solver, in CP-SAT's deterministic seconds.
+        rebuild: fill the cells afresh, a few at a time, even if that loses joins. It gives a local search
+            a new place to start from. Without it, the result is never worse.
+
+    Raises:
+        PuzzleError: for a bad argument.
     """
 
     size: int | None = None
     _: KW_ONLY
     cells: str | Iterable[Cell] | Callable[[Board, np.random.Generator], Iterable[Cell]] = "faults"
     effort: float = 0.05
+    rebuild: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "effort", real_number(self.effort, "effort"))
         if self.size is not None:
             object.__setattr__(self, "size", whole_number(self.size, "size", 1))
         if isinstance(self.cells, str) and not is_label(self.cells):
-            one_of(self.cells, "cells", ("faults", "window"))
+            one_of(self.cells, "cells", _RULES)
         elif self.size is not None:
             raise PuzzleError("size goes with a named rule for cells, not with your own cells")
         elif not callable(self.cells):
@@ -59,30 +73,52 @@ class RegionNeighborhood(BuiltInNeighborhood):
             if stopped():
                 raise StoppedError
 
-        best = board = fill_greedily(board)
-        problem = relaxed_problem(board, GivenCells(self._cells(board, rng), soft=True), rng)
-        if not problem.has_soft_joins():
-            return board
+        board = fill_greedily(board)
+        solver = cpsat.solving.Solver({}, rng, poll, Counter())
         with contextlib.suppress(StoppedError):
-            encoding = encode_whole("boolean", problem, poll)
-            # A small region is solved outright, which may also give another board of the same score and so
-            # cross a plateau. A large one can only be improved from where it stands.
-            is_small = len(problem.cells) <= _PROVABLE_SIZE
-            if not is_small:
-                encoding.hint(board.placement.flatten())
-            solver = cpsat.solving.Solver({"optimize_with_core": is_small}, rng, poll, Counter())
-            for tiles, _, _ in solver.stream(encoding, self.effort):
-                if tiles is not None and (found := problem.board(tiles)).score >= best.score:
-                    best = found
-        return best
+            for cells in self._choices(board, rng):
+                problem = relaxed_problem(board, GivenCells(cells, soft=True), rng)
+                if not problem.has_soft_joins():
+                    break
+                if self.rebuild or len(problem.cells) > _SMALL:
+                    rebuilt = _rebuilt(problem, solver, self.effort, rng) or board
+                    if self.rebuild or rebuilt.score > board.score:
+                        return rebuilt
+                encoding = encode_whole("boolean", problem, poll)
+                # Another board of the same score is welcome, as it may lead across a plateau.
+                encoding.require_matches(problem.soft_matches(board), encoding.model)
+                tiles, is_proved, _ = solver.solve(encoding, self.effort, by_cores=True)
+                before, board = board, board if tiles is None else problem.board(tiles)
+                if board != before or not is_proved:
+                    break
+        return board
 
-    def _cells(self, board: Board, rng: np.random.Generator) -> Iterable[Cell]:
+    def _choices(self, board: Board, rng: np.random.Generator) -> Iterator[Iterable[Cell]]:
+        """The sets of cells to try, each larger than the last."""
         if not isinstance(self.cells, str):
-            return self.cells(board, rng) if callable(self.cells) else self.cells
-        size = self.size or _DEFAULT_SIZE
-        ranking = _window(board, size, rng) if self.cells == "window" else _around_faults(board, rng)
-        movable = ranking[board.puzzle.tables.fixed[ranking] == EMPTY]
-        return cells_at(movable[:size], board.puzzle.shape)
+            yield self.cells(board, rng) if callable(self.cells) else self.cells
+            return
+        for size in [self.size] if self.size else [_REBUILD_SIZE] if self.rebuild else _SIZES:
+            ranking = _RULES[self.cells](board, size, rng)
+            movable = ranking[board.puzzle.tables.fixed[ranking] == EMPTY]
+            yield cells_at(movable[:size], board.puzzle.shape)
+
+
+def _rebuilt(problem: Problem, solver: Solver, effort: float, rng: np.random.Generator) -> Board | None:
+    """The cells filled in order, each step the best for the next few. None if the effort is too small."""
+    cells = in_growing_order(replace(problem, modes=np.full_like(problem.modes, HARD))).cells
+    tiles, reach = problem.tiles.copy(), _LOOKAHEAD
+    while len(cells) and reach:
+        window = problem.part(tiles, cells[:reach])
+        domains, _ = window.domains(rng.permutation(window.spare_tiles()), MAX_CANDIDATES // reach)
+        encoding = cpsat.forms.encode("boolean", window, domains, solver.poll)
+        if (chosen := solver.solve(encoding, effort, by_cores=True).tiles) is None:
+            reach = reach * 3 // 4
+            continue
+        kept = len(cells) if reach >= len(cells) else min(_STEP, reach)
+        tiles[cells[:kept]] = chosen[:kept]
+        cells, reach = cells[kept:], min(reach + 2, _LOOKAHEAD)
+    return None if len(cells) else Board(problem.puzzle, tiles)
 
 
 def _window(board: Board, size: int, rng: np.random.Generator) -> Ints:
@@ -91,14 +127,31 @@ def _window(board: Board, size: int, rng: np.random.Generator) -> Ints:
     height = min(rows, max(int(size**0.5), size // cols))
     width = min(cols, size // height)
     top, left = rng.integers(rows - height + 1), rng.integers(cols - width + 1)
-    return (
-        np.arange(rows * cols, dtype=np.int32)
-        .reshape(rows, cols)[top : top + height, left : left + width]
-        .ravel()
+    return _rectangle((top, left), (height, width), board)
+
+
+def _box(board: Board, size: int, rng: np.random.Generator) -> Ints:
+    """A rectangle of at most `size` cells round a random fault: of a few such, the one with most faults."""
+    rows, cols = board.puzzle.shape
+    faulty = np.array(board.faults, dtype=int).reshape(-1, 2)
+    if not len(faulty):
+        return np.empty(0, np.int32)
+    height = min(rows, size, max(round(size**0.5 * rng.uniform(0.7, 1.4)), size // cols, 1))
+    shape = np.array([height, min(cols, size // height)])
+    corners = np.clip(rng.choice(faulty) - rng.integers(shape, size=(_BOX_DRAWS, 2)), 0, (rows, cols) - shape)
+    corner = max(
+        corners, key=lambda corner: ((faulty >= corner) & (faulty < corner + shape)).all(axis=1).sum()
     )
+    return _rectangle(corner, shape, board)
 
 
-def _around_faults(board: Board, rng: np.random.Generator) -> Ints:
+def _rectangle(corner: Iterable[Any], shape: Iterable[Any], board: Board) -> Ints:
+    (top, left), (height, width) = corner, shape
+    indices = np.arange(board.placement.size, dtype=np.int32).reshape(board.puzzle.shape)
+    return indices[top : top + height, left : left + width].ravel()
+
+
+def _around_faults(board: Board, size: int, rng: np.random.Generator) -> Ints:
     """The cells with a fault, then their neighbours, then the rest; each from a random fault outwards."""
     shape, neighbors = board.puzzle.shape, board.puzzle.tables.neighbors
     faulty = cell_indices((cell for join in board.faults for cell in join), shape)
@@ -111,3 +164,6 @@ def _around_faults(board: Board, rng: np.random.Generator) -> Ints:
     return np.lexsort((distance, ~np.isin(cells, neighbors[faulty]), ~np.isin(cells, faulty))).astype(
         np.int32
     )
+
+
+_RULES = {"faults": _around_faults, "window": _window, "box": _box}

@@ -72,16 +72,26 @@ class Solver:
         self._early_ends_left = math.inf if has_stop else _EARLY_ENDS_WITHOUT_A_STOP
 
     def poll(self) -> None:
+        """Raises StoppedError or OutOfTimeError if the work is to end."""
         self._poll()
         if self._effort_left <= 0 or time.perf_counter() > self._deadline:
             raise OutOfTimeError
         if self._early_ends_left <= 0:
             raise StoppedError
 
-    def solve(self, encoding: Encoding, effort: float, model: CpModel | None = None) -> CpOutcome:
-        """The best that one call finds for the encoding's model, or for `model`, a variant of it."""
+    def solve(
+        self, encoding: Encoding, effort: float, model: CpModel | None = None, *, by_cores: bool = False
+    ) -> CpOutcome:
+        """The best that one call finds.
+
+        Args:
+            encoding: what to solve.
+            effort: the most work for this call.
+            model: a variant of the encoding's model, to solve in its place.
+            by_cores: work from the bound towards the optimum, which proves fast and improves seldom.
+        """
         model = model or encoding.model
-        solver = self._solver(model, effort, {})
+        solver = self._solver(model, effort, by_cores)
         with _Call(solver, model) as call:
             while wait([call.status], _POLL_SECONDS).not_done:
                 self.poll()
@@ -99,12 +109,11 @@ class Solver:
         """Every solution, or with an objective each better one; then how the call ended, without tiles.
 
         Args:
-            encoding, effort, model: as for `solve`.
-            by_cores: work from the bound towards the optimum, which proves fast and improves seldom.
+            encoding, effort, model, by_cores: as for `solve`.
             on_bound: called on this thread, now and then, with the solver's limit on the objective.
         """
         model = model or encoding.model
-        solver = self._solver(model, effort, _BY_CORES if by_cores else {})
+        solver = self._solver(model, effort, by_cores)
         bounds: deque[float] = deque(maxlen=1)
         solver.best_bound_callback = bounds.append
         if not has_objective(model):
@@ -120,8 +129,9 @@ class Solver:
         self.poll()
         yield self._outcome(solver, call.status.result(), encoding)._replace(tiles=None)
 
-    def _solver(self, model: CpModel, effort: float, strategy: Mapping[str, Any]) -> CpSolver:
+    def _solver(self, model: CpModel, effort: float, by_cores: bool) -> CpSolver:
         self.poll()
+        strategy = _BY_CORES if by_cores else {}
         self.is_exact &= not len(model.proto.assumptions)
         settings: dict[str, Any] = {**_DEFAULTS, **strategy, "random_seed": int(self._rng.integers(2**31))}
         if len(model.proto.search_strategy):

@@ -1,37 +1,93 @@
-"""The paper's method: CP-SAT for a partial board, then tabu search with the matching neighbourhood."""
+"""The paper's method, CP-SAT for a partial board and then tabu search, with CP-SAT's regions mixed in."""
 
 import math
+from dataclasses import dataclass
 
 from e2vlns.core.board import Board
+from e2vlns.core.generator import generate
+from e2vlns.cpsat.attempt import load_ortools
+from e2vlns.cpsat.region import RegionNeighborhood
 from e2vlns.cpsat.search import CpSearch
 from e2vlns.local.tabu import TabuSearch
 from e2vlns.search.base import Search
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
-from e2vlns.search.stops import MaxIterations, MaxRuntime
+from e2vlns.search.stops import MaxIterations, MaxRuntime, NoImprovement
+from e2vlns.search.threads import side_by_side
 
 _CP_SHARE = 0.25
 _ROUND_SECONDS_PER_CELL = 0.5  # by then both parts have levelled off, and a fresh start is the better bet
 _MOVES_PER_CP_CALL = 2000  # how an iteration limit is shared
+# The moves without a better board, for each cell, that end the first tabu search and those after a rebuild.
+_FIRST_PATIENCE, _PATIENCE = 2000, 400
+_LEAST_CELLS = 256  # a smaller board counts as this, or rebuilding would take nearly all its time
+_REBUILD_EFFORT = 0.1
+_FIRST_SIZE, _LEAST_SIZE, _MOST_SIZE = 48, 24, 80
+_GROWTH, _SHRINKAGE = 1.12, 0.96  # of the region, so that about one rebuild in four loses nothing
 
 
+@dataclass(frozen=True)
 class HybridSearch(Search):
-    """Rounds of CP-SAT and tabu search, each from the given board. A full board gets tabu search alone."""
+    """Rounds of CP-SAT and tabu search, each from the given board. A full board skips the first CP-SAT.
+
+    Whenever tabu search levels off, CP-SAT rebuilds a region round some faults, and it goes on from there.
+
+    Args:
+        workers: threads, each of which makes rounds of its own. Under an iteration limit there is only one,
+            so that a seed gives the same board on any machine.
+    """
+
+    workers: int = 1
 
     name = "hybrid"
     gives_full_board = True
 
     def search(self, board: Board, run: Run) -> Status | None:
-        if board.is_full:
-            return run.stage(TabuSearch(), board).status
-        longest = _ROUND_SECONDS_PER_CELL * board.placement.size
-        while not run.stopped():
-            seconds, iterations = run.seconds_left(), run.iterations_left()
-            if iterations == math.inf and seconds >= 2 * longest:
-                seconds = longest
-            calls = MaxIterations(int(min(_CP_SHARE * iterations / _MOVES_PER_CP_CALL, 2**62)) + 1)
-            partial = run.stage(CpSearch(), board, MaxRuntime(_CP_SHARE * seconds) | calls)
-            rest = MaxRuntime(max(seconds - partial.runtime, 0) + 0.1)
-            if run.stage(TabuSearch(), partial.board, rest).status == Status.FEASIBLE:
-                return Status.FEASIBLE
-        return None
+        if self.workers == 1 or run.iterations_left() < math.inf:
+            return _rounds(board, run)
+        run.prepare(_load_tabu)  # here, or each thread would stop the clock for the same compilation
+        parts = [run.subrun(board) for _ in range(self.workers)]
+        statuses = side_by_side(lambda index: _rounds(board, parts[index]), self.workers, run)
+        return statuses[0]
+
+
+def _rounds(board: Board, run: Run) -> Status | None:
+    if board.is_full:
+        return _improve(board, run)
+    longest = _ROUND_SECONDS_PER_CELL * board.placement.size
+    while not run.stopped():
+        seconds, iterations = run.seconds_left(), run.iterations_left()
+        if iterations == math.inf and seconds >= 2 * longest:
+            seconds = longest
+        calls = MaxIterations(int(min(_CP_SHARE * iterations / _MOVES_PER_CP_CALL, 2**62)) + 1)
+        partial = run.stage(CpSearch(), board, MaxRuntime(_CP_SHARE * seconds) | calls)
+        rest = MaxRuntime(max(seconds - partial.runtime, 0) + 0.1)
+        seed = int(run.rng.integers(2**63))
+        if _improve(partial.board, run.subrun(partial.board, rest), seed) == Status.FEASIBLE:
+            return Status.FEASIBLE
+    return None
+
+
+def _improve(board: Board, run: Run, seed: int | None = None) -> Status | None:
+    """Tabu search and rebuilt regions in turn, until the run stops. FEASIBLE if no piece can move."""
+    cells, size = max(board.placement.size, _LEAST_CELLS), float(_FIRST_SIZE)
+    first = run.stage(TabuSearch(), board, NoImprovement(_FIRST_PATIENCE * cells), seed)
+    if first.status == Status.FEASIBLE:
+        return Status.FEASIBLE
+    board = first.board
+    while not run.stopped():
+        run.prepare(load_ortools, compiles=False)
+        region = RegionNeighborhood(round(size), cells="box", effort=_REBUILD_EFFORT, rebuild=True)
+        rebuilt = region.move(board, run.rng, run.stopped)
+        mended = run.stage(TabuSearch(), rebuilt, NoImprovement(_PATIENCE * cells)).board
+        with run.lock:
+            run.stats["regions"] += 1
+        size = min(
+            max(size * (_SHRINKAGE if mended.score < board.score else _GROWTH), _LEAST_SIZE), _MOST_SIZE
+        )
+        board = max(mended, board, key=lambda each: each.score)
+    return None
+
+
+def _load_tabu() -> None:
+    TabuSearch().run(generate(4, seed=0), MaxIterations(1), seed=0, progress=False)

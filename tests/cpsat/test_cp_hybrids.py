@@ -1,5 +1,7 @@
 """CP-SAT with the matching, and as a neighbourhood."""
 
+import threading
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -42,7 +44,7 @@ def test_the_hybrid_refuses_what_matching_cannot_fill(relax, cause):
         CpMatchingSearch(relax).run(e2.generate(3, seed=0))
 
 
-@given(boards(), st.sampled_from(["faults", "window"]), st.integers(1, 9))
+@given(boards(), st.sampled_from(["faults", "window", "box"]), st.integers(1, 9))
 def test_a_region_move_is_legal_repeatable_and_never_worse(board, cells, size):
     move = RegionNeighborhood(size, cells=cells)
     moved = move(board, np.random.default_rng(0))
@@ -68,6 +70,52 @@ def test_a_region_move_finds_distant_faults():
 def test_a_large_region_improves_on_the_board():
     board = shuffled(e2.generate(6, seed=0))
     assert RegionNeighborhood(25, cells="window")(board, 0).score > board.score
+
+
+@given(boards(), st.sampled_from(["faults", "window", "box"]), st.integers(1, 20))
+def test_a_rebuild_is_legal_and_keeps_to_its_size(board, cells, size):
+    moved = RegionNeighborhood(size, cells=cells, rebuild=True)(board, 0)
+    assert_legal(moved)
+    assert not board.is_full or np.count_nonzero(moved.placement != board.placement) <= size
+
+
+def test_a_rebuild_mends_a_spoilt_region():
+    planted = e2.generate_solved(12, seed=0)
+    cells = [(row, col) for row in range(2, 6) for col in range(3, 8)]
+    grid = planted.placement.copy()
+    grid[2:6, 3:8] = grid[2:6, 3:8][::-1, ::-1]
+    assert RegionNeighborhood(cells=cells, rebuild=True)(e2.Board(planted.puzzle, grid), 0).is_perfect
+
+
+def test_a_region_grows_until_it_finds_something():
+    planted = e2.generate_solved(6, 6, 3, 12, seed=0)
+    grid = planted.placement.copy()
+    grid[[1, 4], [1, 4]] = grid[[4, 1], [4, 1]]  # no window of 12 cells holds both
+    board = e2.Board(planted.puzzle, grid)
+    assert not RegionNeighborhood(12, cells="window", effort=1)(board, 0).is_perfect
+    for seed in range(4):
+        board = RegionNeighborhood(cells="window", effort=1)(board, seed)
+    assert board.is_perfect
+
+
+def test_the_hybrid_method_rebuilds_regions_repeatably(monkeypatch):
+    for name, value in {"_FIRST_PATIENCE": 4, "_PATIENCE": 4, "_FIRST_SIZE": 10}.items():
+        monkeypatch.setattr(f"e2vlns.solver.hybrid.{name}", value)
+    board, stop = shuffled(e2.generate(6, seed=0)), e2.MaxIterations(4000)
+    first, second = (e2.solve(board, None, 0, workers, "hybrid", stop=stop) for workers in (1, 2))
+    assert first.board == second.board and first.stats["regions"] > 0
+
+
+def test_the_hybrid_method_uses_its_workers():
+    threads = set()
+
+    def seen_three(progress):
+        threads.add(threading.current_thread())
+        return len(threads - {threading.main_thread()}) == 3
+
+    result = e2.solve(e2.generate(12, seed=0), 60, 0, 3, "hybrid", stop=seen_three)
+    assert result.status == "stopped"
+    assert_legal(result.board)
 
 
 def test_tabu_takes_the_region_move():

@@ -1,7 +1,6 @@
 """DIMACS files, against real solvers."""
 
 import io
-import json
 
 import numpy as np
 import pytest
@@ -149,6 +148,5 @@ def test_the_command_goes_both_ways(tmp_path, monkeypatch, capsys):
     assert main(["convert", "puzzle.json", "puzzle.cnf"]) == 0
     assert (tmp_path / "puzzle.cnf").read_text() == written(puzzle, "cnf")
     (tmp_path / "answer.txt").write_text(answer(next(models(puzzle))))
-    capsys.readouterr()
-    assert main(["verify", "answer.txt", "--puzzle", "puzzle.json", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["perfect"]
+    assert main(["convert", "answer.txt", "board.json", "--puzzle", "puzzle.json"]) == 0
+    assert e2.load_board("board.json", puzzle).is_perfect
