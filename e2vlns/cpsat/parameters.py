@@ -16,6 +16,7 @@ _INEXACT = {
     "disable_constraint_expansion",
     "use_exact_lp_reason",
     "use_optional_variables",
+    "also_bump_variables_in_conflict_reasons",  # in 9.15 it refutes models that have solutions
     "subsolver_params",
 }
 _INEXACT_PREFIXES = ("debug_", "mip_")  # the second round a floating-point objective

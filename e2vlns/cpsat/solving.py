@@ -37,7 +37,8 @@ _DEFAULTS = {
     "linearization_level": 0,
     "use_sat_inprocessing": False,
 }
-_BY_CORES = {"optimize_with_core": True, "core_minimization_level": 1}
+# Shrinking a core by trial costs more than it saves, and placing a tile tells more than ruling one out.
+_BY_CORES = {"optimize_with_core": True, "core_minimization_level": 1, "initial_polarity": "POLARITY_TRUE"}
 # These win over the user's when solutions are listed: the simplifications together drop some, and
 # CP-SAT lists only with one worker and its plain search.
 _LISTING = _DEFAULTS | {"enumerate_all_solutions": True, "use_probing_search": False, "use_ls_only": False}

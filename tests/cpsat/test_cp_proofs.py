@@ -81,6 +81,11 @@ def test_a_search_whose_calls_give_up_ends(name, monkeypatch):
     assert optimum.status != "optimal" or optimum.score == BEST
 
 
+def test_a_parameter_that_gives_false_refutations_voids_proofs():
+    search = CpSearch(SOFT, parameters={"also_bump_variables_in_conflict_reasons": True})
+    assert search.run(POOR, seed=0).status == "feasible"
+
+
 def test_a_parameter_of_a_later_version_voids_proofs(monkeypatch):
     assert outcomes({"use_erwa_heuristic": True})[0].solutions == PERFECT
     monkeypatch.setattr("e2vlns.cpsat.parameters._LAST_KNOWN_FIELD", 10)
