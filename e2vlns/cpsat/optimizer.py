@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _SHORT_EFFORT = 0.25  # deterministic seconds
 _GLANCE = 0.03
 _FEW_FAULTS = 12  # up to here, a proof is likely to be within reach
+_BOUND_SHARE = 0.25  # of the effort, while it is not
 
 
 class Optimizer:
@@ -65,7 +66,8 @@ class Optimizer:
             has_few_faults = joins - before <= _FEW_FAULTS
             yield from self._search_near_best(_GLANCE if has_few_faults else effort)
             if self.value == before and not self.is_optimal:
-                yield from self._search_by_cores(math.inf if has_few_faults and not short_calls else effort)
+                proof_effort = effort if short_calls else math.inf
+                yield from self._search_by_cores(proof_effort if has_few_faults else _BOUND_SHARE * effort)
 
     def _search_near_best(self, effort: float) -> Iterator[Board | None]:
         self._encoding.hint(self._best.placement.flatten(), self._model)

@@ -20,7 +20,7 @@ _ROUND_SECONDS_PER_CELL = 0.5  # by then both parts have levelled off, and a fre
 _MOVES_PER_CP_CALL = 2000  # how an iteration limit is shared
 # The moves without a better board, for each cell, that end the first tabu search and those after a rebuild.
 _FIRST_PATIENCE, _PATIENCE = 2000, 400
-_LEAST_CELLS = 256  # a smaller board counts as this, or rebuilding would take nearly all its time
+_LEAST_CELLS = 196  # on a smaller board, tabu search alone makes better use of the time
 _REBUILD_EFFORT = 0.1
 _FIRST_SIZE, _LEAST_SIZE, _MOST_SIZE = 48, 24, 80
 _GROWTH, _SHRINKAGE = 1.12, 0.96  # of the region, so that about one rebuild in four loses nothing
@@ -30,7 +30,7 @@ _GROWTH, _SHRINKAGE = 1.12, 0.96  # of the region, so that about one rebuild in 
 class HybridSearch(Search):
     """Rounds of CP-SAT and tabu search, each from the given board. A full board skips the first CP-SAT.
 
-    Whenever tabu search levels off, CP-SAT rebuilds a region round some faults, and it goes on from there.
+    Whenever tabu search levels off on a large board, CP-SAT rebuilds a region for it to go on from.
 
     Args:
         workers: threads, each of which makes rounds of its own. Under an iteration limit there is only one,
@@ -70,8 +70,9 @@ def _rounds(board: Board, run: Run) -> Status | None:
 
 def _improve(board: Board, run: Run, seed: int | None = None) -> Status | None:
     """Tabu search and rebuilt regions in turn, until the run stops. FEASIBLE if no piece can move."""
-    cells, size = max(board.placement.size, _LEAST_CELLS), float(_FIRST_SIZE)
-    first = run.stage(TabuSearch(), board, NoImprovement(_FIRST_PATIENCE * cells), seed)
+    cells, size = board.placement.size, float(_FIRST_SIZE)
+    patience = NoImprovement(_FIRST_PATIENCE * cells) if cells >= _LEAST_CELLS else None
+    first = run.stage(TabuSearch(), board, patience, seed)
     if first.status == Status.FEASIBLE:
         return Status.FEASIBLE
     board = first.board

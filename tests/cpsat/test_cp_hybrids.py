@@ -99,7 +99,7 @@ def test_a_region_grows_until_it_finds_something():
 
 
 def test_the_hybrid_method_rebuilds_regions_repeatably(monkeypatch):
-    for name, value in {"_FIRST_PATIENCE": 4, "_PATIENCE": 4, "_FIRST_SIZE": 10}.items():
+    for name, value in {"_FIRST_PATIENCE": 20, "_PATIENCE": 30, "_FIRST_SIZE": 10, "_LEAST_CELLS": 0}.items():
         monkeypatch.setattr(f"e2vlns.solver.hybrid.{name}", value)
     board, stop = shuffled(e2.generate(6, seed=0)), e2.MaxIterations(4000)
     first, second = (e2.solve(board, None, 0, workers, "hybrid", stop=stop) for workers in (1, 2))
