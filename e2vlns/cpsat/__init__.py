@@ -1,4 +1,4 @@
-"""The CP-SAT models and searches. Only `forms` and `solving` import OR-Tools, and they load on first use."""
+"""The CP-SAT models and searches. OR-Tools is imported only with `forms` and `solving`, on first use."""
 
 import lazy_loader
 

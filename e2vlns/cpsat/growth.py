@@ -87,6 +87,7 @@ class Growth:
         self._leap_lengths = itertools.cycle(_LEAP_LENGTHS)
 
     def advance(self) -> None:
+        """Makes one solver call, and chooses the window for the next."""
         leap, self._leap = self._leap, None
         if leap and not self.refuted:
             self._fill(max(self._total - leap.cells, 0), self._total, leap.effort)

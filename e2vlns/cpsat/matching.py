@@ -64,11 +64,33 @@ class CpMatchingSearch(Search):
     def solutions(
         self, board: Board | Puzzle, seed: Seed = None, *, stop: StopLike | None = None
     ) -> Generator[Board, None, None]:
-        """Lists every perfect completion of `board` once, as `BacktrackingSearch.solutions` does."""
+        """Lists every perfect completion of `board` once, as `BacktrackingSearch.solutions` does.
+
+        Args:
+            board: the start. A Puzzle stands for its empty board.
+            seed: an integer or a NumPy Generator.
+            stop: ends the listing early.
+
+        Returns:
+            The boards, which are searched for as you ask for them.
+
+        Raises:
+            PuzzleError: for a bad argument.
+        """
         return _perfect_boards(*self._listing(board, stop, seed))
 
     def count(self, board: Board | Puzzle, stop: StopLike | None = None, seed: Seed = 0) -> Count:
-        """Counts the perfect completions of `board`. A stop or Ctrl-C gives a Count without `solutions`."""
+        """Counts the perfect completions of `board`.
+
+        Args:
+            board, stop, seed: as for `solutions`.
+
+        Returns:
+            The count. It has no `solutions` after a stop or Ctrl-C, or under parameters that void proofs.
+
+        Raises:
+            PuzzleError: for a bad argument.
+        """
         attempt, run = self._listing(board, stop, seed)
         found, solution = 0, None
         try:

@@ -33,9 +33,11 @@ class Problem:
 
     @property
     def start(self) -> Board:
+        """The board of the pieces that stay."""
         return Board(self.puzzle, self.tiles)
 
     def part(self, tiles: Ints, cells: Ints) -> Problem:
+        """The problem of filling these cells round these tiles, under the same rules."""
         return replace(self, tiles=tiles, cells=cells)
 
     def board(self, chosen: Ints) -> Board:
@@ -51,6 +53,7 @@ class Problem:
         return unused
 
     def spare_tiles(self) -> Ints:
+        """Every turn of every unused piece."""
         return np.flatnonzero(self.unused().repeat(4)).astype(np.int32)
 
     def joins(self, mode: int) -> Iterator[list[int]]:
@@ -64,6 +67,7 @@ class Problem:
         yield from table[counts & (self.modes[cell, side] == mode)].tolist()
 
     def has_soft_joins(self) -> bool:
+        """Whether there are joins to match if possible."""
         return any(self.joins(SOFT))
 
     def sure_score(self) -> int:

@@ -89,7 +89,7 @@ class RegionNeighborhood(BuiltInNeighborhood):
                 encoding.require_matches(problem.soft_matches(board), encoding.model)
                 tiles, is_proved, _ = solver.solve(encoding, self.effort, by_cores=True)
                 before, board = board, board if tiles is None else problem.board(tiles)
-                if board != before or not is_proved:
+                if board.score > before.score or not is_proved:
                     break
         return board
 

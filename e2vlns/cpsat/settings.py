@@ -37,4 +37,5 @@ class Settings:
 
     @property
     def first_fail(self) -> bool:
+        """Whether to branch as the paper does."""
         return self.branching == "first-fail"

@@ -28,6 +28,8 @@ _MAX_THRIFTY_CELLS = 600
 
 
 class Windows(Protocol):
+    """How growth gets its models solved."""
+
     first_step: int  # how many cells to ask for at once while all goes well
 
     def fill(self, window: Problem, effort: float) -> CpOutcome:

@@ -1,7 +1,8 @@
 """Runs the stages of a search side by side."""
 
-from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+import contextlib
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from e2vlns.search.run import POLL_SECONDS, Run
@@ -10,20 +11,26 @@ Outcome = TypeVar("Outcome")
 
 
 def side_by_side(work: Callable[[int], Outcome], count: int, run: Run) -> list[Outcome]:
-    """What `work(0)` to `work(count - 1)` give, each on its own thread; a single one on this thread.
+    """What `work(0)` to `work(count - 1)` give: the first on this thread, and each other on its own.
 
     The work must end when `run` does. An exception in any, or Ctrl-C, interrupts `run` and passes through.
     """
-    if count == 1:
-        return [work(0)]
-    with ThreadPoolExecutor(count, "e2vlns-stage") as pool:
+
+    @contextlib.contextmanager
+    def ending_all_on_error() -> Iterator[None]:
         try:
-            tasks = [pool.submit(work, index) for index in range(count)]
-            while True:
-                done, running = wait(tasks, POLL_SECONDS, FIRST_EXCEPTION)
-                outcomes = [task.result() for task in tasks if task in done]
-                if not running:
-                    return outcomes
+            yield
         except BaseException:
             run.interrupt()
             raise
+
+    def guarded(index: int) -> Outcome:
+        with ending_all_on_error():
+            return work(index)
+
+    with ThreadPoolExecutor(count, "e2vlns-stage") as pool, ending_all_on_error():
+        others = [pool.submit(guarded, index) for index in range(1, count)]
+        first = work(0)
+        while wait(others, POLL_SECONDS).not_done:  # without a timeout, Windows would not take Ctrl-C
+            pass
+        return [first, *(other.result() for other in others)]

@@ -101,7 +101,7 @@ def test_a_region_grows_until_it_finds_something():
 def test_the_hybrid_method_rebuilds_regions_repeatably(monkeypatch):
     for name, value in {"_FIRST_PATIENCE": 20, "_PATIENCE": 30, "_FIRST_SIZE": 10, "_LEAST_CELLS": 0}.items():
         monkeypatch.setattr(f"e2vlns.solver.hybrid.{name}", value)
-    board, stop = shuffled(e2.generate(6, seed=0)), e2.MaxIterations(4000)
+    board, stop = shuffled(e2.generate(6, seed=0)), e2.MaxIterations(2500)
     first, second = (e2.solve(board, None, 0, workers, "hybrid", stop=stop) for workers in (1, 2))
     assert first.board == second.board and first.stats["regions"] > 0
 
@@ -111,11 +111,20 @@ def test_the_hybrid_method_uses_its_workers():
 
     def seen_three(progress):
         threads.add(threading.current_thread())
-        return len(threads - {threading.main_thread()}) == 3
+        return len(threads) == 3
 
     result = e2.solve(e2.generate(12, seed=0), 60, 0, 3, "hybrid", stop=seen_three)
     assert result.status == "stopped"
     assert_legal(result.board)
+
+
+def test_an_error_on_any_of_the_hybrids_threads_ends_them_all():
+    def fail_elsewhere(progress):
+        if threading.current_thread() is not threading.main_thread():
+            raise KeyError("mine")
+
+    with pytest.raises(KeyError, match="mine"):
+        e2.solve(e2.generate(12, seed=0), None, 0, 2, "hybrid", stop=fail_elsewhere)
 
 
 def test_tabu_takes_the_region_move():

@@ -76,6 +76,7 @@ def test_a_complete_search_keeps_its_proofs(parameters):
 )
 def test_a_search_whose_calls_give_up_ends(name, monkeypatch):
     monkeypatch.setattr("e2vlns.cpsat.solving._SECONDS_WITHOUT_A_STOP", 0.3)
+    monkeypatch.setattr("e2vlns.cpsat.solving._EARLY_ENDS_WITHOUT_A_STOP", 10)
     count, optimum, _ = outcomes({name: 1 if name.startswith("max") else True})
     assert count.solutions in (None, PERFECT)
     assert optimum.status != "optimal" or optimum.score == BEST
