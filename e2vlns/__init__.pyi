@@ -20,6 +20,8 @@ from .cpsat.relaxations import RandomCells as RandomCells
 from .cpsat.relaxations import Region as Region
 from .cpsat.relaxations import Relaxation as Relaxation
 from .cpsat.search import CpSearch as CpSearch
+from .cpsat.sweep import SweepReport as SweepReport
+from .cpsat.sweep import sweep_regions as sweep_regions
 from .exact.backtracking import BacktrackingSearch as BacktrackingSearch
 from .exact.checkerboard import CheckerboardSearch as CheckerboardSearch
 from .exact.estimate import Estimate as Estimate

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 import e2vlns
-from e2vlns.cli import files, searching, viewing
+from e2vlns.cli import files, searching, sweeping, viewing
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import Shape
 from e2vlns.io.placements import HINT_FORMATS
@@ -37,6 +37,7 @@ def build_parser() -> ArgumentParser:
 
     _solve(command(searching.solve, "search for the best board, and save it"))
     _count(command(searching.count, "count the perfect boards"))
+    _sweep(command(sweeping.sweep, "improve a region of a board, or prove that none can be"))
     _verify(command(viewing.verify, "recount a board and check its pieces, frame and clues"))
     _show(command(viewing.show, "describe a puzzle or board, or draw it"))
     _convert(command(files.convert, "write a puzzle or board in another format"))
@@ -69,6 +70,11 @@ def _count(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=_SOURCE)
     parser.add_argument("--time-limit", metavar="S", type=float, help="in seconds (default: none)")
     _search_options(parser)
+
+
+def _sweep(parser: ArgumentParser) -> None:
+    sweeping.add_sweep_options(parser, _shape)
+    _reading_options(parser)
 
 
 def _verify(parser: ArgumentParser) -> None:

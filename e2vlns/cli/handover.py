@@ -47,7 +47,7 @@ def check_apart(out: str | None, checkpoint: str | None) -> None:
             raise PuzzleError("--out would overwrite the checkpoint: give two different files")
 
 
-def hand_over(result: Result, arguments: Namespace) -> int:
+def hand_over(result: Result, arguments: Namespace, more_facts: dict[str, object] | None = None) -> int:
     """Saves and reports the board, and gives the exit status. A board that cannot be saved is printed."""
     board, out = result.board, arguments.out
     saved: list[str] = []
@@ -68,7 +68,7 @@ def hand_over(result: Result, arguments: Namespace) -> int:
 
     facts = board_facts(board) | {"status": result.status, "remark": result.remark, "bound": result.bound}
     facts |= {"runtime": result.runtime, "seed": result.seed, "url": viewer_url(board)}
-    facts |= {"saved": saved[0] if saved else None, "moved_aside": moved_aside}
+    facts |= {"saved": saved[0] if saved else None, "moved_aside": moved_aside} | (more_facts or {})
     lines = [score_line(board), f"status: {result.status}" + f" ({result.remark})" * bool(result.remark)]
     lines += [f"time: {result.runtime:.1f} s", f"seed: {result.seed}", *(f"saved: {name}" for name in saved)]
     if saved:

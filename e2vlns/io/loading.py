@@ -16,6 +16,7 @@ from e2vlns.core.errors import PuzzleError, PuzzleWarning
 from e2vlns.core.geometry import Shape
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io import piece_lists, placements, views
+from e2vlns.io.cnf import is_sat_answer, read_sat_answer
 from e2vlns.io.colors import color_name
 from e2vlns.io.columns import parse_columns
 from e2vlns.io.headers import has_settings
@@ -201,6 +202,8 @@ def warn(source: Source, reading: Reading) -> None:
 
 def read_content(text: str, reading: Reading) -> Puzzle | Board:
     """Whatever the text holds, read in the best of the ways that the readers propose."""
+    if is_sat_answer(text, reading):
+        return read_sat_answer(text, reading)
     if reading.format in ("e2vlns", "dev-json") or is_json(text):
         return read_json(text, reading)
     if reading.format in ("url", "dev-url") or "board_edges" in text:

@@ -22,6 +22,8 @@ FORMATS = (
     "inf6102",
     "dev-json",
     "dev-csv",
+    "cnf",
+    "wcnf",
     "pycsp3",
     "url",
     "dev-url",

@@ -12,6 +12,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io.atomic import write_atomically
+from e2vlns.io.cnf import dimacs_text
 from e2vlns.io.headers import settings_comment
 from e2vlns.io.json_formats import dev_document
 from e2vlns.io.loading import read_content
@@ -25,7 +26,7 @@ Thing = Puzzle | Board
 
 PICTURE_FORMATS = ("svg", "png")
 LIST_SUFFIXES = {".txt": "pieces", ".csv": "csv"}
-_SUFFIXES = {".et2": "grid", ".url": "url", ".svg": "svg", ".png": "png"}
+_SUFFIXES = {".et2": "grid", ".url": "url", ".svg": "svg", ".png": "png", ".cnf": "cnf", ".wcnf": "wcnf"}
 
 
 def save(thing: Any, target: Target, format: str | None = None) -> None:
@@ -145,5 +146,7 @@ _WRITERS: dict[str, Callable[[Thing], str]] = {
     "inf6102": _inf6102,
     "url": lambda thing: to_url(_board_of(thing, "url")),
     "dev-url": lambda thing: to_url(_board_of(thing, "dev-url"), viewer="dev"),
+    "cnf": lambda thing: dimacs_text(thing, soft=False),
+    "wcnf": lambda thing: dimacs_text(thing, soft=True),
 }
 WRITTEN_FORMATS = (*_WRITERS, *PICTURE_FORMATS)

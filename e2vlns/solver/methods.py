@@ -22,7 +22,7 @@ Method = str | Search | Callable[..., Any]
 
 METHODS: dict[str, Callable[[int], Search]] = {  # each takes the number of workers
     "auto": AutoSearch,
-    "hybrid": lambda workers: HybridSearch(),
+    "hybrid": HybridSearch,
     "beam": lambda workers: BeamSearch(workers=workers),
     "tabu": lambda _: TabuSearch(),
     "annealing": lambda _: SimulatedAnnealing(),
