@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import contextlib
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar, Generic
 
 from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed
-from e2vlns.core.puzzle import Puzzle, starting_board
+from e2vlns.search.arrangement import Laid, Startable, start_of
 from e2vlns.search.progress import in_notebook, progress_line
 from e2vlns.search.result import Result, Status
-from e2vlns.search.run import OnBest, Run
+from e2vlns.search.run import OnBest, Run, check_suits
 from e2vlns.search.stops import StopLike
 
 _NAMES_IN_VERSION_0_1 = {"search": "_search", "name": "_name", "gives_full_board": "_gives_full_board"}
 
 
-class Search(ABC):
+class Search(ABC, Generic[Laid]):
     """The base of every search. To write your own, give a subclass a `name` and a `search` method.
 
     A search holds only its settings, so it can be reused, pickled and shared between threads.
@@ -29,12 +29,14 @@ class Search(ABC):
             ends its run nor makes its status OPTIMAL.
         shares_executor: if true, `solve` runs it in the calling process, and it sends out tasks with
             `run.pool.submit(function, task)`. Otherwise copies of it run there as independent tasks.
+        works_on: the class of what it takes and offers. That is `Board`, except in `e2vlns.placement`.
     """
 
     name: str = "search"
     gives_full_board: bool = False
     has_own_goal: bool = False
     shares_executor: bool = False
+    works_on: ClassVar[type] = Board
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -48,7 +50,7 @@ class Search(ABC):
             cls.name = cls.__name__
 
     @abstractmethod
-    def search(self, board: Board, run: Run) -> Status | None:
+    def search(self, board: Laid, run: Run[Laid]) -> Status | None:
         """Works from `board`, and offers boards to `run` until `run.stopped()` or until it has finished.
 
         Returns:
@@ -58,13 +60,13 @@ class Search(ABC):
 
     def run(
         self,
-        board: Board | Puzzle,
-        stop: StopLike | None = None,
+        board: Laid | Startable[Laid],
+        stop: StopLike[Laid] | None = None,
         seed: Seed = None,
         *,
-        on_best: OnBest | None = None,
+        on_best: OnBest[Laid] | None = None,
         progress: bool | None = None,
-    ) -> Result:
+    ) -> Result[Laid]:
         """Runs the search.
 
         Args:
@@ -81,15 +83,17 @@ class Search(ABC):
             PuzzleError: for a bad argument. An exception from your own code passes through, with the best
                 so far as its `result` attribute.
         """
-        run = Run(self.name, starting_board(board), stop, seed, on_best, has_own_goal=self.has_own_goal)
+        start = start_of(board)
+        check_suits(self, start)
+        run = Run(self.name, start, stop, seed, on_best, has_own_goal=self.has_own_goal)
         return carry_out(self, run, progress)
 
-    def _run_stage(self, board: Board, parent: Run, stop: StopLike | None = None) -> Result:
+    def _run_stage(self, board: Laid, parent: Run[Laid], stop: StopLike[Laid] | None = None) -> Result[Laid]:
         """How version 0.1 spelled `Run.stage`."""
         return parent.stage(self, board, stop)
 
 
-def carry_out(search: Search, run: Run, progress: bool | None) -> Result:
+def carry_out(search: Search[Laid], run: Run[Laid], progress: bool | None) -> Result[Laid]:
     """Runs a search at the top level, where Ctrl-C and exceptions must not cost its best board."""
     fill = search.gives_full_board
     try:

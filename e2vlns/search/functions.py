@@ -11,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from e2vlns.core.board import Board, checked_board
+from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
+from e2vlns.search.arrangement import Laid, check_alike
 from e2vlns.search.base import Search
 from e2vlns.search.result import Result, Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import NEVER, Progress, Stop
 
 
-def as_search(search: Any, name: str = "a stage") -> Search:
+def as_search(search: Any, name: str = "a stage") -> Search[Any]:
     """A search as it is, or a function or an object with a `run` method as one."""
     if isinstance(search, Search):
         return search
@@ -30,14 +31,15 @@ def as_search(search: Any, name: str = "a stage") -> Search:
 
 
 @dataclass(frozen=True, repr=False)
-class FunctionSearch(Search):
+class FunctionSearch(Search[Any]):
     """Calls a function with a board and whichever of `run`, `stop`, `seed` and `rng` it names."""
 
     function: Callable[..., Any]
 
     name = "custom"
+    works_on = object
 
-    def search(self, board: Board, run: Run) -> Status | None:
+    def search(self, board: Laid, run: Run[Laid]) -> Status | None:
         relay = _Relay(run)
         offered = {
             "run": run,
@@ -54,7 +56,7 @@ class FunctionSearch(Search):
             return outcome
 
         found = outcome.board if isinstance(outcome, Result) else outcome
-        checked_board(found, "what a stage returns", board.puzzle)
+        check_alike(found, "what a stage returns", board)
         if isinstance(outcome, Result) and (relay.was_asked or not run.iterations):
             relay.catch_up(outcome.iterations)
         elif not run.iterations:
@@ -67,7 +69,7 @@ class FunctionSearch(Search):
         return repr(self.function)
 
 
-def _status_of(result: Result, board: Board, run: Run) -> Status:
+def _status_of(result: Result[Laid], board: Laid, run: Run[Laid]) -> Status:
     """The function may have run its search from another board, and then its proof is about that one."""
     run.objective = result.objective
     if result.stats.get("proved_best"):
@@ -82,16 +84,18 @@ def _status_of(result: Result, board: Board, run: Run) -> Status:
 class _Relay(Stop):
     """The stop for a search that the function runs itself. It passes that search's progress to the stage."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run[Any]) -> None:
         self._run = run
         self._seen: dict[int, int] = {}  # the iterations last seen on each thread
 
-    def __call__(self, progress: Progress) -> bool:
+    def __call__(self, progress: Progress[Any]) -> bool:
         self.catch_up(progress.iterations)
         ours, theirs = self._run.best, progress.board
-        if theirs.score > ours.score and np.array_equal(theirs.puzzle.pieces, ours.puzzle.pieces):
-            with contextlib.suppress(PuzzleError):  # its puzzle may have other pieces fixed
-                theirs = Board(ours.puzzle, theirs.placement)
+        if theirs.score > ours.score:
+            are_boards = isinstance(theirs, Board) and isinstance(ours, Board)
+            if are_boards and np.array_equal(theirs.puzzle.pieces, ours.puzzle.pieces):
+                with contextlib.suppress(PuzzleError):  # its puzzle may have other pieces fixed
+                    theirs = Board(ours.puzzle, theirs.placement)
             if theirs.puzzle == ours.puzzle:
                 self._run.offer(theirs)
         return self._run.stopped()
@@ -105,13 +109,13 @@ class _Relay(Stop):
         before, self._seen[threading.get_ident()] = self._seen.get(threading.get_ident(), 0), iterations
         self._run.count(iterations - before if iterations >= before else iterations)
 
-    def seconds_left(self, progress: Progress) -> float:
+    def seconds_left(self, progress: Progress[Any]) -> float:
         return self._run.seconds_left()
 
-    def iterations_left(self, progress: Progress) -> float:
+    def iterations_left(self, progress: Progress[Any]) -> float:
         self.catch_up(progress.iterations)
         return self._run.iterations_left()
 
-    def iterations_unchecked(self, progress: Progress) -> float:
+    def iterations_unchecked(self, progress: Progress[Any]) -> float:
         self.catch_up(progress.iterations)
         return self._run.batch(2**62)

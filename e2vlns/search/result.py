@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from decimal import Decimal
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 from e2vlns.core.board import Board
 from e2vlns.core.display import Drawable
+from e2vlns.search.arrangement import Laid
 
 
 class Status(StrEnum):
@@ -53,7 +54,7 @@ class History(tuple[Improvement, ...]):
 
 
 @dataclass(frozen=True, repr=False)
-class Result(Drawable):
+class Result(Drawable, Generic[Laid]):
     """The best board of a run, and how the run went. In a notebook it draws itself.
 
     Attributes:
@@ -71,15 +72,15 @@ class Result(Drawable):
         objective_bound: a proved limit on that objective, or None.
     """
 
-    board: Board
+    board: Laid
     status: Status
     runtime: float
     iterations: int = 0
     history: History = field(default_factory=History)
     stats: Mapping[str, float] = field(default_factory=dict)
     _: KW_ONLY
-    best_boards: tuple[Board, ...] = ()
-    start: Board | None = None
+    best_boards: tuple[Laid, ...] = ()
+    start: Laid | None = None
     seed: int | None = None
     bound: int | None = None
     objective: float | None = None

@@ -7,14 +7,14 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
 
-from e2vlns.core.board import Board, checked_board, legal_part
+from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed, repeatable_seed
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.fill import fill_greedily
+from e2vlns.search.arrangement import Laid, check_alike, filled, legal
 from e2vlns.search.executors import Pool
 from e2vlns.search.loading import load_once
 from e2vlns.search.memory import default_memory
@@ -28,10 +28,10 @@ if TYPE_CHECKING:
 _MOST_BEST_BOARDS = 100
 POLL_SECONDS = 0.02  # about how often a search should ask whether to stop
 
-OnBest = Callable[[Progress], object]
+OnBest = Callable[[Progress[Laid]], object]
 
 
-class Run:
+class Run(Generic[Laid]):
     """What a search reports to, and asks whether to stop. The library makes one for each run and stage.
 
     A stage has its own clock, counter, stop and best board. It passes its boards and iterations up, and it
@@ -51,16 +51,16 @@ class Run:
     def __init__(
         self,
         name: str,
-        board: Board,
-        stop: StopLike | None = None,
+        board: Laid,
+        stop: StopLike[Laid] | None = None,
         seed: Seed = None,
-        on_best: OnBest | None = None,
+        on_best: OnBest[Laid] | None = None,
         *,
         has_own_goal: bool = False,
         memory: float | None = None,
         pool: Pool | None = None,
         saved: dict[str, Any] | None = None,
-        parent: Run | None = None,
+        parent: Run[Laid] | None = None,
     ) -> None:
         if on_best is not None and not callable(on_best):
             raise PuzzleError(f"on_best must be a function of a Progress, not {on_best!r}")
@@ -75,7 +75,7 @@ class Run:
         self.lock: threading.RLock = parent.lock if parent else threading.RLock()
         self._start, self._stop, self._on_best = board, as_stop(stop), on_best
         self._has_own_goal = has_own_goal
-        self._chain: list[Run] = [self, *(parent._chain if parent else ())]
+        self._chain: list[Run[Laid]] = [self, *(parent._chain if parent else ())]
         self._top = self._chain[-1]
         self.pool: Pool | None = parent.pool if parent else pool
         # Only the top run's are used.
@@ -86,7 +86,7 @@ class Run:
         self._history = [Improvement(0.0, 0, board.score, board.placed, "start")]
         self._ended: Status | None = None
 
-    def offer(self, board: Board, force: bool = False) -> bool:
+    def offer(self, board: Laid, force: bool = False) -> bool:
         """Reports a board. It becomes the best if it has more joins, or as many joins and more pieces.
 
         Args:
@@ -100,13 +100,13 @@ class Run:
         Raises:
             PuzzleError: if it is not a board of this puzzle.
         """
-        checked_board(board, "what is offered", self.best.puzzle)
+        check_alike(board, "what is offered", self.best)
         with self.lock:
             top = self._top
             is_equal = board.score == top.best.score and len(top._equals) < _MOST_BEST_BOARDS
             if not (is_equal or self._runs_that_take(board, force)):
                 return False
-            takers = self._runs_that_take(board := legal_part(board), force)
+            takers = self._runs_that_take(board := legal(board), force)
             if top in takers and board.score != top.best.score:
                 top._equals.clear()
             if board.is_full and (top in takers or board.score == top.best.score):
@@ -121,7 +121,7 @@ class Run:
                     run._on_best(run.progress())
         return self in takers
 
-    def _runs_that_take(self, board: Board, force: bool) -> list[Run]:
+    def _runs_that_take(self, board: Laid, force: bool) -> list[Run[Laid]]:
         rank, takers = (board.score, board.placed), []
         for run in self._chain:
             best = run.best.score, run.best.placed
@@ -192,7 +192,7 @@ class Run:
         """The bytes that the search may take: what `solve` was given, or a safe share of what is free."""
         return self._top._memory or default_memory()
 
-    def progress(self) -> Progress:
+    def progress(self) -> Progress[Laid]:
         """Where the run stands, as its stop sees it."""
         now, last = self.runtime, self._history[-1]
         return Progress(self.best, now, self.iterations, now - last.runtime, self.iterations - last.iteration)
@@ -214,7 +214,9 @@ class Run:
         seconds, iterations = MaxRuntime(fraction * self.seconds_left()), fraction * self.iterations_left()
         return seconds if iterations == math.inf else seconds | MaxIterations(max(math.ceil(iterations), 0))
 
-    def stage(self, search: Search, board: Board, stop: StopLike | None = None, seed: Seed = None) -> Result:
+    def stage(
+        self, search: Search[Laid], board: Laid, stop: StopLike[Laid] | None = None, seed: Seed = None
+    ) -> Result[Laid]:
         """Runs another search within this run. Its boards and iterations count for this run too.
 
         Args:
@@ -229,12 +231,13 @@ class Run:
         Raises:
             PuzzleError: if `board` is not a board of this puzzle.
         """
-        start = legal_part(checked_board(board, "the start of a stage", self.best.puzzle))
+        check_alike(board, "the start of a stage", self.best)
+        check_suits(search, start := legal(board))
         seed = int(self.rng.integers(2**63)) if seed is None else seed
         run = Run(search.name, start, stop, seed, has_own_goal=search.has_own_goal, parent=self)
         return run.finish(search.search(start, run), search.gives_full_board)
 
-    def subrun(self, board: Board, stop: StopLike | None = None) -> Run:
+    def subrun(self, board: Laid, stop: StopLike[Laid] | None = None) -> Run[Laid]:
         """A run within this one, from `board` and with a further stop, for a part of a search's own work."""
         seed = int(self.rng.integers(2**63))
         return Run(self.name, board, stop, seed, has_own_goal=self._has_own_goal, parent=self)
@@ -273,14 +276,14 @@ class Run:
         """Ends this run and its stages, on whichever threads they are, with the status INTERRUPTED."""
         self._ended = Status.INTERRUPTED
 
-    def finish(self, status: Status | None, fill: bool) -> Result:
+    def finish(self, status: Status | None, fill: bool) -> Result[Laid]:
         """The result of a search that returned `status`, with the holes of its best board filled if asked."""
         if fill and not self.best.is_full:
-            self.offer(fill_greedily(self.best))
+            self.offer(filled(self.best))
             status = Status.FEASIBLE if status == Status.OPTIMAL else status  # that was about another board
         return self.result(status)
 
-    def result(self, status: Status | None = None) -> Result:
+    def result(self, status: Status | None = None) -> Result[Laid]:
         """The outcome so far. Without a `status`, it has the reason why this run was stopped."""
         with self.lock:
             stats, ceiling = dict(self.stats), self._top._ceiling
@@ -291,7 +294,8 @@ class Run:
             reasons = (run._ended for run in self._chain if run._ended not in (None, Status.OPTIMAL))
             is_limited = ceiling < self.best.puzzle.max_score or self.best.is_perfect
             bounds = [bound for bound in (self.bound, ceiling if is_limited else None) if bound is not None]
-            return Result(
+            result_type = Result if isinstance(self.best, Board) else self.best.result_type()
+            return result_type(
                 self.best,
                 Status(status or next(reasons, None) or Status.FEASIBLE),
                 self.runtime,
@@ -309,9 +313,19 @@ class Run:
     def describe(self) -> str:
         """The words of the progress line."""
         board = self._top.best
-        words = [f"{self.name}: {board.score}/{board.puzzle.max_score}"]
+        standing = f"{board.score}/{board.puzzle.max_score}" if isinstance(board, Board) else board.describe()
+        words = [f"{self.name}: {standing}"]
         words += [f"{board.placed} placed"] * (not board.is_full)
         return "; ".join(filter(None, [", ".join(filter(None, [*words, self.result().remark])), self.note]))
+
+
+def check_suits(search: Search[Any], start: object) -> None:
+    """Raises PuzzleError for a search of boards that is given a placement, or the other way round."""
+    if not isinstance(start, search.works_on):
+        raise PuzzleError(
+            f"{type(search).__name__} works on a {search.works_on.__name__}, not a {type(start).__name__}: "
+            "placement problems have their own searches, in e2vlns.placement"
+        )
 
 
 class Pacer:

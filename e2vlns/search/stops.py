@@ -6,14 +6,15 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Generic
 
-from e2vlns.core.board import Board
 from e2vlns.core.checks import real_number, whole_number
 from e2vlns.core.errors import PuzzleError
+from e2vlns.search.arrangement import Laid
 
 
 @dataclass(frozen=True)
-class Progress:
+class Progress(Generic[Laid]):
     """Where a run stands. Stops and `on_best` callbacks receive one.
 
     Attributes:
@@ -24,7 +25,7 @@ class Progress:
         iterations_since_best: iterations since that board was found.
     """
 
-    board: Board
+    board: Laid
     runtime: float
     iterations: int
     runtime_since_best: float
@@ -32,11 +33,11 @@ class Progress:
 
     @property
     def score(self) -> int:
-        """The number of matched joins of the board."""
+        """The number of matched joins of the board; for a placement, minus its cost."""
         return self.board.score
 
 
-StopLike = Callable[[Progress], bool]
+StopLike = Callable[[Progress[Laid]], bool]
 
 
 class Stop(ABC):
@@ -47,18 +48,18 @@ class Stop(ABC):
     """
 
     @abstractmethod
-    def __call__(self, progress: Progress) -> bool:
+    def __call__(self, progress: Progress[Any]) -> bool:
         """Whether a run that stands like this should end."""
 
-    def seconds_left(self, progress: Progress) -> float:
+    def seconds_left(self, progress: Progress[Any]) -> float:
         """The seconds after which this surely stops, unless the board improves; infinite if unknown."""
         return math.inf
 
-    def iterations_left(self, progress: Progress) -> float:
+    def iterations_left(self, progress: Progress[Any]) -> float:
         """The iterations after which this surely stops, unless the board improves; infinite if unknown."""
         return math.inf
 
-    def iterations_unchecked(self, progress: Progress) -> float:
+    def iterations_unchecked(self, progress: Progress[Any]) -> float:
         """How many iterations a compiled loop may run before it must ask again."""
         return math.inf
 
@@ -78,10 +79,10 @@ class Stop(ABC):
 class _Limit(Stop):
     """A stop on the clock or on the iteration count."""
 
-    def __call__(self, progress: Progress) -> bool:
+    def __call__(self, progress: Progress[Any]) -> bool:
         return min(self.seconds_left(progress), self.iterations_left(progress)) <= 0
 
-    def iterations_unchecked(self, progress: Progress) -> float:
+    def iterations_unchecked(self, progress: Progress[Any]) -> float:
         left = self.iterations_left(progress)
         return left if left > 0 else math.inf
 
@@ -99,7 +100,7 @@ class MaxRuntime(_Limit):
     def __post_init__(self) -> None:
         real_number(self.seconds, "the time limit")
 
-    def seconds_left(self, progress: Progress) -> float:
+    def seconds_left(self, progress: Progress[Any]) -> float:
         return max(self.seconds - progress.runtime, 0.0)
 
 
@@ -116,7 +117,7 @@ class MaxIterations(_Limit):
     def __post_init__(self) -> None:
         whole_number(self.iterations, "the iteration limit")
 
-    def iterations_left(self, progress: Progress) -> float:
+    def iterations_left(self, progress: Progress[Any]) -> float:
         return _left(self.iterations, progress.iterations)
 
 
@@ -139,10 +140,10 @@ class NoImprovement(_Limit):
         if self.seconds is not None:
             real_number(self.seconds, "seconds")
 
-    def seconds_left(self, progress: Progress) -> float:
+    def seconds_left(self, progress: Progress[Any]) -> float:
         return math.inf if self.seconds is None else max(self.seconds - progress.runtime_since_best, 0.0)
 
-    def iterations_left(self, progress: Progress) -> float:
+    def iterations_left(self, progress: Progress[Any]) -> float:
         return _left(self.iterations, progress.iterations_since_best)
 
 
@@ -159,7 +160,7 @@ class TargetScore(Stop):
     def __post_init__(self) -> None:
         whole_number(self.score, "the target score")
 
-    def __call__(self, progress: Progress) -> bool:
+    def __call__(self, progress: Progress[Any]) -> bool:
         return progress.score >= self.score
 
 
@@ -167,7 +168,7 @@ class TargetScore(Stop):
 class _FunctionStop(Stop):
     function: StopLike
 
-    def __call__(self, progress: Progress) -> bool:
+    def __call__(self, progress: Progress[Any]) -> bool:
         return bool(self.function(progress))
 
 
@@ -176,18 +177,18 @@ class _TwoStops(Stop):
     first: Stop
     second: Stop
 
-    def iterations_unchecked(self, progress: Progress) -> float:
+    def iterations_unchecked(self, progress: Progress[Any]) -> float:
         return min(self.first.iterations_unchecked(progress), self.second.iterations_unchecked(progress))
 
 
 class _EitherStop(_TwoStops):
-    def __call__(self, progress: Progress) -> bool:
+    def __call__(self, progress: Progress[Any]) -> bool:
         return self.first(progress) or self.second(progress)
 
-    def seconds_left(self, progress: Progress) -> float:
+    def seconds_left(self, progress: Progress[Any]) -> float:
         return min(self.first.seconds_left(progress), self.second.seconds_left(progress))
 
-    def iterations_left(self, progress: Progress) -> float:
+    def iterations_left(self, progress: Progress[Any]) -> float:
         return min(self.first.iterations_left(progress), self.second.iterations_left(progress))
 
     def __repr__(self) -> str:
@@ -195,13 +196,13 @@ class _EitherStop(_TwoStops):
 
 
 class _BothStops(_TwoStops):
-    def __call__(self, progress: Progress) -> bool:
+    def __call__(self, progress: Progress[Any]) -> bool:
         return self.first(progress) and self.second(progress)
 
-    def seconds_left(self, progress: Progress) -> float:
+    def seconds_left(self, progress: Progress[Any]) -> float:
         return max(self.first.seconds_left(progress), self.second.seconds_left(progress))
 
-    def iterations_left(self, progress: Progress) -> float:
+    def iterations_left(self, progress: Progress[Any]) -> float:
         return max(self.first.iterations_left(progress), self.second.iterations_left(progress))
 
     def __repr__(self) -> str:
@@ -216,7 +217,7 @@ def _left(limit: int | None, done: int) -> float:
     return math.inf if limit is None or limit > 1e100 else limit - done
 
 
-def as_stop(stop: StopLike | None) -> Stop:
+def as_stop(stop: StopLike[Any] | None) -> Stop:
     """Any function of a `Progress` as a Stop. None never stops."""
     if stop is None:
         return NEVER
