@@ -1,0 +1,94 @@
+"""Tiles in the slots of any graph, written as a CpModel. It imports OR-Tools."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr
+
+from e2vlns.core.geometry import Ints
+from e2vlns.cpsat.problem import Poll
+
+Whole = NDArray[np.integer[Any]]
+
+
+class SlotEncoding:
+    """A Boolean for each tile that a slot may hold. Each slot holds one, and no object lies in two.
+
+    Args:
+        candidates: the tiles of each slot. A tile is `object * turns + turn`.
+        turns: the turns of an object.
+        poll: called often.
+    """
+
+    def __init__(self, candidates: Sequence[Whole], turns: int, poll: Poll) -> None:
+        self.model, self.candidates, self._poll = CpModel(), candidates, poll
+        self._flags: list[list[IntVar]] = []
+        self._groups: dict[tuple[int, bytes], list[IntVar]] = {}
+        self._costs: list[LinearExpr] = []
+        uses: dict[int, list[IntVar]] = {}
+        for tiles in candidates:
+            poll()
+            self._flags.append([self.model.new_bool_var("") for _ in tiles])
+            self.model.add_exactly_one(self._flags[-1])
+            for tile, flag in zip(tiles.tolist(), self._flags[-1], strict=True):
+                uses.setdefault(tile // turns, []).append(flag)
+        for flags in uses.values():
+            (self.model.add_exactly_one if len(uses) == len(candidates) else self.model.add_at_most_one)(
+                flags
+            )
+
+    def value(self, slot: int, values: Whole) -> LinearExpr:
+        """The entry of `values` for the candidate that the slot holds."""
+        return LinearExpr.weighted_sum(self._flags[slot], values.tolist())
+
+    def variable(self, slot: int, values: Whole) -> IntVar:
+        """Like `value`, as a variable. It is a Boolean if the values are 0 and 1."""
+        variable = self.model.new_int_var(int(values.min(initial=0)), int(values.max(initial=1)), "")
+        self.model.add(variable == self.value(slot, values))
+        return variable
+
+    def add_slot_cost(self, slot: int, costs: Whole) -> None:
+        """Adds a cost for each of the slot's candidates."""
+        self._costs.append(self.value(slot, costs))
+
+    def add_edge_cost(self, slots: tuple[int, int], groups: tuple[Whole, Whole], costs: Whole) -> None:
+        """Adds `costs[a, b]`, where `groups` gives the a and the b of the two slots' candidates."""
+        cost = self.model.new_int_var(int(costs.min()), int(costs.max()), "")
+        first, second = map(self._group_flags, slots, groups)
+        for mine, theirs, table in (first, second, costs), (second, first, costs.T):
+            for flag, row in zip(mine, table, strict=True):
+                self._poll()
+                least = int(row.min())  # taken out, so that it bounds the cost before the other slot is known
+                rest = LinearExpr.weighted_sum(theirs, (row - least).tolist())
+                self.model.add(cost == least + rest).only_enforce_if(flag)
+        self._costs.append(cost)
+
+    def _group_flags(self, slot: int, groups: Whole) -> list[IntVar]:
+        if (key := (slot, groups.tobytes())) not in self._groups:
+            self._groups[key] = []
+            for group in range(groups.max() + 1):
+                members = [self._flags[slot][index] for index in np.flatnonzero(groups == group)]
+                flag = members[0] if len(members) == 1 else self.model.new_bool_var("")
+                if len(members) > 1:
+                    self.model.add_exactly_one([~flag, *members])
+                self._groups[key].append(flag)
+        return self._groups[key]
+
+    def cost(self) -> LinearExpr:
+        """The sum of the costs that were added."""
+        return LinearExpr.sum(self._costs)
+
+    def hint(self, tiles: Ints) -> None:
+        """Has the solver try these tiles first."""
+        for slot, tile in enumerate(tiles.tolist()):
+            for index in np.flatnonzero(self.candidates[slot] == tile):
+                self.model.add_hint(self._flags[slot][index], True)
+
+    def decode(self, solution: Iterable[int]) -> Ints:
+        """The tile of each slot. The Booleans are the model's first variables."""
+        tiles = np.concatenate(self.candidates)
+        return np.asarray(tiles[np.fromiter(solution, bool, len(tiles))], dtype=np.int32)

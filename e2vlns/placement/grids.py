@@ -1,0 +1,88 @@
+"""The common graphs of slots, with the `sides` that a tiling needs.
+
+For the pictures, each node has its centre as `pos`, with y upwards and neighbours 1 apart, and the
+direction of its side 0 as `angle`, in degrees clockwise from north.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import networkx as nx
+
+from e2vlns.core.checks import whole_number
+from e2vlns.core.errors import PuzzleError
+from e2vlns.placement.problem import MOST_OBJECTS
+
+Node = tuple[int, int]
+# A node's x, y and angle, and for half of its joins: the step in rows and columns, its side and the other's.
+_Site = tuple[float, float, float, list[tuple[int, int, int, int]]]
+
+_HEIGHT = math.sqrt(3) / 2
+
+
+def square_grid(rows: int, cols: int, *, wrap: bool = False, holes: Iterable[Node] = ()) -> Any:
+    """Squares in a rectangle. The sides are north, east, south and west, as in a `Puzzle`.
+
+    Args:
+        rows: the number of rows.
+        cols: the number of columns.
+        wrap: whether opposite rims touch, which makes a torus.
+        holes: the (row, col) to leave out.
+
+    Returns:
+        A networkx graph whose nodes are (row, col). It is a multigraph if two nodes touch twice.
+
+    Raises:
+        PuzzleError: for a bad size, or a hole that is not on the grid.
+    """
+    return _grid(rows, cols, wrap, holes, lambda row, col: (col, -row, 0, [(0, 1, 1, 3), (1, 0, 2, 0)]))
+
+
+def hexagonal_grid(rows: int, cols: int, *, wrap: bool = False, holes: Iterable[Node] = ()) -> Any:
+    """Hexagons in a rhombus, each row half a step right of the one above. Side 0 faces north-east.
+
+    It takes, gives and raises the same as `square_grid`.
+    """
+    joins = [(0, 1, 1, 4), (1, 0, 2, 5), (1, -1, 3, 0)]
+    return _grid(rows, cols, wrap, holes, lambda row, col: (col + row / 2, -row * _HEIGHT, 30, joins))
+
+
+def triangular_grid(rows: int, cols: int, *, wrap: bool = False, holes: Iterable[Node] = ()) -> Any:
+    """Triangles in rows. One points up where row + col is even, and its sides are right, bottom and left.
+
+    The others are the same turned by half a circle. It takes, gives and raises the same as `square_grid`,
+    and wraps only with even numbers of rows and columns.
+    """
+
+    def site(row: int, col: int) -> _Site:
+        if (row + col) % 2:
+            return col * _HEIGHT, 0.5 - 1.5 * row, 240, [(0, 1, 2, 2)]
+        return col * _HEIGHT, -1.5 * row, 60, [(0, 1, 0, 0), (1, 0, 1, 1)]
+
+    if wrap and (whole_number(rows, "rows") % 2 or whole_number(cols, "cols") % 2):
+        raise PuzzleError(f"triangles wrap only with even numbers of rows and columns, not {rows}×{cols}")
+    return _grid(rows, cols, wrap, holes, site)
+
+
+def _grid(rows: int, cols: int, wrap: bool, holes: Iterable[Node], site: Callable[[int, int], _Site]) -> Any:
+    least, kind = (2, " of a wrapped grid") if wrap else (1, "")
+    rows, cols = whole_number(rows, f"the rows{kind}", least), whole_number(cols, f"the cols{kind}", least)
+    if not isinstance(holes, Iterable):
+        raise PuzzleError(f"holes must be a list of (row, col), not {holes!r}")
+    left_out = [tuple(hole) if isinstance(hole, Iterable) else hole for hole in holes]
+    if rows * cols - len(left_out) > MOST_OBJECTS:
+        raise PuzzleError(f"a {rows}×{cols} grid is past the limit of {MOST_OBJECTS:,} slots")
+    graph = nx.MultiGraph() if wrap and min(rows, cols) == 2 else nx.Graph()
+    sites = {(row, col): site(row, col) for row in range(rows) for col in range(cols)}
+    graph.add_nodes_from((node, {"pos": (x, y), "angle": angle}) for node, (x, y, angle, _) in sites.items())
+    for (row, col), (*_, joins) in sites.items():
+        for down, right, side, other_side in joins:
+            other = ((row + down) % rows, (col + right) % cols) if wrap else (row + down, col + right)
+            if other in sites:
+                graph.add_edge((row, col), other, sides={(row, col): side, other: other_side})
+    for hole in left_out:
+        if hole not in graph:
+            raise PuzzleError(f"the hole {hole!r} is not a (row, col) of a {rows}×{cols} grid")
+    graph.remove_nodes_from(left_out)
+    return graph

@@ -1,0 +1,3 @@
+from . import beam as beam
+from . import moves as moves
+from . import walks as walks

@@ -1,0 +1,55 @@
+"""One step of a beam: the ways to fill the next slot."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.core.geometry import EMPTY, Ints
+from e2vlns.jit.decorators import kernel
+from e2vlns.jit.rng import RngState, uniform
+from e2vlns.placement.network import Floats, Network
+
+# The rank is the cost plus a little jitter, which breaks ties.
+CHILD = np.dtype([("rank", "f8"), ("cost", "f8"), ("parent", "u4"), ("tile", "u4")])
+
+
+@kernel
+def expand(
+    network: Network,
+    slot: int,
+    tiles: Ints,
+    is_used: NDArray[np.bool_],
+    costs: Floats,
+    parents: tuple[int, int],
+    worst: float,
+    jitter: float,
+    children: NDArray[Any],
+    sums: Floats,
+    rng: RngState,
+) -> int:
+    """Lists the children of a range of parents that rank below `worst`, and gives their number.
+
+    A parent is a row of `tiles` by slot, of `is_used` by object, and of `costs`.
+    """
+    own, count = network.own[network.kinds[slot]], 0
+    for parent in range(parents[0], parents[1]):
+        for tile in range(len(sums)):
+            sums[tile] = costs[parent] + own[tile]
+        for index in range(network.starts[slot], network.starts[slot + 1]):
+            arc = network.arcs[index]
+            theirs = tiles[parent, arc.other]
+            if theirs != EMPTY:
+                row = network.costs[arc.plane + network.shows[arc.theirs + theirs] * network.colors :]
+                shows, weight = network.shows[arc.mine :], arc.weight
+                for tile in range(len(sums)):
+                    sums[tile] += weight * row[shows[tile]]
+        for thing in range(is_used.shape[1]):
+            if not is_used[parent, thing]:
+                for tile in range(thing * network.turns, (thing + 1) * network.turns):
+                    if sums[tile] < worst:
+                        child = children[count]
+                        child.rank, child.cost = sums[tile] + jitter * uniform(rng), sums[tile]
+                        child.parent, child.tile = parent, tile
+                        count += child.rank < worst
+    return count

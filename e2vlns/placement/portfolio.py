@@ -1,0 +1,137 @@
+"""The front door for placement problems: the searches that measure best, in turn."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import cast
+
+from e2vlns.core.checks import Seed, worker_count
+from e2vlns.core.errors import PuzzleError
+from e2vlns.placement.base import BATCH_WORK, PlacementSearch
+from e2vlns.placement.beam import Grow, warm_up_beam, widest_beam
+from e2vlns.placement.local import Annealing, Tabu, swap_work, warm_up_tabu, warm_up_walks
+from e2vlns.placement.problem import PlacementProblem
+from e2vlns.placement.state import Placement, PlacementResult
+from e2vlns.search.run import POLL_SECONDS, OnBest, Run
+from e2vlns.search.stops import MaxIterations, MaxRuntime, StopLike, as_stop
+
+_ROUNDS_WITHOUT_A_STOP = 5
+_ENOUGH_SWAPS = 1500  # for each slot and tile, in one walk
+
+
+@dataclass(frozen=True)
+class Portfolio(PlacementSearch):
+    """What `solve` runs: rounds of a beam, tabu search and annealing, each twice as long as the one before.
+
+    With no stop it makes five rounds. Its iterations are those of its parts.
+
+    Args:
+        workers: threads, each with rounds of its own. None is one on each core.
+
+    Raises:
+        PuzzleError: unless `workers` is None or a whole number from 1.
+    """
+
+    workers: int | None = 1
+
+    name = "auto"
+    gives_full_board = True
+
+    def __post_init__(self) -> None:
+        worker_count(self.workers)
+
+    def search(self, board: Placement, run: Run[Placement]) -> None:
+        """Searches until the run ends. The result need not keep anything of `board`."""
+        run.offer(board.filled())
+        for warm_up in warm_up_beam, warm_up_walks, warm_up_tabu:
+            if run.stopped():
+                return
+            run.prepare(warm_up)
+        workers = worker_count(self.workers)
+        widest = widest_beam(board.puzzle, run.memory / workers)
+        if workers == 1:
+            _make_rounds(board, run, run, widest)
+            return
+        parts = [run.subrun(run.best) for _ in range(workers)]
+        with ThreadPoolExecutor(workers, "e2vlns-placement") as threads:
+            try:
+                tasks = [threads.submit(_make_rounds, board, part, run, widest) for part in parts]
+                while any(not task.done() for task in tasks):
+                    for task in wait(tasks, POLL_SECONDS, FIRST_EXCEPTION).done:
+                        task.result()
+            finally:
+                for part in parts:
+                    part.interrupt()
+        for task in tasks:
+            task.result()
+
+
+def _make_rounds(start: Placement, run: Run[Placement], whole: Run[Placement], widest: int) -> None:
+    """The work of each part is counted and not timed, so that runs repeat."""
+    problem, empty, first = start.puzzle, start.puzzle.empty_board(), run.best
+    work_per_width = len(problem.nodes) * (100 + 2 * problem.objects * problem.network.turns)
+    width, seconds_per_width = max(1, BATCH_WORK // work_per_width), 0.0
+    enough = _ENOUGH_SWAPS * len(problem.nodes) * problem.objects * problem.network.turns
+
+    def walk(search: PlacementSearch, board: Placement, iterations: int) -> Placement:
+        return board if run.stopped() else run.stage(search, board, MaxIterations(iterations + 1)).board
+
+    for number in itertools.count() if run.has_stop else range(_ROUNDS_WITHOUT_A_STOP):
+        # Past a certain length, several fresh walks find more than one long one.
+        restarts, swaps = divmod(width * work_per_width // swap_work(problem), enough)
+        swaps = enough if restarts else swaps
+        moves = swaps // (Tabu.size**2 // 2)
+        # A beam that is cut short is wasted, so it may take half of the time that is left at most.
+        if fitting := int(min(width, run.seconds_left() / 2 / max(seconds_per_width, 1e-9))):
+            beam = run.stage(Grow(fitting), empty if number or start.is_full else start)
+            seconds_per_width = beam.runtime / fitting
+            walk(Tabu("swap"), beam.board, moves)
+        for _ in range(2 * restarts or 1):
+            annealed = walk(Annealing(), first if restarts else whole.best, swaps // 2 if restarts else swaps)
+            walk(Tabu("swap" if restarts or number % 2 else "matching"), annealed, moves)
+        if run.stopped():
+            return
+        width = min(2 * width, widest)
+
+
+def solve(
+    problem: PlacementProblem | Placement,
+    time_limit: float | None = 60,
+    seed: Seed = None,
+    workers: int | None = None,
+    *,
+    stop: StopLike[Placement] | None = None,
+    on_best: OnBest[Placement] | None = None,
+    progress: bool | None = None,
+) -> PlacementResult:
+    """Searches for the cheapest placement. It ends before the time limit if it proves that none is cheaper.
+
+    Args:
+        problem: a problem, or a partial or full placement to start from. Only fixed objects are sure to stay.
+        time_limit: seconds for this call, a first compilation aside; None for no limit.
+        seed: an integer or a NumPy Generator. A run on one worker repeats if an iteration limit ends it,
+            well before any time limit.
+        workers: threads, by default one on each core.
+        stop: a further reason to end, such as `TargetCost(400)` or a function of a `Progress`.
+        on_best: called with a `Progress` for each new best placement.
+        progress: whether to show a progress line. By default, only in a notebook.
+
+    Returns:
+        The best full placement found and how the run went, also after Ctrl-C.
+
+    Raises:
+        PuzzleError: for a bad argument. An exception from your own code passes through, with the best so far
+            as its `result` attribute.
+    """
+    if not isinstance(problem, PlacementProblem | Placement):
+        hint = "a Puzzle goes through from_puzzle, and a result has its .board"
+        raise PuzzleError(f"solve takes a Problem or a Placement, not a {type(problem).__name__}: {hint}")
+    limit = MaxRuntime(math.inf if time_limit is None else time_limit)
+    either = limit | as_stop(
+        stop if stop is not None else lambda _: False
+    )  # no stop at all means five rounds
+    result = Portfolio(workers).run(problem, either, seed, on_best=on_best, progress=progress)
+    return cast(PlacementResult, result)

@@ -1,0 +1,235 @@
+"""The searches against brute force, and within the frame that they share with the square puzzle."""
+
+import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import networkx as nx
+import numpy as np
+import pytest
+from placement_support import as_given, every_placement, random_case
+
+import e2vlns as e2
+from e2vlns import placement
+from e2vlns.placement import kernels
+
+LOCAL = [placement.Annealing(), placement.Annealing("matching"), placement.Tabu(), placement.Tabu("swap")]
+
+
+@pytest.fixture(scope="module")
+def large():
+    """Too large to prove, and with no placement that reaches the plain bound."""
+    costs = np.random.default_rng(1).integers(0, 50, (32, 32))
+    return placement.Problem(placement.square_grid(5, 6), costs + costs.T)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_each_search_finds_the_optimum(seed):
+    case = random_case(seed)
+    everything = every_placement(case)
+    least = min(cost for _, cost in everything)
+    best = [laid for laid, cost in everything if cost == pytest.approx(least)]
+    for search in LOCAL:
+        result = search.run(case.problem, e2.MaxIterations(5000), seed)
+        assert (as_given(case, result.board), pytest.approx(result.cost)) in everything
+        # Matching alone never exchanges two neighbours, so on so small a graph it may be shut in.
+        assert as_given(case, result.board) in best or search == placement.Annealing("matching")
+    proofs = placement.Grow(20_000).run(case.problem), placement.CpSat().run(case.problem, seed=seed)
+    for result in *proofs, placement.solve(case.problem, None, seed, 1):
+        assert result.status == "optimal" and as_given(case, result.board) in best
+        assert result.cost == pytest.approx(least) and result.bound == result.score
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_rematch_is_the_best_of_its_neighbourhood(seed):
+    case = random_case(seed)
+    everything, nodes = every_placement(case), nx.maximal_independent_set(nx.Graph(case.graph), seed=seed)
+    for laid, _ in everything[:: len(everything) // 5]:
+        kept = {node: laid[node] for node in laid if node not in nodes}
+        least = min(cost for other, cost in everything if kept.items() <= other.items())
+        for start in laid, kept:
+            moved = placement.rematch(case.problem.place(start), nodes, seed)
+            assert moved.cost == pytest.approx(least) and kept.items() <= as_given(case, moved).items()
+        assert placement.Tabu().run(case.problem.place(kept), e2.MaxIterations(0)).cost == pytest.approx(
+            least
+        )
+
+
+def test_rematch_refuses_what_it_cannot_do_exactly(large):
+    full = large.empty_board().filled()
+    with pytest.raises(e2.PuzzleError, match="touch"):
+        placement.rematch(full, [(0, 0), (0, 1)])
+    with pytest.raises(e2.PuzzleError, match=r"\(2, 2\) is empty"):
+        placement.rematch(full.without([(2, 2)]), [(0, 0)])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_kernels_keep_count_of_the_cost(seed):
+    problem, none = random_case(seed).problem, np.zeros(0)
+    board, network = problem.empty_board().filled(), problem.network
+    live = kernels.moves.new_live(network, board.placement, np.random.default_rng(seed))
+    room = kernels.moves.new_selection(4, problem.objects, problem.cost_span)
+    live.tally["cost"] = live.tally["best_cost"] = board.cost
+    for _ in range(20):
+        kernels.walks.swap_at_random(network, live, 5.0, 20, none)
+        kernels.walks.match_at_random(network, live, room, 5.0, 3)
+        for by_matching in True, False:
+            kernels.walks.tabu_steps(network, live, room, by_matching, 3, 1, 15, none)
+        for field, cost in ("tile", "cost"), ("best", "best_cost"):
+            assert sorted(live.places[field] // network.turns) == list(range(problem.objects))
+            counted = placement.Placement(problem, live.places[field][: len(problem.nodes)])
+            assert counted.cost == pytest.approx(live.tally[cost][0])
+
+
+@pytest.mark.parametrize(
+    ("graph", "sides", "border"),
+    [
+        (placement.hexagonal_grid(4, 4, wrap=True), 6, None),
+        (placement.triangular_grid(4, 6, holes=[(1, 2)]), 3, 0),
+    ],
+)
+def test_planted_tilings_are_solved(graph, sides, border):
+    tiles = placement.planted_tiles(graph, sides, 4, seed=5)
+    result = placement.solve(placement.tiling(graph, tiles, border=border), None, seed=1, workers=1)
+    assert (result.cost, result.status) == (0, "optimal") and len(set(result.assignment.values())) == len(
+        graph
+    )
+    laid = {node: np.roll(tiles[tile], result.turns[node]) for node, tile in result.assignment.items()}
+    assert all(laid[u][at[u]] == laid[v][at[v]] for u, v, at in graph.edges(data="sides"))
+
+
+def test_a_narrow_beam_or_a_given_start_proves_nothing_of_the_problem(large):
+    narrow = placement.Grow(3).run(large, seed=1)
+    assert narrow.status == "feasible" and narrow.bound is None
+    start = narrow.board.without([(0, 0), (0, 1), (1, 1)])
+    results = [search.run(start) for search in (placement.Grow(), placement.CpSat())]
+    assert results[0].cost == results[1].cost
+    for result in results:
+        assert result.status == "optimal" and "proved_best" not in result.stats
+        assert start.assignment.items() <= result.assignment.items()
+    assert e2.Pipeline(placement.Grow(3), placement.CpSat()).run(large, seed=1).status == "feasible"
+
+
+def test_cp_sat_takes_constraints_and_objectives():
+    case = random_case(4)
+    everything = every_placement(case)
+
+    def ordered(model):
+        model.model.add(model.object_at("a") > model.object_at("b"))
+        model.model.add_bool_or([model.holds("c", 0), model.holds("d", 0)])
+
+    result = placement.CpSat(customize=ordered).run(case.problem)
+    allowed = [cost for at, cost in everything if at["a"] > at["b"] and 0 in (at["c"], at["d"])]
+    assert (result.cost, result.status) == (min(allowed), "optimal") and "proved_best" not in result.stats
+    dearest = placement.CpSat(customize=lambda model: model.model.maximize(model.cost)).run(case.problem)
+    assert dearest.cost == dearest.objective == max(cost for _, cost in everything)
+    never = placement.CpSat(customize=lambda model: model.model.add(model.turns_at("a") == 1))
+    assert never.run(case.problem).status == "infeasible"
+
+
+def test_cp_sat_claims_no_proof_that_it_lacks():
+    result = placement.CpSat(parameters={"relative_gap_limit": 0.9}).run(random_case(4).problem)
+    assert result.status == "feasible" and result.bound is None
+    costs = np.random.default_rng(1).random((5, 5))
+    costs[0, 1] = 1e15  # beside this, the others round to nothing
+    assert placement.CpSat().run(placement.Problem(nx.DiGraph(nx.path_graph(5)), costs)).status == "feasible"
+
+
+def test_cp_sat_relaxes_slots_and_proves_a_hint():
+    graph = placement.square_grid(3, 3)
+    problem = placement.tiling(graph, placement.planted_tiles(graph, 4, 3, seed=1), border=0)
+    relaxed = placement.CpSat([(1, 1), (0, 0)]).run(problem, seed=1)
+    assert (relaxed.cost, relaxed.status) == (0, "feasible")
+    assert set(graph) - set(relaxed.assignment) == {(1, 1), (0, 0)}
+    assert placement.CpSat(2).run(problem, seed=1).board.placed == 7
+    assert e2.Pipeline(placement.CpSat(2), placement.Tabu()).run(problem, seed=1).cost == 0
+    problem = random_case(5).problem
+    assert (
+        e2.Pipeline(placement.Grow(1), placement.CpSat(keep=False)).run(problem, seed=1).status == "optimal"
+    )
+
+
+def test_cp_sat_refuses_a_huge_model():
+    problem = placement.Problem(placement.square_grid(15, 15), np.ones((225, 225)))
+    with pytest.raises(e2.PuzzleError, match="past the limit"):
+        placement.CpSat().run(problem)
+
+
+@pytest.mark.parametrize("search", [*LOCAL, placement.Portfolio(), placement.Grow(500)], ids=repr)
+def test_a_seed_repeats_a_run_that_meets_its_limit_exactly(search, large):
+    first = search.run(large, e2.MaxIterations(7001))
+    again = search.run(large, e2.MaxIterations(7001), first.seed)
+    assert again.board == first.board and first.board.is_full
+    assert (first.iterations, first.status) == (7001, "stopped")
+
+
+def test_stops_and_the_progress_line(large, capsys):
+    assert placement.solve(large, 0).board.is_full
+    assert placement.solve(large, 0.05, workers=1).status == "timed_out"
+    assert placement.Annealing().run(large, e2.NoImprovement(1000)).status == "stopped"
+    target = large.empty_board().filled().cost - 1
+    result = placement.solve(large, None, 1, 1, stop=placement.TargetCost(target), progress=True)
+    assert result.cost <= target and f"auto: cost {result.cost}" in capsys.readouterr().err
+
+
+def test_everything_fixed_leaves_nothing_to_do():
+    problem = placement.Problem(nx.path_graph(2), [[0, 5, 1], [5, 0, 1], [1, 1, 0]], fixed={0: 0, 1: 1})
+    assert [search.run(problem).cost for search in (*LOCAL, placement.CpSat())] == [5] * 5
+    assert placement.solve(problem, None, workers=1).status == "optimal"
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
+def test_the_best_survives_ctrl_c_and_errors(large, workers, error):
+    costs = []
+
+    def on_best(progress):
+        costs.append(progress.board.cost)
+        if len(costs) == 2:
+            raise error
+
+    try:
+        result = placement.solve(large, None, 1, workers, on_best=on_best)
+    except ZeroDivisionError as raised:
+        result = raised.result
+    assert result.status == "interrupted" and result.cost == min(costs)
+    assert not [thread for thread in threading.enumerate() if "placement" in thread.name]
+
+
+def test_a_pipeline_takes_functions_and_searches_of_your_own(large):
+    class Shuffle(placement.PlacementSearch):
+        def search(self, board, run):
+            run.offer(placement.rematch(board, [(0, 0), (2, 2)], run.rng))
+
+    def polish(board, stop, seed):
+        return placement.solve(board, None, seed, 1, stop=stop)
+
+    stages = placement.Grow(1), Shuffle(), lambda board: board.without([(0, 0)]), polish
+    result = e2.Pipeline(*stages).run(large, e2.MaxIterations(20_000), seed=1)
+    scores = [step.score for step in result.history]
+    assert scores == sorted(scores) and scores[0] == -math.inf and scores[-1] == -result.cost
+    assert result.history[1].stage == "beam" and result.history[-1].stage == "custom"
+
+
+def test_boards_and_placements_do_not_mix(large):
+    puzzle, other = e2.generate(4, seed=1), random_case(0).problem.empty_board()
+    for attempt, words in [
+        (lambda: e2.TabuSearch().run(large), "works on a Board, not a Placement"),
+        (lambda: e2.Pipeline(e2.BeamSearch()).run(large), "works on a Board"),
+        (lambda: e2.solve(puzzle, 1, method=placement.Tabu()), "works on a Placement, not a Board"),
+        (lambda: e2.Pipeline(lambda _: puzzle.empty_board()).run(large), "must be a Placement"),
+        (lambda: e2.Pipeline(lambda _: other).run(large), "another problem"),
+    ]:
+        with pytest.raises(e2.PuzzleError, match=words):
+            attempt()
+
+
+def test_compare_shows_costs(large):
+    methods = {"tabu": placement.Tabu(), "nothing": lambda board: board}
+    with ThreadPoolExecutor(1) as executor:
+        comparison = e2.compare(methods, large, e2.MaxIterations(20), range(3), executor)
+    costs = [placement.Tabu().run(large, e2.MaxIterations(20), seed).cost for seed in range(3)]
+    assert comparison.summary()["median"].tolist() == [np.median(costs), math.inf]
+    assert comparison.to_dataframe().cost[::2].tolist() == costs and "30 slots" in repr(comparison)
+    figure = pytest.importorskip("matplotlib.figure").Figure()
+    assert comparison.plot(figure.subplots()).get_ylabel() == "Cost"
