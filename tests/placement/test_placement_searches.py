@@ -1,8 +1,11 @@
 """The searches against brute force, and within the frame that they share with the square puzzle."""
 
 import math
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -233,3 +236,12 @@ def test_compare_shows_costs(large):
     assert comparison.to_dataframe().cost[::2].tolist() == costs and "30 slots" in repr(comparison)
     figure = pytest.importorskip("matplotlib.figure").Figure()
     assert comparison.plot(figure.subplots()).get_ylabel() == "Cost"
+
+
+def test_the_benchmark_runs(tmp_path):
+    script = Path(__file__).resolve().parents[2] / "benchmarks" / "placement.py"
+    options = ["--tables", "qaplib", "torus", "proofs", "--seeds", "1", "--scale", "0.002"]
+    (tmp_path / "esc16f.dat").write_text("3\n0 1 0 1 0 0 0 0 0\n0 0 2 0 0 3 2 3 0")
+    done = subprocess.run([sys.executable, script, tmp_path, *options], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "| esc16f | 1 of 1 |" in done.stdout and "hexagonal torus" in done.stdout
