@@ -4,7 +4,6 @@ A tile is an object in one turn, numbered `object * turns + turn`. Objects that 
 and each shows a colour of its own. Spare objects wait in places after the slots, which cost nothing.
 """
 
-import heapq
 import math
 from collections import deque
 from typing import Any, NamedTuple
@@ -72,26 +71,21 @@ def independent_slots(network: Network, candidates: NDArray[Any]) -> list[int]:
 
 def growth_order(network: Network, tiles: Ints, priority: NDArray[Any]) -> list[int]:
     """The empty slots, each time the one most heavily tied to those before. Ties go to the first reached."""
-    is_done = (tiles != EMPTY).tolist()
-    others, weights = network.arcs["other"].tolist(), np.abs(network.arcs["weight"]).tolist()
-    starts, ties, reached = network.starts.tolist(), [0.0] * len(tiles), dict[int, int]()
-    waiting = sorted((0.0, int(priority[slot]), slot) for slot in range(len(tiles)))
-
-    def spread(slot: int) -> None:
-        for arc in range(starts[slot], starts[slot + 1]):
-            if not is_done[other := others[arc]]:
-                ties[other] += weights[arc]
-                heapq.heappush(waiting, (-ties[other], reached.setdefault(other, len(reached)), other))
-
-    for slot in np.flatnonzero(is_done).tolist():
-        spread(slot)
-    order = []
-    while waiting:
-        if not is_done[slot := heapq.heappop(waiting)[2]]:
-            is_done[slot] = True
-            order.append(slot)
-            spread(slot)
-    return order
+    arcs, starts = network.arcs, network.starts.tolist()
+    others, weights = arcs["other"].astype(int), np.abs(arcs["weight"])
+    ties, reached = np.zeros(len(tiles)), len(arcs) + priority
+    order = [int(slot) for slot in np.flatnonzero(tiles != EMPTY)]
+    filled, seen = len(order), 0
+    for step in range(len(tiles)):
+        if step >= filled:
+            heaviest = np.flatnonzero(ties == ties.max())
+            order.append(int(heaviest[reached[heaviest].argmin()]))
+        first, last = starts[order[step]], starts[order[step] + 1]
+        ties[order[step]] = -math.inf
+        np.add.at(ties, others[first:last], weights[first:last])
+        np.minimum.at(reached, others[first:last], seen + np.arange(last - first))
+        seen += last - first
+    return order[filled:]
 
 
 def fill_cheaply(network: Network, start: Ints) -> Ints:

@@ -45,7 +45,7 @@ def swap_at_random(
 
 
 @helper
-def _choose(network: Network, live: LivePlacement, room: Selection, apart: bool) -> int:
+def _choose(network: Network, live: LivePlacement, room: Selection, apart: Any) -> int:
     """Chooses places, by preference dear ones, and gives their number. If `apart`, no two touch."""
     tally, count = live.tally[0], 0
     spare = len(live.movable) - tally.slots
@@ -74,7 +74,7 @@ def match_at_random(
 ) -> None:
     """Makes that many matching moves, with the noise of a temperature."""
     for _ in range(iterations):
-        rematch(network, live, room, _choose(network, live, room, bool(iterations)), temperature)
+        rematch(network, live, room, _choose(network, live, room, np.bool_(True)), temperature)
         keep_if_best(live)
 
 
