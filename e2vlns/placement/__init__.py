@@ -10,6 +10,7 @@ from e2vlns.placement.problem import PlacementProblem
 from e2vlns.placement.state import Placement, PlacementResult, TargetCost
 from e2vlns.placement.tiles import Tiling, from_puzzle, planted_tiles
 
+# The usual spellings. Classes keep names that are unique in the package.
 Problem = PlacementProblem
 tiling = Tiling
 
@@ -19,12 +20,14 @@ __all__ = [
     "Grow",
     "Placement",
     "PlacementModel",
+    "PlacementProblem",
     "PlacementResult",
     "PlacementSearch",
     "Portfolio",
     "Problem",
     "Tabu",
     "TargetCost",
+    "Tiling",
     "from_puzzle",
     "hexagonal_grid",
     "planted_tiles",

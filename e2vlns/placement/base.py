@@ -8,6 +8,6 @@ BATCH_WORK = 4_000_000
 
 
 class PlacementSearch(Search[Placement]):
-    """The base of the searches for placement problems: a `Search` whose boards are `Placement`s."""
+    """The base of the searches for placement problems: a `Search` with a `Placement` for its board."""
 
     works_on = Placement
