@@ -1,6 +1,7 @@
 # The public names. Each is kept for ever.
 
 from . import alns as alns
+from . import placement as placement
 from . import plotting as plotting
 from .beam.search import BeamSearch as BeamSearch
 from .core.board import Board as Board

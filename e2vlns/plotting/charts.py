@@ -84,24 +84,28 @@ def plot_bands(groups: Mapping[str, Sequence[ResultLike]], ax: Axes | None) -> A
     runs = [run for group in one_or_many(groups, "finished runs") for run in group]
     ax = axes_or_new(ax, (6.4, 4))
     maxima = {run.board.puzzle.max_score for run in runs}
+    has_costs = any(not isinstance(run.board, Board) for run in runs)  # those of placement problems
+    if has_costs and len({run.board.puzzle for run in runs}) > 1:
+        raise PuzzleError("the costs of different problems cannot be pooled: name one as `puzzle`")
     times = np.linspace(0, max(run.runtime for run in runs), _BAND_POINTS)
-    lines, early = [], []
+    lines, shown = [], []
     for group in groups.values():
         curves = np.array([_scores_at(run, times) for run in group], dtype=float)
-        if len(maxima) > 1:
+        if has_costs:
+            curves = np.where(np.isinf(curves), np.nan, -curves)  # no cost until every slot is filled
+        elif len(maxima) > 1:
             curves *= [[100 / max(run.board.puzzle.max_score, 1)] for run in group]
         lower, median, upper = np.percentile(curves, [25, 50, 75], axis=0)
         lines += ax.plot(times, median, drawstyle="steps-post")
         ax.fill_between(
             times, lower, upper, step="post", color=lines[-1].get_color(), alpha=0.25, linewidth=0
         )
-        early.append((min(lower[round(_BAND_POINTS * _RISE_SHARE) :]), upper.max()))
-    low, high = min(low for low, _ in early), max(high for _, high in early)
-    margin = max(0.08 * (high - low), 0.5)
-    ax.set(
-        xlabel="Time (s)", ylim=(low - 2 * margin, high + margin)
-    )  # the rise from 0 would flatten the rest
-    ax.set_ylabel(f"Score (of {min(maxima)})" if len(maxima) == 1 else "Score (% of the joins)")
+        shown += [*lower[round(_BAND_POINTS * _RISE_SHARE) :], *upper[round(_BAND_POINTS * _RISE_SHARE) :]]
+    if shown := [value for value in shown if not math.isnan(value)]:  # the first rise would flatten the rest
+        margin = max(0.08 * (max(shown) - min(shown)), 0.5)
+        ax.set_ylim(min(shown) - 2 * margin, max(shown) + margin)
+    scores = f"Score (of {min(maxima)})" if len(maxima) == 1 else "Score (% of the joins)"
+    ax.set(xlabel="Time (s)", ylabel="Cost" if has_costs else scores)
     for line, label in zip(lines, groups, strict=True):
         line.set_label(label)
     for text in ax.legend(lines, list(groups), loc="best").get_texts():

@@ -16,7 +16,8 @@ from typing import Any, NamedTuple, TypeVar
 from e2vlns.core.board import Board
 from e2vlns.core.checks import whole_number
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.puzzle import Puzzle, starting_board
+from e2vlns.core.puzzle import Puzzle
+from e2vlns.search.arrangement import Arrangement, ArrangementProblem, start_of
 from e2vlns.search.base import Search
 from e2vlns.search.executors import ExecutorLike, Pool, as_pool
 from e2vlns.search.pipeline import Pipeline
@@ -27,6 +28,7 @@ from e2vlns.solver.comparison import Comparison, Trial
 from e2vlns.solver.methods import Method, search_for
 
 Member = TypeVar("Member")
+Start = Puzzle | Board | ArrangementProblem | Arrangement
 
 _WARM_UP_SECONDS = 0.2
 _MOST_WARM_UPS = 4
@@ -49,8 +51,8 @@ class _Task(NamedTuple):
 
 
 def compare(
-    methods: Mapping[str, Method] | Iterable[Method],
-    puzzles: Puzzle | Board | Mapping[str, Puzzle | Board] | Iterable[Puzzle | Board],
+    methods: Mapping[str, Method | Search[Any]] | Iterable[Method | Search[Any]],
+    puzzles: Start | Mapping[str, Start] | Iterable[Start],
     stop: StopLike | None = None,
     seeds: Iterable[int] = range(10),
     executor: ExecutorLike | None = None,
@@ -65,7 +67,8 @@ def compare(
     Args:
         methods: `{name: method}`, or a list of methods, which then go by their own names. A method is a
             search, a function as in a `Pipeline`, or a name that `solve` knows, which runs on one thread.
-        puzzles: a puzzle or a board to start from, a list of them, or `{name: puzzle}`.
+        puzzles: a puzzle or a board to start from, a list of them, or `{name: puzzle}`. Placement
+            problems will do too, with their own searches, and their costs then stand for the scores.
         stop: the limit of each run, such as `MaxRuntime(10)`. Without one, each ends by its own rule.
         seeds: the whole numbers to seed the runs with.
         executor: a `concurrent.futures.Executor` or a Dask client, to make several runs at once. It is left
@@ -194,10 +197,13 @@ def _named_searches(methods: Any) -> dict[str, Search]:
 
 def _named_starts(puzzles: Any) -> dict[str, Board]:
     if isinstance(puzzles, Mapping):
-        return _by_name([(name, starting_board(puzzle)) for name, puzzle in puzzles.items()], "puzzle")
+        return _by_name([(name, start_of(puzzle)) for name, puzzle in puzzles.items()], "puzzle")
     is_many = isinstance(puzzles, Iterable) and not isinstance(puzzles, str)
-    starts = [starting_board(puzzle) for puzzle in (puzzles if is_many else [puzzles])]
-    names = ["{}×{}".format(*start.puzzle.shape) for start in starts]
+    starts = [start_of(puzzle) for puzzle in (puzzles if is_many else [puzzles])]
+    names = [
+        "{}×{}".format(*start.puzzle.shape) if isinstance(start, Board) else f"{start.placement.size} slots"
+        for start in starts
+    ]
     if len(set(names)) < len(names):
         names = [f"{name} #{index}" for index, name in enumerate(names)]
     return _by_name(list(zip(names, starts, strict=True)), "puzzle")

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from e2vlns.core.board import Board
 from e2vlns.core.checks import one_of
 from e2vlns.plotting.charts import plot_bands
 from e2vlns.search.result import Result
@@ -64,7 +65,7 @@ class Comparison:
 
         Returns:
             A DataFrame with a row for each run, and the columns `method`, `puzzle`, `seed`, `score`,
-            `max_score`, `placed`, `status`, `runtime` and `iterations`.
+            `max_score`, `placed`, `status`, `runtime` and `iterations`. Placement problems add `cost`.
         """
         import pandas
 
@@ -83,7 +84,9 @@ class Comparison:
         for *names, result in self.runs:
             scores = result.score, result.board.puzzle.max_score, result.board.placed
             rows.append((*names, *scores, str(result.status), result.runtime, result.iterations))
-        return pandas.DataFrame(rows, columns=columns)
+        frame = pandas.DataFrame(rows, columns=columns)
+        has_costs = any(not isinstance(run.result.board, Board) for run in self.runs)
+        return frame.assign(cost=-frame.score) if has_costs else frame
 
     def summary(self) -> Any:
         """The numbers of the summary table. It needs pandas.
@@ -168,8 +171,12 @@ def median_interval(values: Sequence[float]) -> tuple[float, float]:
 
 
 def _summarise(puzzle: str, method: str, results: list[Result]) -> _Summary:
-    scores = [result.score for result in results]
-    lower, median, upper = np.percentile(scores, [25, 50, 75]).tolist()
+    # A placement shows its cost, which is infinite if a slot is empty.
+    scores = [result.score if isinstance(result.board, Board) else 0 - result.score for result in results]
+    is_finite = math.inf not in scores
+    lower, median, upper = np.percentile(
+        scores, [25, 50, 75], method="linear" if is_finite else "higher"
+    ).tolist()
     return _Summary(
         puzzle,
         method,
@@ -181,7 +188,7 @@ def _summarise(puzzle: str, method: str, results: list[Result]) -> _Summary:
         min(scores),
         max(scores),
         statistics.fmean(scores),
-        statistics.stdev(scores) if len(scores) > 1 else math.nan,
+        statistics.stdev(scores) if len(scores) > 1 and is_finite else math.nan,
         sum(result.board.is_perfect for result in results),
         statistics.median(result.runtime for result in results),
     )
@@ -193,13 +200,13 @@ def _as_html(text: str) -> str:
 
 def _in_words(row: _Summary) -> list[str]:
     def span(low: float, high: float) -> str:
-        return "–" if math.isnan(low) else f"{low:g} to {high:g}"
+        return "–" if math.isnan(low) else f"{low:.8g} to {high:.8g}"
 
     return [
         row.puzzle,
         row.method,
         str(row.runs),
-        f"{row.median:g}",
+        f"{row.median:.8g}",
         span(row.median_low, row.median_high),
         span(row.lower_quartile, row.upper_quartile),
         span(row.min, row.max),
