@@ -119,14 +119,19 @@ class Ranking:
         beyond = sites.beyond[first:end]
         # The look-ahead sees the next cell, so that one needs no advance.
         pays = (beyond > np.arange(first, end)[:, None] + 1) & sites.faced[beyond].any(axis=2)
+        bonuses: dict[object, Floats] = {}
         shared: dict[object, tuple[int, float]] = {}
         merits = []
         for depth, known, pay in zip(range(first, end), closing, pays.tolist(), strict=True):
             if self._advances:
                 self._add_refund(depth)
-            kind = depth if any(pay) or self._user_bonus else (plan.lists[depth], *known)
+            if (usual := (plan.lists[depth], *known)) not in bonuses:
+                bonuses[usual] = self._bonus(depth, known)
+            kind = depth if any(pay) or self._user_bonus else usual
             if kind not in shared:
-                bonus = self._bonus(depth, known)
+                bonus = bonuses[usual]
+                if self._user_bonus:
+                    bonus = bonus + _checked_bonus(self._user_bonus, self._supply, int(plan.order[depth]))
                 for side in itertools.compress(range(4), pay):
                     advance = _suitability(self._supply, sites, sites.beyond[depth, side], side ^ 2, left)
                     self._advances[int(sites.opens[depth, side])] = advance
@@ -143,8 +148,6 @@ class Ranking:
         if depth < self.plan.exact_from:
             shares = np.where(known, 1 - _PAID_ON_OPENING, _PAID_ON_OPENING)
             bonus = bonus + self._piece_bonus + (self._join_costs * shares).sum(axis=1)
-        if self._user_bonus:
-            bonus = bonus + _checked_bonus(self._user_bonus, self._supply, int(self.plan.order[depth]))
         return bonus
 
     def _add_refund(self, depth: int) -> None:

@@ -26,7 +26,7 @@ _FEWEST_TETRAVEX_DIGITS = 6
 _MOST_PIECES_LACKING_A_HALF = 9  # on more pieces, both halves of every picture turn up
 
 
-class Style(NamedTuple):
+class ListStyle(NamedTuple):
     """What the look of a file suggests."""
 
     named_sides: str | None = None  # the order that its heading or a comment gives
@@ -35,7 +35,7 @@ class Style(NamedTuple):
     has_size_line: bool = False  # it starts with `width height`
 
 
-def build_puzzle(written: Written, reading: Reading, style: Style) -> Puzzle:
+def build_puzzle(written: Written, reading: Reading, style: ListStyle) -> Puzzle:
     """The puzzle of those pieces. Whatever `reading` leaves open is inferred and recorded there."""
     count = len(written.rows)
     if reading.shape is not None and math.prod(reading.shape) != count:
@@ -75,7 +75,7 @@ def _numbered(written: Written, pairs: Pairs, reading: Reading) -> tuple[Ints, d
     return np.array(numbers, dtype=np.int32)[written.indices], mates
 
 
-def _is_tetravex(written: Written, reading: Reading, style: Style) -> bool:
+def _is_tetravex(written: Written, reading: Reading, style: ListStyle) -> bool:
     """Whether the list is of single digits without a frame, and its look or a quick solve says so."""
     if not all(len(name) == 1 and name.isdigit() for name in written.names):
         return False
@@ -105,7 +105,7 @@ def _is_laid(puzzle: Puzzle) -> bool:
     return np.array_equal(edges[:, :-1, 1], edges[:, 1:, 3])
 
 
-def _best_frameless(written: Written, reading: Reading, style: Style) -> Puzzle:
+def _best_frameless(written: Written, reading: Reading, style: ListStyle) -> Puzzle:
     assert reading.shape is not None
     if stated := reading.sides or style.named_sides:
         orders = [stated]
@@ -168,7 +168,7 @@ def _say_not_halves(halves: Pairs, reason: str, reading: Reading) -> None:
     )
 
 
-def _say_no_frame(reading: Reading, style: Style) -> None:
+def _say_no_frame(reading: Reading, style: ListStyle) -> None:
     if reading.pairs:
         reading.notes.append("no colour makes a frame")
     elif reading.rotation:
@@ -183,7 +183,7 @@ def _say_no_frame(reading: Reading, style: Style) -> None:
         )
 
 
-def _best_framed(written: Written, reading: Reading, style: Style) -> Puzzle:
+def _best_framed(written: Written, reading: Reading, style: ListStyle) -> Puzzle:
     options = pairings([name for name in written.names if name != reading.border], reading.mates)
     halves = options[0]
     # A framed puzzle with many colours often just runs on from the small letters into the capitals.
@@ -197,7 +197,7 @@ def _best_framed(written: Written, reading: Reading, style: Style) -> Puzzle:
     return puzzle
 
 
-def _framed(written: Written, style: Style, pairs: Pairs, reading: Reading) -> Puzzle:
+def _framed(written: Written, style: ListStyle, pairs: Pairs, reading: Reading) -> Puzzle:
     border = str(reading.border)
     pieces, mates = _numbered(written, pairs, reading)
     enclosed = frames.enclosed_shape(written.shows(border))

@@ -14,7 +14,7 @@ from e2vlns.core.puzzle import Puzzle
 from e2vlns.io import native, placements
 from e2vlns.io.colors import read_colors
 from e2vlns.io.conventions import Convention, Placed, Proposal, best_board
-from e2vlns.io.inference import Style, build_puzzle
+from e2vlns.io.inference import ListStyle, build_puzzle
 from e2vlns.io.layouts import carry_board
 from e2vlns.io.native import field
 from e2vlns.io.piece_lists import with_hints
@@ -145,7 +145,7 @@ def _read_puzzle(document: dict[str, Any], reading: Reading) -> Puzzle:
     reading.format = "tetravex" if reading.format == "tetravex" else known
     if known:
         reading.sides = reading.sides or "NESW"
-    puzzle = build_puzzle(written, reading, Style())
+    puzzle = build_puzzle(written, reading, ListStyle())
     reading.format = reading.format or "pieces"
     fixed = []
     for index, hint in enumerate(hints):

@@ -25,7 +25,7 @@ from e2vlns.io import placements
 from e2vlns.io.colors import Written, read_colors
 from e2vlns.io.frames import enclosed_shape, has_frame, in_order, mirror_order
 from e2vlns.io.headers import apply_settings, read_size
-from e2vlns.io.inference import Style, build_puzzle
+from e2vlns.io.inference import ListStyle, build_puzzle
 from e2vlns.io.judge import best_reading, weigh_puzzle
 from e2vlns.io.layouts import Layout, board_of, carry_board, pieces_on
 from e2vlns.io.mates import pairings
@@ -74,7 +74,7 @@ def read_list(table: Table, reading: Reading) -> Puzzle | Board:
     return puzzle if reading.wants == "puzzle" else _as_laid(puzzle, has_shape, reading)
 
 
-def _build(written: Written, style: Style, reading: Reading) -> Puzzle:
+def _build(written: Written, style: ListStyle, reading: Reading) -> Puzzle:
     return build_puzzle(written, reading, style)
 
 
@@ -130,7 +130,7 @@ def read_editor_grid(table: Table, reading: Reading) -> Puzzle | Board:
         edges[is_empty] = EMPTY
     else:
         is_open, words = reading.border is None, [name for name in written.names if not is_integer(name)]
-        puzzle = build_puzzle(written, reading, Style())
+        puzzle = build_puzzle(written, reading, ListStyle())
         if is_open and not puzzle.framed and 0 < len(words) < len(written.names) and len(words[0]) > 1:
             row = next(row for row in rows if words[0] in row.cells)
             raise row.error(f"{shown(words[0])} stands among numbers, and no colour makes a frame")
@@ -167,7 +167,7 @@ def read_binary_csv(table: Table, reading: Reading) -> Puzzle:
     written = read_colors(rows)
     read_size(table, written, reading)
     reading.format, reading.sides = "dev-csv", reading.sides or "NESW"
-    puzzle = with_hints(build_puzzle(written, reading, Style()), hints)
+    puzzle = with_hints(build_puzzle(written, reading, ListStyle()), hints)
     reading.border = "1" * _BINARY_WORD
     return puzzle
 
@@ -274,13 +274,13 @@ def _piece_rows(table: Table, reading: Reading) -> list[Row]:
     return [numbered[number] for number in sorted(numbered)]
 
 
-def _style(table: Table, written: Written, packed: bool, reading: Reading) -> Style:
+def _style(table: Table, written: Written, packed: bool, reading: Reading) -> ListStyle:
     header_widths = [len(row.cells) for row in table.header]
     if reading.format == "inf6102":
         reading.sides = reading.sides or _INF6102_SIDES
     is_like_inf6102 = header_widths == [1] and table.header[0].integers()[0] ** 2 == len(written.rows)
     named = table.sides or next(filter(None, map(_sides_named, table.prose)), None)
-    return Style(
+    return ListStyle(
         named,
         _INF6102_SIDES if is_like_inf6102 and table.width == 4 else "NESW",
         packed,
