@@ -16,7 +16,7 @@ test-floors:
 	$(PYTHON) -m venv $(VENV)-floors
 	$(VENV)-floors/bin/python -m pip install --quiet --disable-pip-version-check hypothesis pytest scipy \
 		$(subst >=,==,$(shell $(PYTHON) -c '$(FLOORS)'))
-	NUMBA_CACHE_DIR=$(VENV)-floors/cache $(VENV)-floors/bin/python -m pytest -q tests/core tests/jit \
+	PYTHONPATH=$(CURDIR) NUMBA_CACHE_DIR=$(VENV)-floors/cache $(VENV)-floors/bin/python -m pytest -q tests/core tests/jit \
 		tests/beam/test_beam.py tests/exact/test_estimate.py tests/local/test_matching.py tests/search/test_proofs.py \
 		tests/cpsat/test_cp_model.py tests/placement/test_placement_problems.py
 
