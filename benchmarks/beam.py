@@ -142,7 +142,7 @@ def cluster(args):
     alone = compared(["auto"], puzzle, e2.MaxRuntime(1.6 * seconds), args.seeds).score.tolist()
     row(1, f"{1.6 * seconds:g} s", len(alone), mean_of(alone))
     for count, share in (64, 1), (1, 0.8):
-        stop = e2.MaxIterations(int(share * 256 * 4 * WIDTH))
+        stop = e2.MaxIterations(int(share * 256 * 2 * WIDTH))
         with ThreadPoolExecutor(count) as pool:
             options = {"stop": stop, "memory": 4e6, "executor": pool}
             scores = [score_of(e2.solve(puzzle, None, seed, **options)) for seed in args.seeds]

@@ -29,6 +29,7 @@ _WIDTH_WITHOUT_STOP = 10_000
 _SPEED_MARGIN = 2.0
 _PACINGS = 64  # in a pass
 _FEWEST_HOLES_TO_HUNT = 20
+_WIDEST_FIRST_PASS = 5000  # before a hunt that is shared or resumed, whose first boards take a while
 _PASSES_WORTH_A_HUNT = 8
 _PASSES_PER_WORKER = 3  # at least, in a hunt
 _MEAN_COST = (1 + LATE_COST) / 2
@@ -86,7 +87,7 @@ class Passes:
         if steps < _FEWEST_HOLES_TO_HUNT or not self._has_made_one or (self.width or math.inf) <= widest:
             return False
         if steps > FEW_HOLES and (run.pool or run.recall(f"beam {self._key}")):
-            return True
+            return width > _WIDEST_FIRST_PASS
         is_grown = self._has_filled_memory or (steps > FEW_HOLES and width > widest / _PASSES_WORTH_A_HUNT)
         return (
             is_grown and self._affordable(steps) + self._tally.states / steps > _PASSES_WORTH_A_HUNT * widest

@@ -77,9 +77,9 @@ def test_workers_that_join_late_are_used(client, short_tasks):
         nonlocal most_busy
         client.cluster.scale(2 if now.iterations else 1)
         most_busy = max(most_busy, sum(bool(worker.processing) for worker in workers_of(client)))
-        return most_busy == 2 and now.iterations > 100_000  # more than this machine's own first pass
+        return most_busy == 2 and now.iterations > 1_000_000  # more than this machine's first passes
 
-    result = e2.solve(HARD, PATIENCE, 1, stop=grow, executor=client)
+    result = e2.solve(HARD, PATIENCE, 1, stop=grow, memory=2e7, executor=client)
     assert_legal(result.board)
     assert (result.status, most_busy) == ("stopped", 2)
 
@@ -94,7 +94,7 @@ def test_a_killed_worker_loses_no_best_board(client, short_tasks, tmp_path):
         return bool(at_kill) and now.iterations > 2 * at_kill[0].iterations
 
     options = {"on_best": lambda now: announced.append(now.board), "checkpoint": tmp_path / "run.json"}
-    result = e2.solve(HARD, PATIENCE, 1, stop=kill_then_go_on, executor=client, **options)
+    result = e2.solve(HARD, PATIENCE, 1, stop=kill_then_go_on, memory=2e7, executor=client, **options)
     assert_legal(result.board)
     assert result.status == "stopped"
     assert result.board == announced[-1] == e2.load_board(tmp_path / "run.json")
