@@ -22,7 +22,7 @@ from e2vlns.search.crew import Crew
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations
 
-_LENIENT_SPAN = (0.77, 0.98)  # the shares of the holes between which a plain number of breaks is spread
+_LENIENT_SPAN = (0.77, 0.98)  # the shares of the holes between which a plain number of faults is spread
 _LENIENT_ATTEMPT = 1 << 24  # placements before the first restart
 _GLANCE = 1 << 20  # placements, so that a run that ends while the shortlist is drawn up has a board to show
 
@@ -38,7 +38,7 @@ class BacktrackingSearch(ExhaustiveSearch):
     Args:
         order: a name, the cells, or a function of the board. By default, the scan that `estimate` favours.
         breaks: makes `run` look for a high score and give a full board. For each number in it, one more
-            join may mismatch once that many pieces are on the board. A plain number of breaks is spread
+            join may mismatch once that many pieces are on the board. A plain number of faults is spread
             over the last part of the search. A piece mismatches on at most one side as it is placed.
         workers: the number of threads; None for one on each core.
 
