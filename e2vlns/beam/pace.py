@@ -9,7 +9,7 @@ _FIRST_WIDTH = 64
 _LEAST_WIDTH, _LEAST_STATES = 16, 4096  # of a pass, whichever is less
 _SECOND_WIDTH = 4000  # about where the states of a step cost as much as its preparation
 _STEP_COST = 3000  # of a step's preparation, in early states
-_MEMORY_OF_SPEED = 0.85  # per record
+_MEMORY_OF_SPEED = 0.93  # per record
 _TIME_USED = 0.985
 
 

@@ -27,7 +27,9 @@ from e2vlns.search.run import Run
 
 _WIDTH_WITHOUT_STOP = 10_000
 _SPEED_MARGIN = 2.0
-_PACINGS = 64  # in a pass
+_PACINGS = 64  # in a pass, and more near its end
+# More time is set aside for the last cells: they cost more, and running out there loses the pass.
+_RESERVE = (0.85, 1.0), (1.0, 3.5)
 _FEWEST_HOLES_TO_HUNT = 20
 _WIDEST_FIRST_PASS = 5000  # before a hunt that is shared or resumed, whose first boards take a while
 _PASSES_WORTH_A_HUNT = 8
@@ -115,6 +117,7 @@ class Passes:
         run, pace, plan, started = self.run, self._pace, ranking.plan, time.perf_counter()
         steps, shares = len(plan.steps), plan.steps["share"]
         costs = np.where(np.arange(steps) < plan.exact_from, 1, LATE_COST)
+        costs *= np.interp(np.arange(steps) / steps, *_RESERVE)
         states_left, work_left = (np.cumsum(each[::-1])[::-1] for each in (shares, shares * costs))
         # The speed is known only roughly beforehand. Memory that the pass does not need stays untouched.
         likely = self.width or min(width, _SPEED_MARGIN * self._affordable(steps))
@@ -126,7 +129,7 @@ class Passes:
             while not sweep.is_over and not run.stopped():
                 depth, expanded, began = sweep.depth, int(sweep.head["expanded"]), time.perf_counter()
                 affordable = pace.affordable(steps - depth, states_left[depth], work_left[depth])
-                until = min(depth + max(1, steps // _PACINGS), steps)
+                until = depth + max(1, min(steps // _PACINGS, (steps - depth) // 12))
                 sweep.advance(until, self.width or min(width, affordable), run.stopped)
                 states, seconds = int(sweep.head["expanded"]) - expanded, time.perf_counter() - began
                 pace.record(sweep.depth - depth, states, depth >= plan.exact_from, seconds)

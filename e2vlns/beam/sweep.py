@@ -21,7 +21,7 @@ HEADROOM = 1.25  # a step may keep this many times the width it aimed at
 _CHILDREN_PER_STATE = 1.4  # threads leave gaps
 _FEWEST_LINKS, _MOST_LINKS = 12, 48  # per state. The pruned ancestry takes about 7; more room saves pruning
 _LINK_BYTES = 6
-_QUICK_WIDTH, _QUICK_STATES = 32, 8192
+_QUICK_WIDTH, _QUICK_EFFORT = 8192, 2e6
 
 
 def max_capacity(plan: Plan, memory: float, links: float = _FEWEST_LINKS) -> int:
@@ -145,10 +145,10 @@ class Sweep:
         return True
 
     def finish_quickly(self) -> None:
-        """Places the remaining cells with a very narrow beam."""
+        """Places the remaining cells within moments: the more are left, the narrower the beam."""
         self.beam.cuts[:], self.head["is_exhaustive"] = np.nan, False
         steps = len(self._plan.steps)
-        self.advance(steps, max(1, min(_QUICK_WIDTH, _QUICK_STATES / (steps - self.depth))))
+        self.advance(steps, max(1, min(_QUICK_WIDTH, _QUICK_EFFORT / (steps - self.depth) ** 2)))
 
     def prefixes(self, first: int = 0) -> Prefixes:
         """The states from that one on."""
