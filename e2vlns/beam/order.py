@@ -1,11 +1,12 @@
 """The beam's own choice of fill order."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
 
-_TAIL_SHARE, _SHORTEST_TAIL = 0.32, 4  # the rows that are filled by columns
+_TAIL_SHARE, _SHORTEST_TAIL = 0.25, 4  # the rows that are filled by columns
 
 
 def default_order(board: Board, rng: np.random.Generator) -> Ints:
@@ -14,26 +15,36 @@ def default_order(board: Board, rng: np.random.Generator) -> Ints:
     Of the eight ways to turn and flip that, it takes one that meets its joins earliest, while there are
     still pieces to choose from. So it runs along the short side and starts near placed pieces.
     """
-    empty = board.placement == EMPTY
-    rows, cols = np.nonzero(empty)
-    box = np.arange(empty.size).reshape(empty.shape)[rows.min() : rows.max() + 1, cols.min() : cols.max() + 1]
+    empty, neighbors = board.placement.ravel() == EMPTY, board.puzzle.tables.neighbors
+    is_clue = ~empty & (empty[neighbors] & (neighbors != OUTSIDE)).all(axis=1)
+    rows, cols = np.nonzero(board.placement == EMPTY)
+    box = np.arange(empty.size).reshape(board.puzzle.shape)[
+        rows.min() : rows.max() + 1, cols.min() : cols.max() + 1
+    ]
     orders: list[Ints] = []
     for grid in (box, box.T):
-        pattern = _pattern(len(grid), len(grid.T))
         for flipped in (grid, grid[::-1], grid[:, ::-1], grid[::-1, ::-1]):
-            order = flipped.ravel()[pattern]
-            orders.append(order[empty.ravel()[order]].astype(np.int32))
+            order = flipped.ravel()[_pattern(is_clue[flipped])]
+            orders.append(order[empty[order]].astype(np.int32))
     lateness = np.array([_lateness(board, order) for order in orders])
     return orders[int(rng.choice(np.flatnonzero(lateness == lateness.min())))]
 
 
-def _pattern(rows: int, cols: int) -> Ints:
-    tail = min(rows, cols, max(_SHORTEST_TAIL, round(_TAIL_SHARE * min(rows, cols))))
+def _pattern(is_clue: NDArray[np.bool_]) -> Ints:
+    """The order of a box's cells. A clue is a placed piece with holes all round it."""
+    rows, cols = is_clue.shape
+    tail = max(_SHORTEST_TAIL, round(_TAIL_SHARE * min(rows, cols)))
+    # A clue in the last rows brings the faults on sooner, and columns spread them out.
+    tail = min(tail + int(is_clue[-tail:].any()), rows, cols)
+    # Among the very last cells it would force several, so the columns from the far edge to it go earlier.
+    far_clues = np.flatnonzero(is_clue[-tail:, ::-1][:, :tail].any(axis=0))
+    end = cols - int(far_clues.max(initial=-1) + 1) * (cols >= 3 * tail)
+
     row, col = np.divmod(np.arange(rows * cols), cols)
-    down, across = row - (rows - tail), col - (cols - tail)
-    part = np.where(down < 0, 0, np.where(across < 0, 1, 2))
-    line = np.choose(part, [row, col, np.minimum(down, across)])
-    return np.lexsort((col, row, line, part)).astype(np.int32)
+    down, across = row - (rows - tail), col - (end - tail)
+    parts = [down < 0, col < min(tail, end - tail), col >= end, across < 0, across >= 0]
+    lines = [row, col, -col, col, np.minimum(2 * down + 1, 2 * across)]
+    return np.lexsort((col, row, np.select(parts, lines), np.argmax(parts, axis=0))).astype(np.int32)
 
 
 def _lateness(board: Board, order: Ints) -> int:
