@@ -13,7 +13,7 @@ import numpy as np
 from e2vlns.beam import kernels
 from e2vlns.beam.hunt import Hunt
 from e2vlns.beam.order import default_order
-from e2vlns.beam.pace import LATE_COST, Pace
+from e2vlns.beam.pace import MEAN_COST, Pace, state_costs
 from e2vlns.beam.ranking import FEW_HOLES, Bonus, Ranking
 from e2vlns.beam.supply import Supply
 from e2vlns.beam.sweep import HEADROOM, Sweep, max_capacity
@@ -28,13 +28,12 @@ from e2vlns.search.run import Run
 _WIDTH_WITHOUT_STOP = 10_000
 _SPEED_MARGIN = 2.0
 _PACINGS = 64  # in a pass, and more near its end
-# More time is set aside for the last cells: they cost more, and running out there loses the pass.
-_RESERVE = (0.85, 1.0), (1.0, 3.5)
+# More time is set aside for the last cells, since running out there loses the pass.
+_RESERVE = (0.85, 1.0), (1.0, 1.3)
 _FEWEST_HOLES_TO_HUNT = 20
 _WIDEST_FIRST_PASS = 5000  # before a hunt that is shared or resumed, whose first boards take a while
 _PASSES_WORTH_A_HUNT = 8
 _PASSES_PER_WORKER = 3  # at least, in a hunt
-_MEAN_COST = (1 + LATE_COST) / 2
 
 
 @dataclass
@@ -96,14 +95,14 @@ class Passes:
         )
 
     def _affordable(self, steps: int) -> float:
-        by_time = self.threads.count * self._pace.affordable(steps, steps, _MEAN_COST * steps)
+        by_time = self.threads.count * self._pace.affordable(steps, steps, MEAN_COST * steps)
         return min(by_time, self.run.iterations_left() / steps)
 
     def _hunt(self, ranking: Ranking) -> None:
         run, base, key = self.run, ranking.plan.supply.board, f"beam {self._key}"
         with hired_crew(self.threads.count, run.pool, long_tasks=True) as crew:
             steps = len(ranking.plan.steps)
-            by_time = self._pace.affordable(steps, 1, _MEAN_COST * steps)
+            by_time = self._pace.affordable(steps, 1, MEAN_COST * steps)
             most_width = max(min(by_time, run.iterations_left() / steps / crew.size) / _PASSES_PER_WORKER, 16)
             can_be_saved = self.bonus is None and not callable(self.order)
             saved = run.recall(key) if can_be_saved else None
@@ -116,9 +115,8 @@ class Passes:
     def _make_pass(self, ranking: Ranking, width: float, max_faults: int) -> bool:
         run, pace, plan, started = self.run, self._pace, ranking.plan, time.perf_counter()
         steps, shares = len(plan.steps), plan.steps["share"]
-        costs = np.where(np.arange(steps) < plan.exact_from, 1, LATE_COST)
-        costs *= np.interp(np.arange(steps) / steps, *_RESERVE)
-        states_left, work_left = (np.cumsum(each[::-1])[::-1] for each in (shares, shares * costs))
+        costs, reserve = state_costs(plan), np.interp(np.arange(steps) / steps, *_RESERVE)
+        states_left, work_left = (np.cumsum(each[::-1])[::-1] for each in (shares, shares * costs * reserve))
         # The speed is known only roughly beforehand. Memory that the pass does not need stays untouched.
         likely = self.width or min(width, _SPEED_MARGIN * self._affordable(steps))
         capacity = int(min(HEADROOM * likely * shares.max() + 16, most := max_capacity(plan, self.memory)))
@@ -132,7 +130,7 @@ class Passes:
                 until = depth + max(1, min(steps // _PACINGS, (steps - depth) // 12))
                 sweep.advance(until, self.width or min(width, affordable), run.stopped)
                 states, seconds = int(sweep.head["expanded"]) - expanded, time.perf_counter() - began
-                pace.record(sweep.depth - depth, states, depth >= plan.exact_from, seconds)
+                pace.record(sweep.depth - depth, states, costs[depth:until].mean(), seconds)
         except KeyboardInterrupt:
             with contextlib.suppress(KeyboardInterrupt):
                 self._conclude(sweep, plan.supply.board, started)
