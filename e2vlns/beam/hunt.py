@@ -32,7 +32,6 @@ from e2vlns.search.stored import array_from_text, array_to_text
 
 _CAPACITY_OF_ALL, _LEAST_CAPACITY = 1 << 22, 1 << 16  # many workers send their waiting states in small lots
 _WIDTH_SHARE = 0.5  # of the capacity
-_CUT_SHARE = 1.0
 _PILOT_WIDTH = 2000
 _BEAM_MEMORY_SHARE = 0.6  # the rest is for the states that wait
 _MOST_SAVED_STATES = 1 << 19  # about 10 MB in a checkpoint
@@ -134,7 +133,7 @@ class Hunt:
         longest = _STATES_PER_SECOND * max(_LONGEST_SECONDS, _SECONDS_PER_WORKER * crew.size)
         effort = max(width * steps, min(_TASK_SHARE * self._total_width * steps / _most_tasks(crew), longest))
 
-        cuts = self._key_counts.cuts(_CUT_SHARE * self._total_width * self._plan.steps["share"])
+        cuts = self._key_counts.cuts(self._total_width * self._plan.steps["share"])
         self._key_counts = self._key_counts.centered_on(cuts)
         # The deepest go first, which keeps the waiting states few.
         share = -(-len(self._waiting) // (_most_tasks(crew) - len(self._running)))

@@ -18,8 +18,9 @@ from e2vlns.core.geometry import Ints
 Numbers = NDArray[np.int64]
 
 _NO_SIDE = 4
+_CORNER_RIMS = 0b0011, 0b0110, 0b1100, 0b1001
 _MOST_BYTES_TO_LOOK_AHEAD = 1 << 19  # in one table: past the second-level cache it costs more than it gains
-_MOST_BYTES_IN_ALL = 1 << 25
+_MOST_BYTES_PER_GLANCE = 1 << 24
 
 
 class Plan:
@@ -55,16 +56,16 @@ class Plan:
         self.steps = np.zeros(len(order), kernels.records.STEP)
         self._is_exact = np.arange(len(order)) >= self.exact_from
         self.steps["size"] = np.where(self._is_exact, self.exact_size, self.rough_size)
-        keys = self._add_known_sides()
+        self._add_known_sides()
         self._add_writes()
-        self._add_lookahead(keys)
+        self._add_lookahead()
 
     def root(self) -> NDArray[np.uint8]:
         offered = np.packbits(self.supply.is_first_twin, bitorder="little")
         return np.pad(offered, (0, self.exact_size - len(offered)))
 
-    def _add_known_sides(self) -> Numbers:
-        """Gives the two sides of each step by whose colours its tiles are looked up."""
+    def _add_known_sides(self) -> None:
+        """A step's tiles are looked up by the colours of its first two known sides."""
         sites, steps, colors = self.sites, self.steps, self.supply.colors
         closing, facing = sites.closes != NO_SLOT, sites.faced > 0
         sides = np.argsort(-2 * closing - facing, axis=1, kind="stable")
@@ -77,9 +78,8 @@ class Plan:
         steps["kind"] = _kinds(sites.rims, closing.sum(axis=1), facing.sum(axis=1), self._is_exact)[1]
 
         keys = np.where(np.arange(2) < steps["known_count"][:, None], sides[:, :2], _NO_SIDE)
-        self.lists, tables = self._share(("starts", "listed"), self._lists, sites.rims, *keys.T)
+        self.lists, tables = self._share(steps, ("starts", "listed"), self._lists, sites.rims, *keys.T)
         self.listed = [listed for _, listed in tables]
-        return keys
 
     def _terms(self, places: Numbers) -> Numbers:
         """Per step, two (byte, factor) terms that make a row from the colours at those places."""
@@ -95,43 +95,72 @@ class Plan:
         columns = np.where(np.arange(4) < count[:, None], columns, columns[:, :1])
         places = self.bit_bytes + np.take_along_axis(slots, columns, axis=1)
         self.steps["writes"] = np.stack([places, 8 * columns.clip(0, _NO_SIDE)], axis=2)
-        self._share(("gain_offsets", "code_steps"), self._code_tables, self._is_exact, *(opens != NO_SLOT).T)
+        self._share(
+            self.steps,
+            ("gain_offsets", "code_steps"),
+            self._code_tables,
+            self._is_exact,
+            *(opens != NO_SLOT).T,
+        )
 
-    def _add_lookahead(self, keys: Numbers) -> None:
-        """Counts the pieces that fit the next cell: in the exact ranking, and beside a placed piece."""
+    def _add_lookahead(self) -> None:
+        """The exact ranking looks at the next cell and at a nook; the rough one at a hard next cell.
+
+        A nook is a later cell that has two filled neighbours already, such as the top of the next column.
+        """
         sites, steps = self.sites, np.arange(len(self.steps))
-        table_bytes = 8 * self.fit_words * self.supply.colors**2
-        if table_bytes > _MOST_BYTES_TO_LOOK_AHEAD:
+        if self._fits_bytes > _MOST_BYTES_TO_LOOK_AHEAD:
             return
         following = (steps + 1) % len(steps)
-        slots = np.take_along_axis(np.pad(sites.closes, ((0, 0), (0, 1)), constant_values=-1), keys, 1)[
-            following
-        ]
-        sides = np.where(slots == NO_SLOT, _NO_SIDE, keys[following])
-        is_fed = (sides != _NO_SIDE) & (
-            np.take_along_axis(sites.beyond[following], sides % 4, 1) == steps[:, None]
-        )
-        self.steps["fit_terms"] = self._terms(
-            np.where(is_fed | (slots == NO_SLOT), -1, self.bit_bytes + slots)
-        )
-        fed = np.where(is_fed, sides ^ 2, _NO_SIDE)
-        self._share(("fit_rows",), lambda *pair: [self._pairs(*pair).astype(np.uint16)], *fed.T)
+        is_hard = sites.faced.any(axis=1) | np.isin(sites.rims, _CORNER_RIMS)
+        self._add_glance("near", following, (self._is_exact | is_hard[following]) & (following > 0))
 
-        is_used = (self._is_exact | sites.faced[following].any(axis=1)) & (following > 0)
-        facts = sites.rims[following], *sides.T, *sites.faced[following].T
+        second_neighbors = np.sort(np.where(sites.closes == NO_SLOT, len(steps), sites.beyond), axis=1)[:, 1]
+        nooks = np.zeros_like(steps)
+        for nook in np.flatnonzero(second_neighbors < steps - 1)[::-1]:
+            nooks[second_neighbors[nook] : nook - 1] = nook
+        self._add_glance("far", nooks, self._is_exact & (nooks > 0) & (self.steps["near"]["fits"] != 0))
+        self.steps["kind"] = _kinds(self.steps["kind"], self.steps["far"]["fits"] != 0)[1]
+
+    def _add_glance(self, name: str, later: Numbers, is_used: NDArray[np.bool_]) -> None:
+        """Has each step count the pieces that fit a later step's cell, by two filled neighbours."""
+        sites, glances, steps = self.sites, self.steps[name], np.arange(len(later))[:, None]
+        is_filled = (sites.beyond[later] >= 0) & (sites.beyond[later] <= steps)
+        sides = np.argsort(~is_filled, axis=1, kind="stable")[:, :2]
+        is_known, filled_at, slots = (
+            np.take_along_axis(each, sides, axis=1)
+            for each in (is_filled, sites.beyond[later], sites.closes[later])
+        )
+        is_fed = filled_at == steps
+        glances["terms"] = self._terms(np.where(is_known & ~is_fed, self.bit_bytes + slots, -1))
+        fed = np.where(is_fed, sides ^ 2, _NO_SIDE)
+        self._share(glances, ("rows",), lambda *pair: [self._pairs(*pair).astype(np.uint16)], *fed.T)
+        glances["rows"] *= is_fed.any(axis=1) | (name == "near")
+
+        facts = sites.rims[later], *np.where(is_known, sides, _NO_SIDE).T, *sites.faced[later].T
         first_uses, kinds = _kinds(is_used, *facts)
-        is_used &= first_uses.argsort()[::-1].argsort()[kinds] < _MOST_BYTES_IN_ALL // table_bytes
-        self._share(("fits",), self._fits, is_used, *(fact * is_used for fact in facts))
+        is_used = is_used & (
+            first_uses.argsort()[::-1].argsort()[kinds] < _MOST_BYTES_PER_GLANCE // self._fits_bytes
+        )
+        self._share(glances, ("fits",), self._fits, is_used, *(fact * is_used for fact in facts))
+
+    @property
+    def _fits_bytes(self) -> int:
+        return 8 * self.fit_words * self.supply.colors**2
 
     def _share(
-        self, fields: tuple[str, ...], make: Callable[..., list[Any]], *facts: NDArray[Any]
+        self,
+        records: NDArray[Any],
+        fields: tuple[str, ...],
+        make: Callable[..., list[Any]],
+        *facts: NDArray[Any],
     ) -> tuple[Numbers, list[list[Any]]]:
         """Makes tables once for steps with the same facts. Gives each step's kind, and each kind's tables."""
         examples, kinds = _kinds(*facts)
         tables = [make(*(int(fact[step]) for fact in facts)) for step in examples]
         self._tables += tables
         for column, field in enumerate(fields):
-            self.steps[field] = np.array([each[column].ctypes.data if each else 0 for each in tables])[kinds]
+            records[field] = np.array([each[column].ctypes.data if each else 0 for each in tables])[kinds]
         return kinds, tables
 
     def _pairs(self, first: int, second: int) -> Numbers:

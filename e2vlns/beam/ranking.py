@@ -1,7 +1,7 @@
 """Which states the beam keeps.
 
 A state is worth the log of its expected number of completions, less a price for each fault. Late in a
-pass that is the pairing term, exact for each state, with a look at the next cell. Early on, states differ
+pass that is the pairing term, exact for each state, with a look at two later cells. Early on, states differ
 so little in their colours that one bonus per tile serves them all, at half the cost.
 
 The constants were fitted on 16×16 puzzles. Those that change do so with `progress`.
@@ -34,22 +34,24 @@ _EXACT_FROM = 0.58
 _HARDEST_BRANCHING = 2.7  # tiles that fit a cell of an empty board, if about one solution is expected
 
 # (progress, value) curves.
-_PRICE = (0.3, 0.57, 0.58, 0.66, 1.0), (12.0, 8.5, 4.5, 4.3, 3.6)
+_PRICE = (0.3, 0.57, 0.58, 0.66, 1.0), (12.0, 8.5, 4.5, 4.3, 3.8)
 _TARGET_SCALE = (0.35, 0.7), (1.0, 0.0)
 _UNPAIRED = (0.65, 1.0), (0.46, 0.58)
-_LOOKAHEAD = (0.65, 1.0), (0.67, 1.23)
+_LOOKAHEAD = (0.65, 1.0), (0.62, 1.23)
 _NO_CANDIDATE = (0.65, 1.0), (0.1, 0.2)
-_REACH = (0.57, 0.58), (2.0, 3.0)
-_WIDTH = (0.3, 0.57, 0.58, 0.8, 0.92, 1.0), (0.45, 1.4, 0.9, 1.1, 1.0, 0.1)
+_REACH = (0.57, 0.58), (2.0, 4.0)
+_WIDTH = (0.3, 0.57, 0.58, 0.8, 0.92, 0.97, 1.0), (0.4, 1.4, 0.9, 1.1, 1.1, 0.4, 0.05)
 
 _PAIRING_WEIGHT = 0.92
 _TARGET_PIECE, _TARGET_SIDE, _RAREST_SIDE = 0.55, 0.05, 0.15
-_PAID_ON_OPENING = 0.15  # the share of a join's cost that the rough ranking charges when it opens
-_CLUE_WEIGHT, _CLUE_FLOOR, _CLUE_LOOKAHEAD = 0.7, 0.3, 0.6
+_PAID_ON_OPENING = 0.25  # the share of a join's cost that the rough ranking charges when it opens
+_CLUE_WEIGHT, _CLUE_FLOOR, _CLUE_LOOKAHEAD = 0.7, 0.3, 0.8
+_NOOK_WEIGHT, _NOOK_FLOOR = 0.95, 0.15
 _NOISE = 0.03
-_LIKELY_DEVIATIONS = 1.5  # above the merit of the average tile
+_MERIT_DEVIATIONS = 1.5  # above the merit of the average tile
 _MOST_BONUS = 1_000_000
 _REFRESH_ROUGH, _REFRESH_EXACT = 1 / 48, 1 / 20  # of the board, between updates of the tables
+_SWELL_PER_END, _SWELL_ENDS, _SWELL_STEPS = 0.45, (-3, 1.5), 5
 _DUPLICATES_FROM = 0.75
 _STEPS_PER_DUPLICATE_CHECK = 8  # before that
 
@@ -73,7 +75,7 @@ class Ranking:
         self.ready, self.seed = 0, seed
         self.leftovers: list[Floats] = []
         self._supply, self._rng, self._user_bonus = supply, np.random.default_rng(seed), bonus
-        widths = np.interp(progress, *_WIDTH)
+        widths = np.interp(progress, *_WIDTH) * (_swell(plan.sites) if len(order) > FEW_HOLES else 1)
         plan.steps["share"], plan.steps["price"] = widths / widths.mean(), np.interp(progress, *_PRICE)
         plan.steps["reach"] = np.interp(progress, *_REACH) if len(order) > FEW_HOLES else np.inf
         is_due = np.arange(len(order)) % _STEPS_PER_DUPLICATE_CHECK == 0
@@ -100,15 +102,17 @@ class Ranking:
         if is_exact:
             candidates = np.arange(len(left) + 1) + self._along(_NO_CANDIDATE, first)
             worth = self._along(_LOOKAHEAD, first) * np.log(candidates)
+            far_worth = _NOOK_WEIGHT * self._along(_LOOKAHEAD, first) * np.log(candidates + _NOOK_FLOOR)
+            steps["far"]["worth"] = self._address(far_worth)
             steps["gains"], steps["most_unlisted"] = self._address(gains_of(self.terms(first))), np.inf
             steps["closing_gains"] = steps["gains"] + 4 * CLOSE * plan.codes.count
         else:
             self._refresh_rough(first, left)
             worth = _CLUE_LOOKAHEAD * np.log(np.minimum(np.arange(len(left) + 1), 3) + 0.1)
-            steps["most_unlisted"] = worth.max() * (steps["fits"] != 0)
-        steps["worth"] = self._address(worth)
+            steps["most_unlisted"] = worth.max() * (steps["near"]["fits"] != 0)
+        steps["near"]["worth"] = self._address(worth)
         self._add_merits(first, end, left)
-        steps["likely_gain"][(steps["gains"] != 0) | (steps["fits"] != 0)] = np.nan
+        steps["likely_gain"][(steps["gains"] != 0) | (steps["near"]["fits"] != 0)] = np.nan
         self.leftovers.append(left)
         self.ready = end
 
@@ -181,9 +185,26 @@ class Ranking:
         self._piece_bonus += _RAREST_SIDE * rarity[sides].max(axis=1).repeat(4)
 
 
+def _swell(sites: Sites) -> Floats:
+    """A factor for each step's width, which follows the frontier's length about its trend.
+
+    Cells that open more joins than they close give many children that no ranking can tell apart, so the
+    beam needs room after them. Just before them it needs little, since they will fill it again.
+    """
+    closed = (sites.closes != NO_SLOT) | (sites.faced > 0)
+    ends = np.cumsum((sites.opens != NO_SLOT).sum(axis=1) - closed.sum(axis=1))
+    ends[:-1] = np.minimum(ends[:-1], ends[1:])  # the look-ahead feels a closing one step early
+    bell = np.exp(-0.5 * np.linspace(-3, 3, 6 * _SWELL_STEPS + 1) ** 2)
+    trend = np.convolve(
+        np.pad(ends, len(bell) // 2, "reflect", reflect_type="odd"), bell / bell.sum(), "valid"
+    )
+    swell: Floats = np.exp(_SWELL_PER_END * (ends - trend).clip(*_SWELL_ENDS))
+    return swell
+
+
 def _likely(merits: Floats) -> float:
     """The most that a tile is taken to add, when judging whether one with a fault could make the cut."""
-    return float(min(merits.max(), merits.mean() + _LIKELY_DEVIATIONS * merits.std()))
+    return float(min(merits.max(), merits.mean() + _MERIT_DEVIATIONS * merits.std()))
 
 
 def _checked_bonus(bonus: Bonus, supply: Supply, index: int) -> NDArray[np.float32]:

@@ -226,6 +226,7 @@ def _new_scratch(tiles: int) -> kernels.records.Scratch:
     states, children = records.BLOCK + jit.intrinsics.LANES, records.BLOCK * tiles + jit.intrinsics.LANES
     return records.Scratch(
         values=np.empty(states, np.float32),
+        outlooks=np.empty(states, np.float32),
         parents=np.empty(states, np.uint32),
         tiles=np.empty(states, np.uint32),
         words=np.empty(children, np.uint32),

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from support import assert_legal, best_completion, boards, puzzles, shuffled
 
 import e2vlns as e2
+from e2vlns.beam import kernels
 from e2vlns.beam.order import default_order
 from e2vlns.beam.pairing import log_pairings
 from e2vlns.beam.prefixes import Prefixes
@@ -85,6 +86,49 @@ def test_codes_and_faults_kept_step_by_step_equal_a_recount_and_a_replay(board, 
     assert not codes.any()  # with the last tile placed, no side and no open end is left
 
 
+def pieces_that_fit(board, cell, neighbors, offered):
+    """How many of those pieces fit the frame and the tiles on those sides of the cell, in some turn."""
+    puzzle, (row, col) = board.puzzle, cell
+    around = [(row - 1, col), (row, col + 1), (row + 1, col), (row, col - 1)]
+    is_outside = [not (0 <= r < puzzle.shape[0] and 0 <= c < puzzle.shape[1]) for r, c in around]
+
+    def colors(tile):
+        return np.roll(puzzle.pieces[tile // 4], tile % 4)
+
+    def fits(tile):
+        return ((colors(tile) == 0) == is_outside).all() and all(
+            colors(tile)[side] == colors(board.placement[around[side]])[side ^ 2] for side in neighbors
+        )
+
+    return sum(any(map(fits, range(4 * piece, 4 * piece + 4))) for piece in offered)
+
+
+def test_the_look_ahead_equals_a_count_on_the_board():
+    board, north_and_west = e2.generate(9, seed=2).empty_board(), (0, 3)
+    order = np.arange(81, dtype=np.int32).reshape(9, 9)
+    order = np.append(order[:5], order[5:].T)
+    sweep = new_sweep(board, order)
+    steps, scratch, records = sweep._plan.steps, sweep.scratches[0], kernels.records
+    worths = np.arange(82, dtype=np.float32), 100 * np.arange(82, dtype=np.float32)
+    # From the top of a column, whose tile touches both cells, and from the cell below it.
+    for depth, next_cell, nook in (53, (6, 2), (5, 3)), (54, (7, 2), (5, 3)), (58, (7, 3), (5, 4)):
+        sweep.advance(depth, 20)
+        if sweep._ranking.ready == depth:
+            sweep._ranking.extend(np.ones(81), keep_earlier=True)
+        parents = list(sweep.boards(np.arange(len(sweep.faults()))))
+        steps["near"]["worth"][depth], steps["far"]["worth"][depth] = (each.ctypes.data for each in worths)
+        sweep.head["likely_gain"] = np.inf
+        found = kernels.expand.expand_block(sweep.beam, scratch, 0, 2, 0, 1, np.float32(-np.inf), 1)
+        assert found > 20
+        for word, value, key in zip(scratch.words[:found], scratch.child_values, scratch.keys, strict=False):
+            placement = parents[word >> records.SLOT_SHIFT].placement.flatten()
+            offered = set(range(81)) - set(placement // 4)
+            placement[order[depth]] = word & records.TILE_MASK
+            child = e2.Board(board.puzzle, placement)
+            near, far = (pieces_that_fit(child, cell, north_and_west, offered) for cell in (next_cell, nook))
+            assert round(key - value) == near + 100 * far
+
+
 def test_the_pairing_table_equals_the_sum_over_all_pairings():
     def by_formula(sides, ends, unpaired):
         return sum(
@@ -128,6 +172,24 @@ def test_the_order_meets_a_fixed_piece_early():
         board = solved.puzzle.with_fixed({cell: divmod(solved.placement[cell], 4)}).empty_board()
         first = divmod(int(default_order(board, np.random.default_rng(1))[0]), 14)
         assert math.dist(first, cell) < 2
+
+
+def test_the_order_leaves_no_clue_among_the_last_cells():
+    solved, clues = e2.generate_solved(16, seed=1), [(2, 2), (2, 13), (13, 2), (13, 13)]
+    board = solved.puzzle.with_fixed(
+        {cell: divmod(solved.placement[cell], 4) for cell in clues}
+    ).empty_board()
+    for seed in range(4):
+        last = [divmod(int(cell), 16) for cell in default_order(board, np.random.default_rng(seed))[-5:]]
+        assert sum(math.dist(cell, clue) == 1 for cell in last for clue in clues) <= 1
+
+
+def test_the_beam_is_widest_after_a_column_of_edge_pieces():
+    order = np.arange(256, dtype=np.int32).reshape(16, 16)
+    shares = new_sweep(e2.generate(seed=1).empty_board(), np.append(order[:12], order[12:].T))._plan.steps[
+        "share"
+    ]
+    assert shares[195] > 2 * shares[190] and shares.mean() == pytest.approx(1)
 
 
 def test_a_region_is_rebuilt_and_the_rest_kept():

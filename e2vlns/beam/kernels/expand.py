@@ -158,9 +158,12 @@ def _gather_rest(
 
 
 @helper
-def _check_other_sides(beam: Beam, step: Record, scratch: Scratch, first: int, count: int) -> None:
-    """Adds the faults on a third and a fourth known side, and rules out a child with too many."""
+def _check_other_sides(
+    beam: Beam, step: Record, scratch: Scratch, first: int, count: int, cut: float
+) -> None:
+    """Adds the faults on a third and a fourth known side, and rules out a child that cannot afford them."""
     head, words, values = beam.head[0], pointer(scratch.words), pointer(scratch.child_values)
+    least = cut - head.likely_gain if step.gains else -np.inf
     for at in range(count):
         index = first + (signed(words[at]) >> SLOT_SHIFT)
         state = state_at(beam, 1 - head.side, step.size, index)
@@ -170,7 +173,9 @@ def _check_other_sides(beam: Beam, step: Record, scratch: Scratch, first: int, c
             faults += known_color(step, row, state) != look >> step.known[row, 0] & 255
         words[at] += faults << FAULT_SHIFT
         total = pointer(beam.faults[1 - head.side])[index] + (words[at] >> FAULT_SHIFT & 7)
-        values[at] = values[at] - step.price * np.float32(faults) if total <= head.max_faults else np.nan
+        value = values[at] - step.price * np.float32(faults)
+        is_hopeless = total > head.max_faults or (words[at] >> FAULT_SHIFT & 7 > 0 and value < least)
+        values[at] = np.nan if is_hopeless else value
 
 
 @helper
@@ -191,33 +196,55 @@ def _pair_up(beam: Beam, step: Record, scratch: Scratch, block: Pointer, count: 
 
 
 @helper
-def _look_ahead(beam: Beam, step: Record, scratch: Scratch, block: Pointer, states: int, count: int) -> None:
-    """Adds to each child's key the worth of the pieces that would fit the next cell."""
-    words, values, keys = pointer(scratch.words), pointer(scratch.child_values), pointer(scratch.keys)
-    rows, size, worth = pointer(scratch.parents), step.size, at_address(step.worth, np.float32)
-    all_fits, fit_rows = at_address(step.fits, np.uint8), at_address(step.fit_rows, np.uint16)
-    row_bytes, terms = 8 * beam.head[0].fit_words, step.fit_terms
-    byte_a, factor_a, byte_b, factor_b = terms[0], terms[1], terms[2], terms[3]
-    for slot in range(states):
+def _fitting(offered: Pointer, all_fits: Pointer, row: int, row_bytes: int) -> int:
+    fits = view(all_fits, row * row_bytes, np.uint8)
+    fitting, offset = common_bits(offered, fits), LINE
+    while offset < row_bytes:
         short_loop()
-        rows[slot] = block[slot * size + byte_a] * factor_a + block[slot * size + byte_b] * factor_b
-    for at in range(count):
-        short_loop()
-        word = signed(words[at])
-        offered = view(block, (word >> SLOT_SHIFT) * size, np.uint8)
-        fits = view(
-            all_fits, (signed(rows[word >> SLOT_SHIFT]) + fit_rows[word & TILE_MASK]) * row_bytes, np.uint8
-        )
-        fitting, offset = common_bits(offered, fits), LINE
-        while offset < row_bytes:
-            short_loop()
-            fitting += common_bits(view(offered, offset, np.uint8), view(fits, offset, np.uint8))
-            offset += LINE
-        keys[at] = values[at] + worth[fitting]
+        fitting += common_bits(view(offered, offset, np.uint8), view(fits, offset, np.uint8))
+        offset += LINE
+    return signed(fitting)
 
 
 @helper
-def _keep(scratch: Scratch, keys: Pointer, count: int, cut: float) -> int:
+def _look_ahead(beam: Beam, step: Record, scratch: Scratch, block: Pointer, states: int, count: int) -> None:
+    """Makes each child's key: its value, and the worth of the pieces that would fit the cells looked at."""
+    words, keys, earlier = pointer(scratch.words), pointer(scratch.keys), pointer(scratch.child_values)
+    rows, outlooks, size = pointer(scratch.parents), pointer(scratch.outlooks), step.size
+    row_bytes = 8 * beam.head[0].fit_words
+    for slot in range(states):
+        outlooks[slot] = 0
+    for is_near in range(0 if step.far.fits else 1, 2):
+        glance = step.near if is_near else step.far
+        fits, worth = at_address(glance.fits, np.uint8), at_address(glance.worth, np.float32)
+        byte_a, factor_a, byte_b, factor_b = (
+            glance.terms[0],
+            glance.terms[1],
+            glance.terms[2],
+            glance.terms[3],
+        )
+        for slot in range(states):
+            short_loop()
+            rows[slot] = block[slot * size + byte_a] * factor_a + block[slot * size + byte_b] * factor_b
+        if not glance.rows:
+            for slot in range(states):
+                short_loop()
+                outlooks[slot] = worth[
+                    _fitting(view(block, slot * size, np.uint8), fits, rows[slot], row_bytes)
+                ]
+            continue
+        tile_rows = at_address(glance.rows, np.uint16)
+        for at in range(count):
+            short_loop()
+            slot = signed(words[at]) >> SLOT_SHIFT
+            row = signed(rows[slot]) + tile_rows[words[at] & TILE_MASK]
+            fitting = _fitting(view(block, slot * size, np.uint8), fits, row, row_bytes)
+            keys[at] = earlier[at] + outlooks[slot] + worth[fitting]
+        earlier = keys
+
+
+@helper
+def _keep(scratch: Scratch, keys: Pointer, count: int, cut: Any) -> int:
     """Moves the children whose keys reach the cut to the front."""
     words, values, kept = pointer(scratch.words), pointer(scratch.child_values), 0
     for at in range(0, count, LANES):
@@ -245,14 +272,15 @@ def expand_block(
     _close_ends(beam, step, scratch, block, count)
     found = _gather(beam, step, scratch, first, count, cut)
     if step.known_count > 2:
-        _check_other_sides(beam, step, scratch, first, found)
+        _check_other_sides(beam, step, scratch, first, found, cut)
+        found = _keep(scratch, pointer(scratch.child_values), found, np.float32(-np.inf))
     if step.gains:
         _pair_up(beam, step, scratch, block, found)
-    if step.fits:
+    if step.near.fits:
         _look_ahead(beam, step, scratch, block, count, found)
-    if with_keys or step.gains or step.fits or step.known_count > 2:
+    if with_keys or step.gains or step.near.fits or step.known_count > 2:
         found = _keep(
-            scratch, pointer(scratch.keys) if step.fits else pointer(scratch.child_values), found, cut
+            scratch, pointer(scratch.keys) if step.near.fits else pointer(scratch.child_values), found, cut
         )
     return found
 

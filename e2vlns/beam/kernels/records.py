@@ -33,6 +33,13 @@ def _record(*fields: Any) -> np.dtype[Any]:
     return np.dtype([(field, "i8") if isinstance(field, str) else field for field in fields], align=True)
 
 
+# A look ahead, at how many pieces would fit a later cell.
+GLANCE = _record(
+    "fits",  # uint64: per pair of colours, a bit for each piece that would fit
+    ("terms", "i8", 4),  # two (byte, factor) terms: the frontier's share of the row of `fits`
+    "rows",  # uint16 per tile: its share of that row; `far` has none unless the tile touches its cell
+    "worth",  # float32 per number of pieces that fit
+)
 # How one cell is filled. Tables are held as addresses, so that many steps can share one. 0 is no table.
 STEP = _record(
     "size",  # of a state, in bytes
@@ -51,10 +58,8 @@ STEP = _record(
     "closing_gains",  # the row of `gains` for an open end that closes
     "gain_offsets",  # uint32, tiles×4: where each side finds its gain, from its colour's code
     "code_steps",  # int16, tiles×4: what each side adds to its colour's code
-    "fits",  # uint64: per pair of colours, a bit for each piece that would fit the next cell
-    ("fit_terms", "i8", 4),  # two (byte, factor) terms: the frontier's share of the row of `fits`
-    "fit_rows",  # uint16 per tile: its share of that row
-    "worth",  # float32 per number of pieces that fit the next cell
+    ("near", GLANCE),  # at the next cell
+    ("far", GLANCE),  # at the nearest nook. Never without `near`
     "drops_duplicates",
     ("share", "f8"),  # of the mean width
     ("reach", "f4"),  # how far the cut may lie below the key that a quarter of the width reach
@@ -120,6 +125,7 @@ class Scratch(NamedTuple):
     """One thread's own memory, for one block."""
 
     values: NDArray[np.float32]  # per state
+    outlooks: NDArray[np.float32]  # per state: the part of the look-ahead that all its children share
     parents: NDArray[np.uint32]  # per state: its parent, and later its share of the row of `fits`
     tiles: NDArray[np.uint32]  # per state: the faults and the tile of its word
     words: NDArray[np.uint32]  # per child
