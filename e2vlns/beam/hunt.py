@@ -7,9 +7,7 @@ outgrows its memory and is walked a part at a time.
 
 from __future__ import annotations
 
-import contextlib
 import math
-import time
 from concurrent.futures import Future
 from typing import Any
 
@@ -26,7 +24,6 @@ from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY
 from e2vlns.search.crew import Crew, Lease
-from e2vlns.search.executors import PoolError
 from e2vlns.search.run import Run
 from e2vlns.search.stored import array_from_text, array_to_text
 
@@ -38,7 +35,6 @@ _MOST_SAVED_STATES = 1 << 19  # about 10 MB in a checkpoint
 _STATES_PER_SECOND = 2e7
 _TASK_SHARE = 0.03  # of the work so far, for all the tasks together: within a task the cuts stand still
 _LONGEST_SECONDS, _SECONDS_PER_WORKER = 5.0, 0.01
-_GRACE_SECONDS = 0.4
 
 
 class Hunt:
@@ -165,9 +161,7 @@ class Hunt:
         if (future := crew.next_done(self._running, must_repeat=run.iterations_left() < math.inf)) is None:
             return
         try:
-            if outcome := crew.outcome_of(future, run.stats):
-                for prefixes in outcome.waiting if crew.is_remote else ():
-                    prefixes.check(self._plan)
+            outcome = crew.outcome_of(future, run.stats, self._check)
         except MemoryError:
             outcome, self._memory_share = None, self._memory_share / 2
         with run.lock:
@@ -181,15 +175,18 @@ class Hunt:
                 run.stats["width"] = max(run.stats["width"], self._total_width)
                 tally.add(outcome.finds, outcome.states, outcome.core_seconds)
 
+    def _check(self, outcome: HuntOutcome) -> None:
+        for prefixes in outcome.waiting:
+            prefixes.check(self._plan)
+
     def _call_in(self, run: Run, crew: Crew, tally: Tally) -> None:
         """Takes in what the tasks under way have found. After an iteration limit that would not repeat."""
-        until = time.monotonic() + _GRACE_SECONDS
         try:
-            with contextlib.suppress(PoolError):
-                while self._running and (
-                    time.monotonic() < until if crew.is_remote else run.iterations_left() > 0
-                ):
-                    self._collect(run, crew, tally)
+            crew.call_in(
+                self._running,
+                lambda: self._collect(run, crew, tally),
+                lambda: crew.is_remote or run.iterations_left() > 0,
+            )
         finally:
             for future in self._running:
                 future.cancel()

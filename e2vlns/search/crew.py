@@ -7,16 +7,19 @@ import math
 import os
 import sys
 import tempfile
+import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, Self, TypeVar
 
 from e2vlns.core.checks import worker_count
-from e2vlns.search.executors import Pool
+from e2vlns.search.executors import Pool, PoolError
 from e2vlns.search.run import POLL_SECONDS
 
 Answer = TypeVar("Answer")
+
+_GRACE_SECONDS = 0.4  # for remote tasks that are told to end
 
 
 class Crew(NamedTuple):
@@ -55,12 +58,14 @@ class Crew(NamedTuple):
         wait(candidates, POLL_SECONDS, FIRST_COMPLETED)  # it does not always see a cancelled future
         return next((future for future in candidates if future.done()), None)
 
-    def outcome_of(self, future: Future[Answer], stats: Counter[str]) -> Answer | None:
-        """None for a task that was lost with its worker."""
+    def outcome_of(
+        self, future: Future[Answer], stats: Counter[str], check: Callable[[Answer], object] = lambda _: None
+    ) -> Answer | None:
+        """None for a remote task that was lost with its worker, or on whose outcome `check` raises."""
         if not (self.pool and self.is_remote):
             return future.result()
         try:
-            outcome = future.result()
+            check(outcome := future.result())
         except Exception as error:
             stats["lost_tasks"] += 1
             self.pool.note_loss(error)
@@ -68,6 +73,18 @@ class Crew(NamedTuple):
         stats["tasks"] += 1
         self.pool.note_answer()
         return outcome
+
+    def call_in(
+        self,
+        running: Collection[Future[Answer]],
+        collect: Callable[[], object],
+        is_wanted: Callable[[], bool],
+    ) -> None:
+        """Calls `collect` until no task is running or wanted. Remote tasks get only a moment."""
+        until = time.monotonic() + _GRACE_SECONDS if self.is_remote else math.inf
+        with contextlib.suppress(PoolError):
+            while running and is_wanted() and time.monotonic() < until:
+                collect()
 
 
 @contextlib.contextmanager

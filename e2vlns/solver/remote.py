@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import math
-import queue
 import time
 from concurrent.futures import Future
 
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.search.base import Search
-from e2vlns.search.crew import Lease
-from e2vlns.search.executors import Pool, PoolError
+from e2vlns.search.crew import Crew, Lease
+from e2vlns.search.executors import Pool
 from e2vlns.search.result import Status
 from e2vlns.search.run import POLL_SECONDS, Run
 from e2vlns.solver.seeds import Seeds
@@ -24,7 +23,6 @@ _MEMORY_FOR_LONGEST = 3e9  # a beam's memory grows with its time, up to 2 GB; Da
 _GROWTH = 4  # a task is this many times as long as the run so far
 _TIME_USED = 0.98
 _RETURN_SECONDS = 0.1  # for a board to come back
-_GRACE_SECONDS = 0.4  # for the tasks that are told to end
 _ENDINGS = (Status.OPTIMAL, Status.INFEASIBLE, Status.FEASIBLE, Status.INTERRUPTED)
 
 
@@ -58,16 +56,16 @@ class _Dispatch:
 
     def __init__(self, search: RemoteSearch, start: Board, run: Run) -> None:
         self.ending: Status | None = None
-        self._search, self._start, self._run, self._pool = search, start, run, search.pool
+        self._search, self._start, self._run = search, start, run
+        self._crew = Crew(search.pool, is_remote=True)
         self._running: dict[Future[SearchOutcome], int] = {}  # each with the iterations promised to it
-        self._done: queue.SimpleQueue[Future[SearchOutcome]] = queue.SimpleQueue()
         self._longest = _LONGEST_SECONDS
         self._lease = Lease(is_remote=True)
 
     def hand_out(self) -> None:
         """Fills the vacancies, or as many as it can before the stop is due another look."""
         until = time.perf_counter() + POLL_SECONDS
-        size = self._pool.size()
+        size = self._crew.size
         while (vacancies := size - len(self._running)) > 0 and time.perf_counter() < until:
             seconds, iterations = self._next_seconds(size), self._next_iterations(vacancies)
             if seconds <= 0 or iterations == 0:
@@ -76,14 +74,12 @@ class _Dispatch:
             task = SearchTask(
                 search.method, self._start, seed, seconds, iterations, search.memory, self._lease
             )
-            future = self._pool.submit(run_task, task)
-            self._running[future] = iterations or 0
-            future.add_done_callback(self._done.put)
+            self._running[self._crew.submit(run_task, task)] = iterations or 0
 
     def _next_seconds(self, size: int) -> float:
         """Short at first, for an early board; then long, since one wide beam beats many narrow ones."""
         left = _TIME_USED * self._run.seconds_left() - _RETURN_SECONDS
-        longest = max(self._longest * min(self._pool.memory / _MEMORY_FOR_LONGEST, 1), _SHORTEST_SECONDS)
+        longest = max(self._longest * min(self._crew.memory / _MEMORY_FOR_LONGEST, 1), _SHORTEST_SECONDS)
         if not (answers := self._run.stats["tasks"]):
             return min(_SHORTEST_SECONDS, max(left, self._run.seconds_left() / 2))
         # A worker's first task may go on loading alone, so its second is short too.
@@ -99,23 +95,16 @@ class _Dispatch:
 
     def collect(self) -> None:
         """Takes in one task, if any ends within a moment."""
-        try:
-            future = self._done.get(timeout=POLL_SECONDS)
-        except queue.Empty:
-            return
-        self._running.pop(future, None)
-        try:
-            outcome = future.result()
-            board = self._checked_board(outcome)
-        except Exception as error:
-            self._lose(error)
-            return
         run = self._run
-        self._pool.note_answer()
+        if (future := self._crew.next_done(self._running)) is None:
+            return
+        del self._running[future]
+        if (outcome := self._crew.outcome_of(future, run.stats, self._check)) is None:
+            self._longest = max(self._longest / 2, _SHORTEST_SECONDS)  # the likeliest cause is want of memory
+            return
         self._longest = min(1.1 * self._longest, _LONGEST_SECONDS)
-        run.stats["tasks"] += 1
         run.count(outcome.iterations)
-        run.offer(board)
+        run.offer(board := Board(self._start.puzzle, outcome.placement))
         if outcome.score_limit is not None and outcome.score_limit >= run.best.score:
             run.prove_limit(outcome.score_limit)
         # A search that has finished by its own rule, or with a proof, would only do the same again.
@@ -125,24 +114,15 @@ class _Dispatch:
             if outcome.status != Status.OPTIMAL or board == run.best:
                 self.ending, run.objective = outcome.status, outcome.objective
 
-    def _checked_board(self, outcome: SearchOutcome) -> Board:
+    def _check(self, outcome: SearchOutcome) -> None:
         board = Board(self._start.puzzle, outcome.placement)
         if board.rim_errors or (self._search.method.gives_full_board and not board.is_full):
             raise PuzzleError("a worker sent a board that is not full and legal")
-        return board
-
-    def _lose(self, error: Exception) -> None:
-        self._run.stats["lost_tasks"] += 1
-        self._longest = max(self._longest / 2, _SHORTEST_SECONDS)  # the likeliest cause is want of memory
-        self._pool.note_loss(error)
 
     def call_in(self) -> None:
         """Tells the tasks that can see the lease to end now, and waits a moment for their boards."""
         self._lease.end()
-        until = time.perf_counter() + _GRACE_SECONDS
-        with contextlib.suppress(PoolError):
-            while self._running and not self._run.best.is_perfect and time.perf_counter() < until:
-                self.collect()
+        self._crew.call_in(self._running, self.collect, lambda: not self._run.best.is_perfect)
 
     def close(self) -> None:
         self._lease.end()

@@ -51,7 +51,10 @@ def encode(saved: SavedRun) -> bytes:
 
 def _digest(state: Mapping[str, Any]) -> str:
     """Damage to a search's state could spoil a count, so it must not pass unseen."""
-    return hashlib.sha256(json.dumps(json.loads(json.dumps(state)), sort_keys=True).encode()).hexdigest()[:16]
+    as_read_back = json.loads(
+        json.dumps(state)
+    )  # keys that are numbers come back as text, which sorts otherwise
+    return hashlib.sha256(json.dumps(as_read_back, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def read(path: Path, puzzle: Puzzle) -> SavedRun:
