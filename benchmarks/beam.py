@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -118,6 +119,22 @@ def memory(args):
         row(name, len(each), mean_of(each.score.tolist()), f"{each.runtime.mean():.1f}")
 
 
+def calls(args):
+    """One call against ten that share a checkpoint, each with a tenth of the iterations."""
+    table("calls", "seeds", "score")
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as cores:
+        for count in 1, 10:
+            scores = list(cores.map(partial(score_of_calls, official(args), count), args.seeds))
+            row(count, len(scores), mean_of(scores))
+
+
+def score_of_calls(puzzle, count, seed):
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"memory": 4e6, "checkpoint": Path(folder, "run.json")}
+        stop = e2.MaxIterations(256 * WIDTH // count)
+        return max(score_of(e2.solve(puzzle, None, seed, 1, stop=stop, **options)) for _ in range(count))
+
+
 def threads(args):
     ratios = []
     for seed in args.seeds[:7]:
@@ -170,7 +187,8 @@ def sizes(args):
 
 
 def main():
-    parts = {part.__name__: part for part in (release, costs, memory, threads, cluster, instances, sizes)}
+    every_part = release, costs, memory, calls, threads, cluster, instances, sizes
+    parts = {part.__name__: part for part in every_part}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("pieces", metavar="PIECES")
     parser.add_argument("parts", nargs="+", choices=parts)

@@ -24,9 +24,8 @@ _TIME_USED = 0.985
 def state_costs(plan: Plan) -> NDArray[np.float64]:
     """Per step, what one state costs."""
     steps = np.arange(len(plan.steps))
-    late = np.interp(steps / len(steps), *_LATE_COST) * np.where(
-        plan.steps["known_count"] > 2, _THIRD_SIDE, 1
-    )
+    late = np.interp(steps / len(steps), *_LATE_COST)
+    late[plan.steps["known_count"] > 2] *= _THIRD_SIDE
     return np.where(steps < plan.exact_from, 1, late)
 
 
@@ -44,14 +43,14 @@ class Pace:
 
     def next_width(self, steps: int) -> float:
         """The mean width of the next pass; infinite for one that is to take all that is left."""
-        affordable = self.affordable(steps, steps, MEAN_COST * steps)
+        early = _EARLY_SHARE * self.affordable(steps, steps, MEAN_COST * steps)
         if not self._last_width:
             is_cheap = steps * _STEP_COST * self._seconds / self._work < self._run.seconds_left() / 10
-            width = float(np.clip(_EARLY_SHARE * affordable, *_FIRST_WIDTHS)) if is_cheap else math.inf
-        elif (grown := 4 * self._last_width + _SECOND_WIDTH) < _EARLY_SHARE * affordable / 4:
+            width = float(np.clip(early, *_FIRST_WIDTHS)) if is_cheap else math.inf
+        elif (grown := 4 * self._last_width + _SECOND_WIDTH) < early / 4:
             width = grown
         else:
-            width = _EARLY_SHARE * affordable if _EARLY_SHARE * affordable > grown else math.inf
+            width = early if early > grown else math.inf
         self._last_width = width
         return width
 

@@ -95,13 +95,8 @@ class Plan:
         columns = np.where(np.arange(4) < count[:, None], columns, columns[:, :1])
         places = self.bit_bytes + np.take_along_axis(slots, columns, axis=1)
         self.steps["writes"] = np.stack([places, 8 * columns.clip(0, _NO_SIDE)], axis=2)
-        self._share(
-            self.steps,
-            ("gain_offsets", "code_steps"),
-            self._code_tables,
-            self._is_exact,
-            *(opens != NO_SLOT).T,
-        )
+        facts = self._is_exact, *(opens != NO_SLOT).T
+        self._share(self.steps, ("gain_offsets", "code_steps"), self._code_tables, *facts)
 
     def _add_lookahead(self) -> None:
         """The exact ranking looks at the next cell and at a nook; the rough one at a hard next cell.
@@ -139,9 +134,8 @@ class Plan:
 
         facts = sites.rims[later], *np.where(is_known, sides, _NO_SIDE).T, *sites.faced[later].T
         first_uses, kinds = _kinds(is_used, *facts)
-        is_used = is_used & (
-            first_uses.argsort()[::-1].argsort()[kinds] < _MOST_BYTES_PER_GLANCE // self._fits_bytes
-        )
+        turn = first_uses.argsort()[::-1].argsort()[kinds]  # the last cells get their tables first
+        is_used = is_used & (turn < _MOST_BYTES_PER_GLANCE // self._fits_bytes)
         self._share(glances, ("fits",), self._fits, is_used, *(fact * is_used for fact in facts))
 
     @property

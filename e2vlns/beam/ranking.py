@@ -51,7 +51,8 @@ _NOISE = 0.03
 _MERIT_DEVIATIONS = 1.5  # above the merit of the average tile
 _MOST_BONUS = 1_000_000
 _REFRESH_ROUGH, _REFRESH_EXACT = 1 / 48, 1 / 20  # of the board, between updates of the tables
-_SWELL_PER_END, _SWELL_ENDS, _SWELL_STEPS = 0.45, (-3, 1.5), 5
+_SWELL_PER_END, _SWELL_ENDS = 0.45, (-3, 1.5)  # in the log of the width, within that many ends of the trend
+_SWELL_STEPS = 5  # the standard deviation of the window that gives the trend
 _DUPLICATES_FROM = 0.75
 _STEPS_PER_DUPLICATE_CHECK = 8  # before that
 
@@ -195,9 +196,8 @@ def _swell(sites: Sites) -> Floats:
     ends = np.cumsum((sites.opens != NO_SLOT).sum(axis=1) - closed.sum(axis=1))
     ends[:-1] = np.minimum(ends[:-1], ends[1:])  # the look-ahead feels a closing one step early
     bell = np.exp(-0.5 * np.linspace(-3, 3, 6 * _SWELL_STEPS + 1) ** 2)
-    trend = np.convolve(
-        np.pad(ends, len(bell) // 2, "reflect", reflect_type="odd"), bell / bell.sum(), "valid"
-    )
+    padded = np.pad(ends, len(bell) // 2, "reflect", reflect_type="odd")
+    trend = np.convolve(padded, bell / bell.sum(), "valid")
     swell: Floats = np.exp(_SWELL_PER_END * (ends - trend).clip(*_SWELL_ENDS))
     return swell
 

@@ -217,21 +217,16 @@ def _look_ahead(beam: Beam, step: Record, scratch: Scratch, block: Pointer, stat
     for is_near in range(0 if step.far.fits else 1, 2):
         glance = step.near if is_near else step.far
         fits, worth = at_address(glance.fits, np.uint8), at_address(glance.worth, np.float32)
-        byte_a, factor_a, byte_b, factor_b = (
-            glance.terms[0],
-            glance.terms[1],
-            glance.terms[2],
-            glance.terms[3],
-        )
+        terms = glance.terms
+        byte_a, factor_a, byte_b, factor_b = terms[0], terms[1], terms[2], terms[3]
         for slot in range(states):
             short_loop()
             rows[slot] = block[slot * size + byte_a] * factor_a + block[slot * size + byte_b] * factor_b
         if not glance.rows:
             for slot in range(states):
                 short_loop()
-                outlooks[slot] = worth[
-                    _fitting(view(block, slot * size, np.uint8), fits, rows[slot], row_bytes)
-                ]
+                offered = view(block, slot * size, np.uint8)
+                outlooks[slot] = worth[_fitting(offered, fits, rows[slot], row_bytes)]
             continue
         tile_rows = at_address(glance.rows, np.uint16)
         for at in range(count):
@@ -273,15 +268,14 @@ def expand_block(
     found = _gather(beam, step, scratch, first, count, cut)
     if step.known_count > 2:
         _check_other_sides(beam, step, scratch, first, found, cut)
-        found = _keep(scratch, pointer(scratch.child_values), found, np.float32(-np.inf))
+        found = _keep(scratch, pointer(scratch.child_values), found, np.float32(-np.inf))  # drops NaN
     if step.gains:
         _pair_up(beam, step, scratch, block, found)
     if step.near.fits:
         _look_ahead(beam, step, scratch, block, count, found)
     if with_keys or step.gains or step.near.fits or step.known_count > 2:
-        found = _keep(
-            scratch, pointer(scratch.keys) if step.near.fits else pointer(scratch.child_values), found, cut
-        )
+        keys = pointer(scratch.keys) if step.near.fits else pointer(scratch.child_values)
+        found = _keep(scratch, keys, found, cut)
     return found
 
 
