@@ -154,7 +154,7 @@ def test_the_commands_and_the_clients_executor(client, tmp_path, monkeypatch, ca
 def test_a_cluster_without_workers_and_then_without_a_client(caplog):
     with new_cluster() as cluster, distributed.Client(cluster, set_as_default=False) as client:
         with pytest.warns(RuntimeWarning, match="no task came back"):
-            result = e2.solve(HARD, 0.3, executor=client)
+            result = e2.solve(HARD, 3, executor=client)  # a moment might all go on the first, local pass
         assert_legal(result.board)
         assert e2.BacktrackingSearch().count(COUNTED, e2.MaxRuntime(0.3), executor=client).solutions is None
         wait_until(lambda: not cluster.scheduler.tasks)
