@@ -15,7 +15,7 @@ from e2vlns.search.run import Run
 
 SCORES_BELOW_BEST = 2  # that are counted too
 _BOARDS_PER_SWEEP = 8
-_COST_OF_A_JOIN = 10  # times that of the join before; 5 to 20 has been measured
+_COST_OF_A_JOIN = 10  # times that of the join before; 3 to 20 has been measured
 _SECONDS_BEFORE_A_NOTE = 10
 
 
