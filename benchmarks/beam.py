@@ -66,8 +66,12 @@ def official(args, clues=1):
     return e2.load(args.pieces).with_official_clues(clues)
 
 
+def two_cores():
+    return ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
+
+
 def compared(methods, puzzles, stop, seeds):
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as cores:
+    with two_cores() as cores:
         return e2.compare(methods, puzzles, stop, seeds, cores).to_dataframe()
 
 
@@ -122,7 +126,7 @@ def memory(args):
 def calls(args):
     """One call against ten that share a checkpoint, each with a tenth of the iterations."""
     table("calls", "seeds", "score")
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as cores:
+    with two_cores() as cores:
         for count in 1, 10:
             scores = list(cores.map(partial(score_of_calls, official(args), count), args.seeds))
             row(count, len(scores), mean_of(scores))

@@ -17,10 +17,9 @@ def default_order(board: Board, rng: np.random.Generator) -> Ints:
     """
     empty, neighbors = board.placement.ravel() == EMPTY, board.puzzle.tables.neighbors
     is_clue = ~empty & (empty[neighbors] & (neighbors != OUTSIDE)).all(axis=1)
-    rows, cols = np.nonzero(board.placement == EMPTY)
-    box = np.arange(empty.size).reshape(board.puzzle.shape)[
-        rows.min() : rows.max() + 1, cols.min() : cols.max() + 1
-    ]
+    cells = np.arange(empty.size).reshape(board.puzzle.shape)
+    rows, cols = np.nonzero(empty[cells])
+    box = cells[rows.min() : rows.max() + 1, cols.min() : cols.max() + 1]
     orders: list[Ints] = []
     for grid in (box, box.T):
         for flipped in (grid, grid[::-1], grid[:, ::-1], grid[::-1, ::-1]):

@@ -14,11 +14,11 @@ from e2vlns.beam.pairing import CLOSE, CONSUME, EMIT, STAY, PairingCodes
 from e2vlns.beam.sites import NO_SLOT, sites_of
 from e2vlns.beam.supply import Supply
 from e2vlns.core.geometry import Ints
+from e2vlns.core.tables import CORNER, rim_kinds
 
 Numbers = NDArray[np.int64]
 
 _NO_SIDE = 4
-_CORNER_RIMS = 0b0011, 0b0110, 0b1100, 0b1001
 _MOST_BYTES_TO_LOOK_AHEAD = 1 << 19  # in one table: past the second-level cache it costs more than it gains
 _MOST_BYTES_PER_GLANCE = 1 << 24
 
@@ -107,7 +107,7 @@ class Plan:
         if self._fits_bytes > _MOST_BYTES_TO_LOOK_AHEAD:
             return
         following = (steps + 1) % len(steps)
-        is_hard = sites.faced.any(axis=1) | np.isin(sites.rims, _CORNER_RIMS)
+        is_hard = sites.faced.any(axis=1) | (rim_kinds(sites.rims, rotation=True) == CORNER)
         self._add_glance("near", following, (self._is_exact | is_hard[following]) & (following > 0))
 
         second_neighbors = np.sort(np.where(sites.closes == NO_SLOT, len(steps), sites.beyond), axis=1)[:, 1]

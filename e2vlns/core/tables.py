@@ -73,6 +73,9 @@ def _facing_mates(sides: NDArray[np.uint8], mates: NDArray[np.uint8]) -> NDArray
     return np.where(np.isin(np.arange(4), (EAST, SOUTH)), mates[sides], sides)
 
 
+CORNER = 3  # as `rim_kinds` labels one, where pieces turn
+
+
 def rim_kinds(masks: NDArray[np.uint8], rotation: bool) -> NDArray[np.uint8]:
     """One label for rim masks that turn into each other: pieces and cells of a kind go together."""
     turned = [(masks << turns | masks >> (4 - turns)) & 15 for turns in range(4 if rotation else 1)]

@@ -7,8 +7,7 @@ import numpy as np
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.core.stock import Stock, turned
-
-_CORNER = 3  # as `rim_kinds` labels it
+from e2vlns.core.tables import CORNER
 
 
 def turned_copies(board: Board, stock: Stock) -> int:
@@ -28,7 +27,7 @@ def starts(board: Board, cells: Ints, rng: np.random.Generator | None) -> list[t
     copies, pivots = turned_copies(board, stock), _pivots(stock)
     if copies == 1:
         return [(board, cells, stock)]
-    corner_pivots = pivots[stock.kinds[pivots] == _CORNER]
+    corner_pivots = pivots[stock.kinds[pivots] == CORNER]
     if not len(corner_pivots):
         stock.limit_turns(pivots[0], 4 // copies)
         return [(board, cells, stock)]

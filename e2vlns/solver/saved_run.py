@@ -51,9 +51,8 @@ def encode(saved: SavedRun) -> bytes:
 
 def _digest(state: Mapping[str, Any]) -> str:
     """Damage to a search's state could spoil a count, so it must not pass unseen."""
-    as_read_back = json.loads(
-        json.dumps(state)
-    )  # keys that are numbers come back as text, which sorts otherwise
+    # Keys that are numbers come back as text, which sorts differently.
+    as_read_back = json.loads(json.dumps(state))
     return hashlib.sha256(json.dumps(as_read_back, sort_keys=True).encode()).hexdigest()[:16]
 
 
