@@ -1,8 +1,11 @@
 """A beam that grows wider for as long as it runs, in constant memory and on any number of workers.
 
-A beam is a cut for each depth. A hunt starts pass after pass from different openings, and holds them all to
-the same cuts: those of one beam as wide as all the passes together. A poor pass soon dies out. A good one
-outgrows its memory and is walked a part at a time.
+A beam is a cut for each depth. A hunt starts pass after pass, and from where the ranking is exact holds them
+all to the same cuts: those of one beam as wide as all the passes together. A poor pass soon dies out. A good
+one outgrows its memory and is walked a part at a time.
+
+Before that each pass goes its own way. The rough ranking cannot tell which pass is the better one, and shared
+cuts there scored less than independent passes.
 """
 
 from __future__ import annotations
@@ -28,9 +31,9 @@ from e2vlns.search.run import Run
 from e2vlns.search.stored import array_from_text, array_to_text
 
 _CAPACITY_OF_ALL, _LEAST_CAPACITY = 1 << 22, 1 << 16  # many workers send their waiting states in small lots
-_WIDTH_SHARE = 0.5  # of the capacity
+_WIDTH_SHARE = 0.75  # of the capacity
 _PILOT_WIDTH = 2000
-_BEAM_MEMORY_SHARE = 0.6  # the rest is for the states that wait
+_BEAM_MEMORY_SHARE = 0.75  # the rest is for the states that wait
 _MOST_SAVED_STATES = 1 << 19  # about 10 MB in a checkpoint
 _STATES_PER_SECOND = 2e7
 _TASK_SHARE = 0.03  # of the work so far, for all the tasks together: within a task the cuts stand still
@@ -54,7 +57,7 @@ class Hunt:
 
     @classmethod
     def begin(cls, ranking: Ranking, bonus: Bonus | None, most_width: float) -> Hunt:
-        """A narrow pass first settles the ranking, which then stays the same for all passes."""
+        """A narrow pass first settles the ranking, whose exact steps all passes then share."""
         width, steps = int(min(_PILOT_WIDTH, most_width / 8)) + 1, len(ranking.plan.steps)
         Sweep(ranking, 2 * width).advance(steps, width)
         nothing = KeyCounts(np.full(steps, kernels.records.NO_BIN), np.zeros((steps, kernels.records.BINS)))

@@ -22,8 +22,8 @@ from e2vlns.core.board import Board
 from e2vlns.core.geometry import Ints
 from e2vlns.search.crew import Lease
 
-OPENING_SHARE = 0.1  # of the holes. Here each pass ranks with much noise, so that no two passes are alike
-_OPENING_NOISE = 0.5
+# A rough ranking of its own sets a pass apart. Where that is too short, the first holes get much noise too.
+_LEAST_ROUGH_SHARE, _NOISY_SHARE, _OPENING_NOISE = 0.3, 0.1, 0.5
 _LEFTOVER_STEPS = 16  # to a piece
 
 
@@ -88,15 +88,16 @@ class HuntOutcome(NamedTuple):
 def run_hunt_task(task: HuntTask) -> HuntOutcome:
     """A function of a picklable task alone, so it may run anywhere and any number of times."""
     began, cpu_began, is_withdrawn = time.monotonic(), time.thread_time(), task.lease.watch()
-    ranking, rng = ranking_of(task.recipe), np.random.default_rng(task.seed)
+    ranking, rng = ranking_of(task.recipe).copy(), np.random.default_rng(task.seed)
     capacity = max([task.capacity, *(len(prefixes.values) for prefixes in task.waiting)])
     links = max((len(prefixes.tiles) for prefixes in task.waiting), default=0)
     sweep = Sweep(ranking, capacity, task.memory, keeps_histograms=True, given_links=links)
     head, beam, faultless = sweep.head, sweep.beam, faultless_score(task.recipe.base)
-    head["opening_noise"] = _OPENING_NOISE
-    head["opening"] = opening = int(OPENING_SHARE * len(task.cuts))
+    rough, steps = ranking.plan.exact_from, len(task.cuts)
+    noisy = int(_NOISY_SHARE * steps) if rough < _LEAST_ROUGH_SHARE * steps else 0
+    head["opening"], head["opening_noise"] = noisy, _OPENING_NOISE
     beam.cuts[:], beam.lowest_bins[:] = task.cuts, task.lowest_bins
-    beam.cuts[:opening] = np.nan
+    beam.cuts[: max(rough, noisy)] = np.nan
 
     def stopped() -> bool:
         return (
@@ -105,7 +106,9 @@ def run_hunt_task(task: HuntTask) -> HuntOutcome:
 
     waiting, finds, passes, best = list(task.waiting), [], 0, task.best
     while head["expanded"] < task.effort and not stopped():
-        passes += not waiting
+        if not waiting:
+            ranking.begin(int(rng.integers(2**53)))
+            passes += 1
         sweep.start(waiting.pop() if waiting else None)
         head["salt"], head["max_faults"] = rng.integers(2**31), faultless - best + SCORES_BELOW_BEST
         _walk(sweep, task, waiting, stopped)

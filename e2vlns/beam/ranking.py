@@ -9,6 +9,7 @@ The constants were fitted on 16×16 puzzles. Those that change do so with `progr
 
 from __future__ import annotations
 
+import copy
 import itertools
 from collections.abc import Callable
 from typing import Any
@@ -73,14 +74,28 @@ class Ranking:
         self.plan = plan = Plan(
             supply, order, min(int(np.searchsorted(progress, _EXACT_FROM)), len(order) - 1)
         )
-        self.ready, self.seed = 0, seed
-        self.leftovers: list[Floats] = []
-        self._supply, self._rng, self._user_bonus = supply, np.random.default_rng(seed), bonus
+        self._supply, self._user_bonus = supply, bonus
+        self._original: Ranking | None = None  # of a copy: it owns the tables of the exact steps
         widths = np.interp(progress, *_WIDTH) * (_swell(plan.sites) if len(order) > FEW_HOLES else 1)
         plan.steps["share"], plan.steps["price"] = widths / widths.mean(), np.interp(progress, *_PRICE)
         plan.steps["reach"] = np.interp(progress, *_REACH) if len(order) > FEW_HOLES else np.inf
         is_due = np.arange(len(order)) % _STEPS_PER_DUPLICATE_CHECK == 0
         plan.steps["drops_duplicates"] = is_due | (progress > _DUPLICATES_FROM)
+        self.begin(seed)
+
+    def copy(self) -> Ranking:
+        """Of a ranking that is ready to its end. The copy keeps the exact steps when it begins again."""
+        twin = copy.copy(self)
+        twin.plan, twin._original = copy.copy(self.plan), self
+        twin.plan.steps = self.plan.steps.copy()
+        return twin
+
+    def begin(self, seed: int) -> None:
+        """Starts again from the first step."""
+        plan, supply = self.plan, self._supply
+        self.ready = len(plan.steps) if self._original and not plan.exact_from else 0
+        self.seed, self._rng = seed, np.random.default_rng(seed)
+        self.leftovers: list[Floats] = []
         self._noise = _NOISE * self._rng.random(2 * len(supply.sides))
         on_target = np.isin(supply.pools, target_colors(supply, self._rng) if plan.exact_from else []).sum(1)
         self._target_bonus = _TARGET_PIECE * (on_target > 0) + _TARGET_SIDE * on_target
@@ -116,6 +131,9 @@ class Ranking:
         steps["likely_gain"][(steps["gains"] != 0) | (steps["near"]["fits"] != 0)] = np.nan
         self.leftovers.append(left)
         self.ready = end
+        if end == plan.exact_from:
+            self._advances.clear()  # states get new values there, so nothing is left to take back
+            self.ready = len(plan.steps) if self._original else end
 
     def _add_merits(self, first: int, end: int, left: Floats) -> None:
         """Steps of a kind share their merits, unless advances or the user's bonus set one apart."""

@@ -30,9 +30,9 @@ def target_colors(supply: Supply, rng: np.random.Generator) -> NDArray[np.int64]
     for _ in range(max(1, min(_STARTS, 4 * _STARTS // len(pools))) if pools else 0):
         chosen = np.array([rng.choice(pool) for pool in pools])
         for place in [*range(len(pools))] * 2:
-            others = np.delete(chosen, place)
+            others = chosen[np.arange(len(pools)) != place]
             touched = shows[:, others].any(axis=1)
-            pool = np.setdiff1d(pools[place], others, assume_unique=True)
+            pool = pools[place][(pools[place][:, None] != others).all(axis=1)]
             pieces = costs[touched].sum() + np.einsum("p,pc->c", costs * ~touched, shows)[pool]
             ratios = pieces / (counts[others].sum() + counts[pool])
             chosen[place] = pool[ratios.argmin()]

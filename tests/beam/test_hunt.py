@@ -57,6 +57,35 @@ def test_a_tree_walked_in_parts_has_the_same_leaves(monkeypatch):
     assert splits[0] == 0 and splits[1] > 5
 
 
+def test_passes_begin_apart_and_then_rank_alike():
+    board = PUZZLE.empty_board()
+    shared = Ranking(Supply(board), default_order(board, np.random.default_rng(0)), 0)
+    Sweep(shared, 100, keeps_histograms=True).advance(144, 50)
+    before, rough, own = shared.plan.steps.copy(), shared.plan.exact_from, shared.copy()
+    sweep, reached = Sweep(own, 100, keeps_histograms=True), []
+    for seed in (1, 2, 1):
+        own.begin(seed)
+        sweep.start()
+        sweep.advance(rough + 10, 50)
+        reached.append(set(sweep.boards(np.arange(len(sweep.faults())))))
+        assert (own.plan.steps["merits"][rough:] == before["merits"][rough:]).all()
+    assert reached[0] == reached[2] and not reached[0] & reached[1]
+    assert (shared.plan.steps["merits"] == before["merits"]).all()
+
+
+def test_an_advance_is_not_taken_back_once_states_have_new_values():
+    solved = e2.generate_solved(12, seed=5)
+    rows = np.arange(144, dtype=np.int32)
+    rough = Ranking(Supply(solved.puzzle.empty_board()), rows, 0).plan.exact_from
+    clues = [30, rough + 6]  # the cell before the second is exact, and has a rough one above it
+    board = solved.without([divmod(cell, 12) for cell in range(144) if cell not in clues])
+    ranking = Ranking(Supply(board), np.delete(rows, clues), 0)
+    Sweep(ranking, 100, keeps_histograms=True).advance(142, 50)
+    early, late = clues[0] - 1, clues[1] - 2  # the steps just before the clues
+    assert late - 12 < ranking.plan.exact_from <= late
+    assert ranking.plan.steps["refund"][early] and not ranking.plan.steps["refund"][late]
+
+
 def test_the_cut_leaves_as_many_keys_as_wanted():
     rng, counts, keys = np.random.default_rng(1), None, []
     for center in (5.0, 6.0, 4.5):
