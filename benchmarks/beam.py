@@ -114,6 +114,16 @@ def costs(args):
             row(name, score, f"{cost:.2g}", f"{seconds:.2g} s", hits)
 
 
+def aims(args):
+    """Long runs on both cores: give `--seconds 600` and few seeds."""
+    table("puzzle", "seed", "score", "boards found")
+    for seed in args.seeds:
+        for clues, name in (5, "five clues"), (1, "starter"):
+            result = e2.solve(official(args, clues), args.seconds, seed, 2)
+            found = [f"{count}×{key[-3:]}" for key, count in result.stats.items() if "boards_of" in key]
+            row(name, seed, score_of(result), ", ".join(found))
+
+
 def memory(args):
     searches = {"one pass": e2.BeamSearch(), "a hunt in 4 MB": e2.BeamSearch(memory=4e6)}
     searches["independent passes in 4 MB"] = e2.BeamSearch(9000, memory=4e6)
@@ -150,7 +160,7 @@ def threads(args):
 
 
 def cluster(args):
-    """Two real workers by time, and 64 that share two cores by iterations."""
+    """Two real workers by time, and 64 that share a process by iterations."""
     from distributed import Client, LocalCluster
 
     puzzle, seconds = official(args), args.seconds
@@ -162,12 +172,18 @@ def cluster(args):
     row("2 on Dask", f"{seconds:g} s", len(shared), mean_of(shared))
     alone = compared(["auto"], puzzle, e2.MaxRuntime(1.6 * seconds), args.seeds).score.tolist()
     row(1, f"{1.6 * seconds:g} s", len(alone), mean_of(alone))
-    for count, share in (64, 1), (1, 0.8):
-        stop = e2.MaxIterations(int(share * 256 * 2 * WIDTH))
-        with ThreadPoolExecutor(count) as pool:
-            options = {"stop": stop, "memory": 4e6, "executor": pool}
-            scores = [score_of(e2.solve(puzzle, None, seed, **options)) for seed in args.seeds]
-        row(f"{count} with 4 MB each", f"{stop.iterations:,} iterations", len(scores), mean_of(scores))
+    seeds = args.seeds[::2]  # these runs are the longest
+    with two_cores() as cores:
+        for count, share in (64, 1), (1, 0.8):
+            iterations = int(share * 256 * 2 * WIDTH)
+            scores = list(cores.map(partial(score_of_workers, puzzle, count, iterations), seeds))
+            row(f"{count} with 4 MB each", f"{iterations:,} iterations", len(scores), mean_of(scores))
+
+
+def score_of_workers(puzzle, count, iterations, seed):
+    with ThreadPoolExecutor(count) as pool:
+        stop = e2.MaxIterations(iterations)
+        return score_of(e2.solve(puzzle, None, seed, stop=stop, memory=4e6, executor=pool))
 
 
 def instances(args):
@@ -191,7 +207,7 @@ def sizes(args):
 
 
 def main():
-    every_part = release, costs, memory, calls, threads, cluster, instances, sizes
+    every_part = release, costs, aims, memory, calls, threads, cluster, instances, sizes
     parts = {part.__name__: part for part in every_part}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("pieces", metavar="PIECES")
