@@ -127,7 +127,7 @@ def aims(args):
 def memory(args):
     searches = {"one pass": e2.BeamSearch(), "a hunt in 4 MB": e2.BeamSearch(memory=4e6)}
     searches["independent passes in 4 MB"] = e2.BeamSearch(9000, memory=4e6)
-    runs = compared(searches, official(args), e2.MaxIterations(256 * WIDTH), args.seeds)
+    runs = compared(searches, official(args, args.clues), e2.MaxIterations(256 * WIDTH), args.seeds)
     table("search", "seeds", "score", "seconds")
     for name, each in runs.groupby("method", sort=False):
         row(name, len(each), mean_of(each.score.tolist()), f"{each.runtime.mean():.1f}")
@@ -216,6 +216,7 @@ def main():
         "--release", type=Path, default=Path("build/old"), help="the earlier release's folder"
     )
     parser.add_argument("--instances", type=Path, help="the folder of eternity2.dev's variant_NN.json")
+    parser.add_argument("--clues", type=int, default=1, help="for the part 'memory'")
     parser.add_argument("--seconds", type=float, default=6)
     parser.add_argument(
         "--seeds", type=lambda count: range(9001, 9001 + int(count)), default="40", help="how many"
