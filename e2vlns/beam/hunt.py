@@ -4,8 +4,7 @@ A beam is a cut for each depth. A hunt starts pass after pass, and from where th
 all to the same cuts: those of one beam as wide as all the passes together. A poor pass soon dies out. A good
 one outgrows its memory and is walked a part at a time.
 
-Before that each pass goes its own way. The rough ranking cannot tell which pass is the better one, and shared
-cuts there scored less than independent passes.
+Before that each pass goes its own way, since the rough ranking cannot tell which pass is the better one.
 """
 
 from __future__ import annotations
