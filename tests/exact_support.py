@@ -9,7 +9,7 @@ from support import STEPS, fits_frame, puzzles, shuffled, sides_of
 
 import e2vlns as e2
 from e2vlns.core.orders import checked_order
-from e2vlns.core.stock import Stock
+from e2vlns.core.piece_types import PieceTypes
 from e2vlns.exact.trees import BlockTree
 
 SIZES = ["03x03", "04x03", "04x04", "05x05", "06x05", "06x06"]
@@ -23,7 +23,7 @@ def owen_puzzle(data, number, size):
 
 
 def tree_of(board, kind=BlockTree, order="rows"):
-    return kind(board, checked_order(order, board), Stock(board))
+    return kind(board, checked_order(order, board), PieceTypes(board))
 
 
 def fault_free_fillings(board, gaps=False):

@@ -167,7 +167,7 @@ SHARED_PHASES = ["__main__:announce", "solver.checkpoint:save"]
 @pytest.mark.parametrize(
     ("method", "phases"),
     [
-        ("auto", ["beam.sweep:", "search.crew:next_done"]),
+        ("auto", ["beam.sweep:", "search.workers:next_done"]),
         ("hybrid", ["cpsat.search:", "local.tabu:", "solver.remote:collect"]),
     ],
 )

@@ -25,9 +25,9 @@ from e2vlns.beam.tally import Tally
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY
-from e2vlns.search.crew import Crew, Lease
 from e2vlns.search.run import Run
 from e2vlns.search.stored import array_from_text, array_to_text
+from e2vlns.search.workers import CancellationToken, WorkerPool
 
 _CAPACITY_OF_ALL, _LEAST_CAPACITY = 1 << 22, 1 << 16  # many workers send their waiting states in small lots
 _WIDTH_SHARE = 0.75  # of the capacity
@@ -97,9 +97,9 @@ class Hunt:
             "waiting": [prefixes.document(most) for prefixes in waiting],
         }
 
-    def go_on(self, run: Run, crew: Crew, tally: Tally, memory: float, most_width: float) -> None:
+    def go_on(self, run: Run, crew: WorkerPool, tally: Tally, memory: float, most_width: float) -> None:
         """Hunts until the run stops. `memory` is for all the threads together, or for each remote task."""
-        with Lease(crew.is_remote) as lease:
+        with CancellationToken(crew.is_remote) as lease:
             try:
                 while not run.stopped():
                     while len(self._running) < _most_tasks(crew) and (
@@ -115,7 +115,7 @@ class Hunt:
                 self._call_in(run, crew, tally)
 
     def _next_task(
-        self, run: Run, crew: Crew, memory: float, most_width: float, lease: Lease
+        self, run: Run, crew: WorkerPool, memory: float, most_width: float, lease: CancellationToken
     ) -> HuntTask | None:
         states_left = run.iterations_left() - sum(task.effort for task in self._running.values())
         if states_left <= 0:
@@ -158,7 +158,7 @@ class Hunt:
     def _all_waiting(self) -> list[Prefixes]:
         return [*self._waiting, *(each for task in self._running.values() for each in task.waiting)]
 
-    def _collect(self, run: Run, crew: Crew, tally: Tally) -> None:
+    def _collect(self, run: Run, crew: WorkerPool, tally: Tally) -> None:
         """Takes in one task, if any ends within a moment."""
         if (future := crew.next_done(self._running, must_repeat=run.iterations_left() < math.inf)) is None:
             return
@@ -181,7 +181,7 @@ class Hunt:
         for prefixes in outcome.waiting:
             prefixes.check(self._plan)
 
-    def _call_in(self, run: Run, crew: Crew, tally: Tally) -> None:
+    def _call_in(self, run: Run, crew: WorkerPool, tally: Tally) -> None:
         """Takes in what the tasks under way have found. After an iteration limit that would not repeat."""
         try:
             crew.call_in(
@@ -194,6 +194,6 @@ class Hunt:
                 future.cancel()
 
 
-def _most_tasks(crew: Crew) -> int:
+def _most_tasks(crew: WorkerPool) -> int:
     """A task that waits in a queue has stale cuts, so only a network's delay is worth one."""
     return crew.tasks if crew.is_remote else crew.size

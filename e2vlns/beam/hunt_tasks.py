@@ -20,7 +20,7 @@ from e2vlns.beam.sweep import Sweep
 from e2vlns.beam.tally import SCORES_BELOW_BEST, Finds, faultless_score, finds_of
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import Ints
-from e2vlns.search.crew import Lease
+from e2vlns.search.workers import CancellationToken
 
 # A rough ranking of its own sets a pass apart. Where that is too short, the first holes get much noise too.
 _LEAST_ROUGH_SHARE, _NOISY_SHARE, _OPENING_NOISE = 0.3, 0.1, 0.5
@@ -73,7 +73,7 @@ class HuntTask(NamedTuple):
     effort: float  # it starts no new beam after this many states
     most_states: float  # and it breaks off after this many, or after `seconds`, or when the lease ends
     seconds: float
-    lease: Lease
+    lease: CancellationToken
 
 
 class HuntOutcome(NamedTuple):

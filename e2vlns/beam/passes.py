@@ -22,8 +22,8 @@ from e2vlns.beam.threads import Threads
 from e2vlns.core.board import Board
 from e2vlns.core.orders import Order, checked_order
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.search.crew import hired_crew
 from e2vlns.search.run import Run
+from e2vlns.search.workers import open_pool
 
 _WIDTH_WITHOUT_STOP = 10_000
 _SPEED_MARGIN = 2.0
@@ -100,7 +100,7 @@ class Passes:
 
     def _hunt(self, ranking: Ranking) -> None:
         run, base, key = self.run, ranking.plan.supply.board, f"beam {self._key}"
-        with hired_crew(self.threads.count, run.pool, long_tasks=True) as crew:
+        with open_pool(self.threads.count, run.pool, long_tasks=True) as crew:
             steps = len(ranking.plan.steps)
             by_time = self._pace.affordable(steps, 1, MEAN_COST * steps)
             most_width = max(min(by_time, run.iterations_left() / steps / crew.size) / _PASSES_PER_WORKER, 16)

@@ -4,8 +4,8 @@ import numpy as np
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EAST, EMPTY, OUTSIDE, SOUTH, tile_table
+from e2vlns.core.piece_types import PieceTypes
 from e2vlns.core.puzzle import MAX_COLORS
-from e2vlns.core.stock import Stock
 from e2vlns.core.tables import NEVER
 
 
@@ -16,7 +16,7 @@ class Supply:
         puzzle, placed = board.puzzle, board.placement.flatten()
         tables = puzzle.tables
         self.board = board
-        stock = Stock(board)
+        stock = PieceTypes(board)
         self.pieces = stock.pieces.astype(np.int64)
         self.tiles = (4 * self.pieces[:, None] + np.arange(4)).ravel()
 

@@ -14,7 +14,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Shape, checked_shape
 from e2vlns.cpsat.relaxations import Region
 from e2vlns.cpsat.search import CpSearch
-from e2vlns.search.base import Search, carry_out
+from e2vlns.search.base import Search, run_top_level
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import Stop, StopLike, TargetScore, as_stop
@@ -87,7 +87,7 @@ def sweep_regions(
     shape = checked_shape((shape, shape) if isinstance(shape, numbers.Real) else shape)
     regions = _regions_with_faults(board, shape)
     sweep = _RegionSweep(regions, as_stop(region_stop), worker_count(workers))
-    whole = carry_out(sweep, Run(sweep.name, board, stop, seed), progress)
+    whole = run_top_level(sweep, Run(sweep.name, board, stop, seed), progress)
 
     bounds = {region: part.bound for region, part in sweep.parts.items()}
     better = (region for region, part in sweep.parts.items() if part.best == whole.board != board)

@@ -11,16 +11,16 @@ import numpy as np
 from e2vlns.core.board import Board
 from e2vlns.core.checks import whole_number, worker_count
 from e2vlns.core.geometry import MAX_SIDE, Ints
-from e2vlns.core.stock import Stock
+from e2vlns.core.piece_types import PieceTypes
 from e2vlns.exact.base import ExhaustiveSearch, search_tree
 from e2vlns.exact.estimate import Estimate
 from e2vlns.exact.shortlist import planned_shortlist, shortlists
 from e2vlns.exact.symmetry import turned_copies
 from e2vlns.exact.tasks import Branch
 from e2vlns.exact.trees import LenientTree, Tree, fastest_tree
-from e2vlns.search.crew import Crew
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations
+from e2vlns.search.workers import WorkerPool
 
 _LENIENT_SPAN = (0.77, 0.98)  # the shares of the holes between which a plain number of faults is spread
 _LENIENT_ATTEMPT = 1 << 24  # placements before the first restart
@@ -62,10 +62,10 @@ class BacktrackingSearch(ExhaustiveSearch):
             breaks = whole_number(self.breaks, "breaks", 0, MAX_SIDE**2)
         vars(self).update(breaks=breaks, gives_full_board=bool(breaks))
 
-    def _exact_tree(self, board: Board, cells: Ints, stock: Stock) -> Tree:
+    def _exact_tree(self, board: Board, cells: Ints, stock: PieceTypes) -> Tree:
         return fastest_tree(board, cells, stock)
 
-    def _tree(self, board: Board, cells: Ints, stock: Stock) -> Tree:
+    def _tree(self, board: Board, cells: Ints, stock: PieceTypes) -> Tree:
         if not self.breaks:
             return self._exact_tree(board, cells, stock)
         steps = np.arange(len(cells))
@@ -75,12 +75,14 @@ class BacktrackingSearch(ExhaustiveSearch):
             first_steps = np.array(self.breaks) - board.placed
         return LenientTree(board, cells, stock, np.searchsorted(first_steps, steps, "right").astype(np.int32))
 
-    def _try_first(self, board: Board, cells: Ints, expected: Estimate, run: Run, crew: Crew) -> None:
+    def _try_first(self, board: Board, cells: Ints, expected: Estimate, run: Run, crew: WorkerPool) -> None:
         if self.breaks:
             return
-        plan = planned_shortlist(expected, turned_copies(board, Stock(board)), worker_count(self.workers))
+        plan = planned_shortlist(
+            expected, turned_copies(board, PieceTypes(board)), worker_count(self.workers)
+        )
         if plan:
-            tree = self._exact_tree(board, cells, Stock(board, run.rng))
+            tree = self._exact_tree(board, cells, PieceTypes(board, run.rng))
             glance = run.subrun(board, MaxIterations(_GLANCE))
             search_tree(tree, [Branch()], glance, crew)
             for branches in shortlists(tree, plan, run, crew):

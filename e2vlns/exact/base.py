@@ -13,19 +13,19 @@ from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed, worker_count
 from e2vlns.core.geometry import Ints
 from e2vlns.core.orders import Order, stored_order
+from e2vlns.core.piece_types import PieceTypes
 from e2vlns.core.puzzle import Puzzle, starting_board
-from e2vlns.core.stock import Stock
 from e2vlns.exact.counting import CountProgress
 from e2vlns.exact.estimate import Estimate, planned_order
 from e2vlns.exact.symmetry import all_turns, starts, turned_copies
 from e2vlns.exact.tasks import Branch, Exploration
 from e2vlns.exact.trees import Tree
 from e2vlns.search.base import Search
-from e2vlns.search.crew import Crew, hired_crew
 from e2vlns.search.executors import ExecutorLike, PoolError, as_pool
 from e2vlns.search.result import Count, Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations, StopLike
+from e2vlns.search.workers import WorkerPool, open_pool
 
 _SHORTEST_ATTEMPT = 1 << 18  # placements; a restart costs at least as much
 _ATTEMPT_GROWTH = 1.25
@@ -75,7 +75,7 @@ class ExhaustiveSearch(Search):
         try:
             trees, copies = self._solvable_trees(start, None)
             progress.attach(trees, copies, run)
-            with hired_crew(self.workers, run.pool) as crew:
+            with open_pool(self.workers, run.pool) as crew:
                 if progress.explore(run, crew):
                     status = Status.OPTIMAL if progress.found else Status.INFEASIBLE
         except KeyboardInterrupt:
@@ -108,7 +108,7 @@ class ExhaustiveSearch(Search):
         return self._solutions(*self._solvable_trees(start, run.rng), run)
 
     def _solutions(self, trees: list[Tree], copies: int, run: Run) -> Iterator[Board]:
-        with hired_crew(self.workers) as crew:
+        with open_pool(self.workers) as crew:
             for tree in trees:
                 outcomes = Exploration(tree, run, crew, keep=_SOLUTIONS_PER_TASK)
                 kept = (options for outcome in outcomes for options in outcome.kept)
@@ -124,7 +124,7 @@ class ExhaustiveSearch(Search):
         if board.is_full:
             return Status.INFEASIBLE  # `Run.result` turns this into OPTIMAL for a perfect board
         cells, expected = planned_order(board, self.order, self.gives_full_board)
-        with hired_crew(self.workers, run.pool) as crew:
+        with open_pool(self.workers, run.pool) as crew:
             self._try_first(board, cells, expected, run, crew)
             for limit in self._attempts(expected):
                 attempt = run.subrun(board, None if limit is None else MaxIterations(limit))
@@ -135,7 +135,7 @@ class ExhaustiveSearch(Search):
                     return None
         return Status.INFEASIBLE
 
-    def _try_first(self, board: Board, cells: Ints, expected: Estimate, run: Run, crew: Crew) -> None:
+    def _try_first(self, board: Board, cells: Ints, expected: Estimate, run: Run, crew: WorkerPool) -> None:
         """A search that proves nothing, ahead of the attempts."""
 
     def _attempts(self, expected: Estimate) -> Iterator[int | None]:
@@ -159,18 +159,18 @@ class ExhaustiveSearch(Search):
         if board.is_full or expected.log10_solutions == -math.inf:
             return [], 1
         trees = [self._exact_tree(*start) for start in starts(board, cells, rng)]
-        return trees, turned_copies(board, Stock(board))
+        return trees, turned_copies(board, PieceTypes(board))
 
     @abstractmethod
-    def _exact_tree(self, board: Board, cells: Ints, stock: Stock) -> Tree:
+    def _exact_tree(self, board: Board, cells: Ints, stock: PieceTypes) -> Tree:
         """The tree of the fault-free ways to fill the cells."""
 
-    def _tree(self, board: Board, cells: Ints, stock: Stock) -> Tree:
+    def _tree(self, board: Board, cells: Ints, stock: PieceTypes) -> Tree:
         """The tree for `run`, which must hold the exact one."""
         return self._exact_tree(board, cells, stock)
 
 
-def search_tree(tree: Tree, branches: list[Branch], run: Run, crew: Crew) -> bool:
+def search_tree(tree: Tree, branches: list[Branch], run: Run, crew: WorkerPool) -> bool:
     """Offers the best boards of those branches. Tells whether they were searched to the end."""
     exploration = Exploration(tree, run, crew, keep=1, branches=branches)
     for outcome in exploration:

@@ -9,7 +9,7 @@ import numpy as np
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import Ints
-from e2vlns.core.stock import Stock
+from e2vlns.core.piece_types import PieceTypes
 from e2vlns.exact import kernels
 from e2vlns.exact.base import ExhaustiveSearch
 from e2vlns.exact.trees import Tree
@@ -34,14 +34,14 @@ class CheckerboardSearch(ExhaustiveSearch):
 
     name = "checkerboard"
 
-    def _exact_tree(self, board: Board, cells: Ints, stock: Stock) -> Tree:
+    def _exact_tree(self, board: Board, cells: Ints, stock: PieceTypes) -> Tree:
         return _CheckerboardTree(board, cells, stock)
 
 
 class _CheckerboardTree(Tree):
     pace = 1 << 17
 
-    def __init__(self, board: Board, cells: Ints, stock: Stock) -> None:
+    def __init__(self, board: Board, cells: Ints, stock: PieceTypes) -> None:
         is_odd = np.add(*np.divmod(cells, board.puzzle.shape[1])) % 2 == 1
         is_white = is_odd if 2 * is_odd.sum() >= len(cells) else ~is_odd
         super().__init__(board, cells[np.argsort(is_white, kind="stable")], stock)

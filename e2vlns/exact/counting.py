@@ -10,8 +10,8 @@ import numpy as np
 from e2vlns.core.errors import PuzzleError
 from e2vlns.exact.tasks import Branch, Exploration
 from e2vlns.exact.trees import Tree
-from e2vlns.search.crew import Crew
 from e2vlns.search.run import Run
+from e2vlns.search.workers import WorkerPool
 
 
 class CountProgress:
@@ -40,7 +40,7 @@ class CountProgress:
         self._trees, self._copies = trees, copies
         run.remember(key, self._document)
 
-    def explore(self, run: Run, crew: Crew) -> bool:
+    def explore(self, run: Run, crew: WorkerPool) -> bool:
         """Counts until the run stops. Tells whether the count is complete."""
         for index, tree in enumerate(self._trees):
             count, branches = self._parts[index]

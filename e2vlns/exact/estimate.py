@@ -11,8 +11,8 @@ import numpy as np
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, cells_at, read_only
 from e2vlns.core.orders import Order, checked_order, named_order
+from e2vlns.core.piece_types import PieceTypes
 from e2vlns.core.puzzle import Puzzle, starting_board
-from e2vlns.core.stock import Stock
 from e2vlns.exact.estimate_model import Floats, TreeModel
 from e2vlns.exact.symmetry import turned_copies
 
@@ -64,7 +64,7 @@ def planned_order(board: Board, order: Order | None, lenient: bool = False) -> t
     if board.is_full:
         perfect = board.is_perfect
         return orders[0], Estimate(float(perfect), 0.0, 0.0, 0.0 if perfect else -math.inf, (), ())
-    stock = Stock(board)
+    stock = PieceTypes(board)
     model = TreeModel(board, stock)
     levels = model.log_levels(orders)
     log_solutions = levels[0, -1] + model.log_lookalikes[-1]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, MAX_SIDE, OUTSIDE, Ints
-from e2vlns.core.stock import Stock
+from e2vlns.core.piece_types import PieceTypes
 from e2vlns.core.tables import rim_kinds
 
 Floats = NDArray[np.float64]
@@ -25,7 +25,7 @@ _SADDLE_POINTS = 32
 class TreeModel:
     """The expected size of each level of the search tree below a board."""
 
-    def __init__(self, board: Board, stock: Stock) -> None:
+    def __init__(self, board: Board, stock: PieceTypes) -> None:
         puzzle, tiles = board.puzzle, board.placement.ravel()
         tables, is_hole = puzzle.tables, tiles == EMPTY
         self._neighbors = tables.neighbors
@@ -136,7 +136,7 @@ def _log_chances(ends: Ints, others: Ints | None, mates: NDArray[np.uint8]) -> F
     return np.append(np.interp(np.arange(total + 1), points, chances), -np.inf)
 
 
-def _log_lookalikes(stock: Stock) -> Floats:
+def _log_lookalikes(stock: PieceTypes) -> Floats:
     """For 0, 1, 2... pieces placed, about how many placements look alike; exact for all of them."""
     share = np.linspace(0, 1, stock.twins.sum() + 1)
     table = _log_factorials()

@@ -10,15 +10,15 @@ import numpy as np
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, Cell, Ints
 from e2vlns.core.orders import Order, stored_order
-from e2vlns.core.stock import Stock
+from e2vlns.core.piece_types import PieceTypes
 from e2vlns.exact.estimate import planned_order
 from e2vlns.exact.tasks import NO_RECORD, Branch, Exploration
 from e2vlns.exact.trees import LenientTree
 from e2vlns.search.base import Search
-from e2vlns.search.crew import Crew
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations
+from e2vlns.search.workers import WorkerPool
 
 _FIRST_PATIENCE = 1 << 12  # placements to try before allowing another gap
 _PATIENCE_GROWTH = 4
@@ -71,12 +71,12 @@ class PackingSearch(Search):
 
 def _pack(board: Board, cells: Ints, patience: int, retreat: int, run: Run) -> tuple[Board, bool]:
     """One round. Also tells whether it searched every tree to the end, so that patience cannot help."""
-    tree = LenientTree(board, cells, Stock(board, run.rng), gaps=True)
+    tree = LenientTree(board, cells, PieceTypes(board, run.rng), gaps=True)
     best, record, step, exhausted = np.zeros(0, dtype=np.int32), NO_RECORD, 0, True
     while len(cells) - tree.allowance[-1] > record and not run.stopped():
         start = Branch(np.append(best[:step], np.int32(0)))
         stage = run.subrun(board, MaxIterations(patience))
-        exploration = Exploration(tree, stage, Crew(), record=record, branches=[start])
+        exploration = Exploration(tree, stage, WorkerPool(), record=record, branches=[start])
         for outcome in exploration:
             if len(outcome.best):
                 best, record = outcome.best, outcome.record
@@ -90,8 +90,8 @@ def _top_up(board: Board, cells: Ints, run: Run) -> Board:
     """The board after one pass that fills each hole it can."""
     holes = cells[board.placement.ravel()[cells] == EMPTY]
     if len(holes):
-        tree = LenientTree(board, holes, Stock(board, run.rng), len(holes), gaps=True)
-        for outcome in Exploration(tree, run.subrun(board, MaxIterations(len(holes))), Crew()):
+        tree = LenientTree(board, holes, PieceTypes(board, run.rng), len(holes), gaps=True)
+        for outcome in Exploration(tree, run.subrun(board, MaxIterations(len(holes))), WorkerPool()):
             if len(outcome.best):
                 board = tree.board_after(outcome.best)
     return board

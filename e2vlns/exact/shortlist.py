@@ -18,8 +18,8 @@ from e2vlns.exact.estimate import Estimate
 from e2vlns.exact.estimate_model import Floats
 from e2vlns.exact.tasks import Branch, Exploration
 from e2vlns.exact.trees import Tree
-from e2vlns.search.crew import Crew
 from e2vlns.search.run import Run
+from e2vlns.search.workers import WorkerPool
 
 if TYPE_CHECKING:
     from e2vlns.exact.kernels.branches import TreeArrays
@@ -66,7 +66,7 @@ def _deepest_within(levels: Floats, most: float) -> int:
     return int(np.flatnonzero(levels <= most).max(initial=-1)) + 1
 
 
-def shortlists(tree: Tree, plan: ShortlistPlan, run: Run, crew: Crew) -> Iterator[list[Branch]]:
+def shortlists(tree: Tree, plan: ShortlistPlan, run: Run, crew: WorkerPool) -> Iterator[list[Branch]]:
     """Round by round, the branches worth searching, best first."""
     run.prepare(_load_prospects)
     roots = run.rng.permutation(_boards(tree.up_to(plan.root_depth), [Branch()], run, crew))
@@ -92,7 +92,7 @@ def _load_prospects() -> None:
     kernels.prospects.prospects(_pooled(Tree.smallest()), np.zeros((1, 1), dtype=np.int32))
 
 
-def _boards(tree: Tree, branches: list[Branch], run: Run, crew: Crew) -> Ints:
+def _boards(tree: Tree, branches: list[Branch], run: Run, crew: WorkerPool) -> Ints:
     """The options of the full boards in those branches. It gives up on a number far above the estimate."""
     found, count = [np.empty((0, len(tree.cells)), np.int32)], 0
     for outcome in Exploration(tree, run, crew, keep=_BOARDS_PER_TASK, branches=branches):

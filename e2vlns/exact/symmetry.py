@@ -6,11 +6,11 @@ import numpy as np
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, Ints
-from e2vlns.core.stock import Stock, turned
+from e2vlns.core.piece_types import PieceTypes, turned
 from e2vlns.core.tables import CORNER
 
 
-def turned_copies(board: Board, stock: Stock) -> int:
+def turned_copies(board: Board, stock: PieceTypes) -> int:
     """How many solutions each one that `starts` allows stands for: 4, 2 or 1.
 
     It takes a pivot, a piece that has no twin and looks different in every turn, to tell the copies apart.
@@ -21,9 +21,11 @@ def turned_copies(board: Board, stock: Stock) -> int:
     return 4 if rows == cols else 2
 
 
-def starts(board: Board, cells: Ints, rng: np.random.Generator | None) -> list[tuple[Board, Ints, Stock]]:
+def starts(
+    board: Board, cells: Ints, rng: np.random.Generator | None
+) -> list[tuple[Board, Ints, PieceTypes]]:
     """Boards, each with its order and stock, whose completions hold one of each set of turned copies."""
-    stock, tables = Stock(board, rng), board.puzzle.tables
+    stock, tables = PieceTypes(board, rng), board.puzzle.tables
     copies, pivots = turned_copies(board, stock), _pivots(stock)
     if copies == 1:
         return [(board, cells, stock)]
@@ -41,7 +43,7 @@ def starts(board: Board, cells: Ints, rng: np.random.Generator | None) -> list[t
         placement = np.full(len(cells), EMPTY)
         placement[corner] = tiles[tables.tile_rim[tiles] == tables.cell_rim[corner]][0]
         start = Board(board.puzzle, placement)
-        found.append((start, cells[cells != corner], Stock(start, rng)))
+        found.append((start, cells[cells != corner], PieceTypes(start, rng)))
     return found
 
 
@@ -52,5 +54,5 @@ def all_turns(board: Board, copies: int) -> Iterator[Board]:
         yield Board(board.puzzle, turned(np.rot90(board.placement, -turns), turns))
 
 
-def _pivots(stock: Stock) -> Ints:
+def _pivots(stock: PieceTypes) -> Ints:
     return np.flatnonzero((stock.twins == 1) & (stock.distinct_turns == 4)).astype(np.int32)

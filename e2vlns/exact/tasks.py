@@ -12,8 +12,8 @@ import numpy as np
 from e2vlns.core.geometry import Ints
 from e2vlns.exact import kernels
 from e2vlns.exact.trees import Tree
-from e2vlns.search.crew import Crew
 from e2vlns.search.run import Run
+from e2vlns.search.workers import WorkerPool
 
 NO_RECORD = -1
 _FIRST_TASK = 1 << 10  # placements; tasks start small so that the tree is soon split among the workers
@@ -98,7 +98,7 @@ class Exploration:
         self,
         tree: Tree,
         run: Run,
-        crew: Crew,
+        crew: WorkerPool,
         keep: int = 0,
         record: int = NO_RECORD,
         branches: Iterable[Branch] = (Branch(),),

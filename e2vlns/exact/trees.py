@@ -9,8 +9,8 @@ import numpy as np
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
+from e2vlns.core.piece_types import PieceTypes
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.core.stock import Stock
 from e2vlns.exact import kernels
 
 if TYPE_CHECKING:
@@ -30,14 +30,14 @@ class Tree:
 
     pace = 1 << 18  # about how many placements fit between two looks at the stop
 
-    def __init__(self, board: Board, cells: Ints, stock: Stock) -> None:
+    def __init__(self, board: Board, cells: Ints, stock: PieceTypes) -> None:
         self.board, self.cells, self.stock = board, cells, stock
 
     @classmethod
     def smallest(cls) -> Tree:
         """Something to call a kernel with, so that it loads."""
         board = Puzzle([[1, 1, 1, 1]]).empty_board()
-        return cls(board, np.zeros(1, dtype=np.int32), Stock(board))
+        return cls(board, np.zeros(1, dtype=np.int32), PieceTypes(board))
 
     def explore(self, branches: Branches, findings: Findings) -> None:
         steps = np.arange(1, len(self.cells) + 1, dtype=np.int32)
@@ -122,7 +122,7 @@ class LenientTree(Tree):
     """
 
     def __init__(
-        self, board: Board, cells: Ints, stock: Stock, allowance: Ints | int = 0, gaps: bool = False
+        self, board: Board, cells: Ints, stock: PieceTypes, allowance: Ints | int = 0, gaps: bool = False
     ) -> None:
         super().__init__(board, cells, stock)
         self.allowance, self._gaps = np.full(len(cells), allowance, dtype=np.int32), gaps
@@ -151,6 +151,6 @@ class LenientTree(Tree):
         return kernels.backtrack.build(self.arrays, strict=False)
 
 
-def fastest_tree(board: Board, cells: Ints, stock: Stock) -> Tree:
+def fastest_tree(board: Board, cells: Ints, stock: PieceTypes) -> Tree:
     tree = BlockTree(board, cells, stock)
     return tree if tree.suits() else Tree(board, cells, stock)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from e2vlns.search.result import Result
 
 # With the default, a plain `Run`, `Search` or `Result` is one of boards.
-Laid = TypeVar("Laid", bound="Board | Arrangement", default=Board)
+SolutionT = TypeVar("SolutionT", bound="Board | Arrangement", default=Board)
 Laid_co = TypeVar("Laid_co", bound="Board | Arrangement", default=Board, covariant=True)
 
 
@@ -79,11 +79,11 @@ class Arrangement(ABC):
         """The class of the results that hold it."""
 
 
-def start_of(start: Laid | Startable[Laid]) -> Laid:
+def start_of(start: SolutionT | Startable[SolutionT]) -> SolutionT:
     """What a search begins with, when it is given `start`."""
     if isinstance(start, ArrangementProblem):
-        return cast(Laid, start.empty_board())
-    return cast(Laid, start if isinstance(start, Arrangement) else starting_board(cast(Board, start)))
+        return cast(SolutionT, start.empty_board())
+    return cast(SolutionT, start if isinstance(start, Arrangement) else starting_board(cast(Board, start)))
 
 
 def check_alike(board: object, name: str, other: Board | Arrangement) -> None:
@@ -96,11 +96,11 @@ def check_alike(board: object, name: str, other: Board | Arrangement) -> None:
         raise PuzzleError(f"{name} belongs to another problem")
 
 
-def legal(board: Laid) -> Laid:
+def legal(board: SolutionT) -> SolutionT:
     """The part that breaks no rule. Only a Board can break one."""
-    return cast(Laid, legal_part(board)) if isinstance(board, Board) else board
+    return cast(SolutionT, legal_part(board)) if isinstance(board, Board) else board
 
 
-def filled(board: Laid) -> Laid:
+def filled(board: SolutionT) -> SolutionT:
     """The board or arrangement with its holes filled."""
-    return cast(Laid, fill_greedily(board) if isinstance(board, Board) else board.filled())
+    return cast(SolutionT, fill_greedily(board) if isinstance(board, Board) else board.filled())

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic
 
 from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed
-from e2vlns.search.arrangement import Laid, Startable, start_of
+from e2vlns.search.arrangement import SolutionT, Startable, start_of
 from e2vlns.search.progress import in_notebook, progress_line
 from e2vlns.search.result import Result, Status
 from e2vlns.search.run import OnBest, Run, check_suits
@@ -17,7 +17,7 @@ from e2vlns.search.stops import StopLike
 _NAMES_IN_VERSION_0_1 = {"search": "_search", "name": "_name", "gives_full_board": "_gives_full_board"}
 
 
-class Search(ABC, Generic[Laid]):
+class Search(ABC, Generic[SolutionT]):
     """The base of every search. To write your own, give a subclass a `name` and a `search` method.
 
     A search holds only its settings, so it can be reused, pickled and shared between threads.
@@ -50,7 +50,7 @@ class Search(ABC, Generic[Laid]):
             cls.name = cls.__name__
 
     @abstractmethod
-    def search(self, board: Laid, run: Run[Laid]) -> Status | None:
+    def search(self, board: SolutionT, run: Run[SolutionT]) -> Status | None:
         """Works from `board`, and offers boards to `run` until `run.stopped()` or until it has finished.
 
         Returns:
@@ -60,13 +60,13 @@ class Search(ABC, Generic[Laid]):
 
     def run(
         self,
-        board: Laid | Startable[Laid],
-        stop: StopLike[Laid] | None = None,
+        board: SolutionT | Startable[SolutionT],
+        stop: StopLike[SolutionT] | None = None,
         seed: Seed = None,
         *,
-        on_best: OnBest[Laid] | None = None,
+        on_best: OnBest[SolutionT] | None = None,
         progress: bool | None = None,
-    ) -> Result[Laid]:
+    ) -> Result[SolutionT]:
         """Runs the search.
 
         Args:
@@ -86,14 +86,16 @@ class Search(ABC, Generic[Laid]):
         start = start_of(board)
         check_suits(self, start)
         run = Run(self.name, start, stop, seed, on_best, has_own_goal=self.has_own_goal)
-        return carry_out(self, run, progress)
+        return run_top_level(self, run, progress)
 
-    def _run_stage(self, board: Laid, parent: Run[Laid], stop: StopLike[Laid] | None = None) -> Result[Laid]:
+    def _run_stage(
+        self, board: SolutionT, parent: Run[SolutionT], stop: StopLike[SolutionT] | None = None
+    ) -> Result[SolutionT]:
         """How version 0.1 spelled `Run.stage`."""
         return parent.stage(self, board, stop)
 
 
-def carry_out(search: Search[Laid], run: Run[Laid], progress: bool | None) -> Result[Laid]:
+def run_top_level(search: Search[SolutionT], run: Run[SolutionT], progress: bool | None) -> Result[SolutionT]:
     """Runs a search at the top level, where Ctrl-C and exceptions must not cost its best board."""
     fill = search.gives_full_board
     try:

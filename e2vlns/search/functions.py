@@ -13,7 +13,7 @@ import numpy as np
 
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
-from e2vlns.search.arrangement import Laid, check_alike
+from e2vlns.search.arrangement import SolutionT, check_alike
 from e2vlns.search.base import Search
 from e2vlns.search.result import Result, Status
 from e2vlns.search.run import Run
@@ -39,7 +39,7 @@ class FunctionSearch(Search[Any]):
     name = "custom"
     works_on = object
 
-    def search(self, board: Laid, run: Run[Laid]) -> Status | None:
+    def search(self, board: SolutionT, run: Run[SolutionT]) -> Status | None:
         relay = _Relay(run)
         offered = {
             "run": run,
@@ -69,7 +69,7 @@ class FunctionSearch(Search[Any]):
         return repr(self.function)
 
 
-def _status_of(result: Result[Laid], board: Laid, run: Run[Laid]) -> Status:
+def _status_of(result: Result[SolutionT], board: SolutionT, run: Run[SolutionT]) -> Status:
     """The function may have run its search from another board, and then its proof is about that one."""
     run.objective = result.objective
     if result.stats.get("proved_best"):

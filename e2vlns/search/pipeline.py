@@ -8,7 +8,7 @@ from typing import Any
 from e2vlns.core.checks import pair
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY
-from e2vlns.search.arrangement import Laid
+from e2vlns.search.arrangement import SolutionT
 from e2vlns.search.base import Search
 from e2vlns.search.functions import as_search
 from e2vlns.search.result import Result, Status
@@ -17,7 +17,7 @@ from e2vlns.search.stops import Stop, as_stop
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Pipeline(Search[Laid]):
+class Pipeline(Search[SolutionT]):
     """Runs each stage from the board that the one before gave, and keeps the best board of all.
 
     The status is that of the last stage to run. A proof becomes FEASIBLE unless it also holds for the
@@ -33,7 +33,7 @@ class Pipeline(Search[Laid]):
         PuzzleError: if there is no stage, or one is none of these.
     """
 
-    stages: tuple[tuple[Search[Laid], Stop | None], ...]
+    stages: tuple[tuple[Search[SolutionT], Stop | None], ...]
 
     name = "pipeline"
     works_on = object
@@ -53,7 +53,7 @@ class Pipeline(Search[Laid]):
             has_own_goal=any(search.has_own_goal for search, _ in checked),
         )
 
-    def search(self, board: Laid, run: Run[Laid]) -> Status | None:
+    def search(self, board: SolutionT, run: Run[SolutionT]) -> Status | None:
         start, status = board, None
         for index, (search, stop) in enumerate(self.stages):
             if run.stopped():
@@ -70,7 +70,9 @@ class Pipeline(Search[Laid]):
         return f"Pipeline({', '.join(repr((s, stop) if stop else s) for s, stop in self.stages)})"
 
 
-def status_for_start(stage: Result[Laid], start: Laid, run: Run[Laid], is_only_stage: bool) -> Status | None:
+def status_for_start(
+    stage: Result[SolutionT], start: SolutionT, run: Run[SolutionT], is_only_stage: bool
+) -> Status | None:
     """A stage's status as far as it holds for a run from `start`. The run also gets the bounds that hold.
 
     What a stage proves of its own question, such as a region, answers the run's only if it is the only stage.
@@ -90,6 +92,6 @@ def status_for_start(stage: Result[Laid], start: Laid, run: Run[Laid], is_only_s
     return stage.status
 
 
-def _extends(board: Laid, part: Laid | None) -> bool:
+def _extends(board: SolutionT, part: SolutionT | None) -> bool:
     """Whether every piece on `part` lies the same way on `board`."""
     return part is not None and bool(((part.placement == EMPTY) | (part.placement == board.placement)).all())

@@ -10,7 +10,7 @@ from typing import Any, Generic, NamedTuple
 
 from e2vlns.core.board import Board
 from e2vlns.core.display import Drawable
-from e2vlns.search.arrangement import Laid
+from e2vlns.search.arrangement import SolutionT
 
 
 class Status(StrEnum):
@@ -54,7 +54,7 @@ class History(tuple[Improvement, ...]):
 
 
 @dataclass(frozen=True, repr=False)
-class Result(Drawable, Generic[Laid]):
+class Result(Drawable, Generic[SolutionT]):
     """The best board of a run, and how the run went. In a notebook it draws itself.
 
     Attributes:
@@ -72,15 +72,15 @@ class Result(Drawable, Generic[Laid]):
         objective_bound: a proved limit on that objective, or None.
     """
 
-    board: Laid
+    board: SolutionT
     status: Status
     runtime: float
     iterations: int = 0
     history: History = field(default_factory=History)
     stats: Mapping[str, float] = field(default_factory=dict)
     _: KW_ONLY
-    best_boards: tuple[Laid, ...] = ()
-    start: Laid | None = None
+    best_boards: tuple[SolutionT, ...] = ()
+    start: SolutionT | None = None
     seed: int | None = None
     bound: int | None = None
     objective: float | None = None

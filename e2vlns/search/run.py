@@ -14,7 +14,7 @@ import numpy as np
 from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed, repeatable_seed
 from e2vlns.core.errors import PuzzleError
-from e2vlns.search.arrangement import Laid, check_alike, filled, legal
+from e2vlns.search.arrangement import SolutionT, check_alike, filled, legal
 from e2vlns.search.executors import Pool
 from e2vlns.search.loading import load_once
 from e2vlns.search.memory import default_memory
@@ -28,10 +28,10 @@ if TYPE_CHECKING:
 _MOST_BEST_BOARDS = 100
 POLL_SECONDS = 0.02  # about how often a search should ask whether to stop
 
-OnBest = Callable[[Progress[Laid]], object]
+OnBest = Callable[[Progress[SolutionT]], object]
 
 
-class Run(Generic[Laid]):
+class Run(Generic[SolutionT]):
     """What a search reports to, and asks whether to stop. The library makes one for each run and stage.
 
     A stage has its own clock, counter, stop and best board. It passes its boards and iterations up, and it
@@ -51,16 +51,16 @@ class Run(Generic[Laid]):
     def __init__(
         self,
         name: str,
-        board: Laid,
-        stop: StopLike[Laid] | None = None,
+        board: SolutionT,
+        stop: StopLike[SolutionT] | None = None,
         seed: Seed = None,
-        on_best: OnBest[Laid] | None = None,
+        on_best: OnBest[SolutionT] | None = None,
         *,
         has_own_goal: bool = False,
         memory: float | None = None,
         pool: Pool | None = None,
         saved: dict[str, Any] | None = None,
-        parent: Run[Laid] | None = None,
+        parent: Run[SolutionT] | None = None,
     ) -> None:
         if on_best is not None and not callable(on_best):
             raise PuzzleError(f"on_best must be a function of a Progress, not {on_best!r}")
@@ -75,7 +75,7 @@ class Run(Generic[Laid]):
         self.lock: threading.RLock = parent.lock if parent else threading.RLock()
         self._start, self._stop, self._on_best = board, as_stop(stop), on_best
         self._has_own_goal = has_own_goal
-        self._chain: list[Run[Laid]] = [self, *(parent._chain if parent else ())]
+        self._chain: list[Run[SolutionT]] = [self, *(parent._chain if parent else ())]
         self._top = self._chain[-1]
         self.pool: Pool | None = parent.pool if parent else pool
         # Only the top run's are used.
@@ -86,7 +86,7 @@ class Run(Generic[Laid]):
         self._history = [Improvement(0.0, 0, board.score, board.placed, "start")]
         self._ended: Status | None = None
 
-    def offer(self, board: Laid, force: bool = False) -> bool:
+    def offer(self, board: SolutionT, force: bool = False) -> bool:
         """Reports a board. It becomes the best if it has more joins, or as many joins and more pieces.
 
         Args:
@@ -121,7 +121,7 @@ class Run(Generic[Laid]):
                     run._on_best(run.progress())
         return self in takers
 
-    def _runs_that_take(self, board: Laid, force: bool) -> list[Run[Laid]]:
+    def _runs_that_take(self, board: SolutionT, force: bool) -> list[Run[SolutionT]]:
         rank, takers = (board.score, board.placed), []
         for run in self._chain:
             best = run.best.score, run.best.placed
@@ -192,7 +192,7 @@ class Run(Generic[Laid]):
         """The bytes that the search may take: what `solve` was given, or a safe share of what is free."""
         return self._top._memory or default_memory()
 
-    def progress(self) -> Progress[Laid]:
+    def progress(self) -> Progress[SolutionT]:
         """Where the run stands, as its stop sees it."""
         now, last = self.runtime, self._history[-1]
         return Progress(self.best, now, self.iterations, now - last.runtime, self.iterations - last.iteration)
@@ -215,8 +215,12 @@ class Run(Generic[Laid]):
         return seconds if iterations == math.inf else seconds | MaxIterations(max(math.ceil(iterations), 0))
 
     def stage(
-        self, search: Search[Laid], board: Laid, stop: StopLike[Laid] | None = None, seed: Seed = None
-    ) -> Result[Laid]:
+        self,
+        search: Search[SolutionT],
+        board: SolutionT,
+        stop: StopLike[SolutionT] | None = None,
+        seed: Seed = None,
+    ) -> Result[SolutionT]:
         """Runs another search within this run. Its boards and iterations count for this run too.
 
         Args:
@@ -237,7 +241,7 @@ class Run(Generic[Laid]):
         run = Run(search.name, start, stop, seed, has_own_goal=search.has_own_goal, parent=self)
         return run.finish(search.search(start, run), search.gives_full_board)
 
-    def subrun(self, board: Laid, stop: StopLike[Laid] | None = None) -> Run[Laid]:
+    def subrun(self, board: SolutionT, stop: StopLike[SolutionT] | None = None) -> Run[SolutionT]:
         """A run within this one, from `board` and with a further stop, for a part of a search's own work."""
         seed = int(self.rng.integers(2**63))
         return Run(self.name, board, stop, seed, has_own_goal=self._has_own_goal, parent=self)
@@ -276,14 +280,14 @@ class Run(Generic[Laid]):
         """Ends this run and its stages, on whichever threads they are, with the status INTERRUPTED."""
         self._ended = Status.INTERRUPTED
 
-    def finish(self, status: Status | None, fill: bool) -> Result[Laid]:
+    def finish(self, status: Status | None, fill: bool) -> Result[SolutionT]:
         """The result of a search that returned `status`, with the holes of its best board filled if asked."""
         if fill and not self.best.is_full:
             self.offer(filled(self.best))
             status = Status.FEASIBLE if status == Status.OPTIMAL else status  # that was about another board
         return self.result(status)
 
-    def result(self, status: Status | None = None) -> Result[Laid]:
+    def result(self, status: Status | None = None) -> Result[SolutionT]:
         """The outcome so far. Without a `status`, it has the reason why this run was stopped."""
         with self.lock:
             stats, ceiling = dict(self.stats), self._top._ceiling

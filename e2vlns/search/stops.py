@@ -10,11 +10,11 @@ from typing import Any, Generic
 
 from e2vlns.core.checks import real_number, whole_number
 from e2vlns.core.errors import PuzzleError
-from e2vlns.search.arrangement import Laid
+from e2vlns.search.arrangement import SolutionT
 
 
 @dataclass(frozen=True)
-class Progress(Generic[Laid]):
+class Progress(Generic[SolutionT]):
     """Where a run stands. Stops and `on_best` callbacks receive one.
 
     Attributes:
@@ -25,7 +25,7 @@ class Progress(Generic[Laid]):
         iterations_since_best: iterations since that board was found.
     """
 
-    board: Laid
+    board: SolutionT
     runtime: float
     iterations: int
     runtime_since_best: float
@@ -37,7 +37,7 @@ class Progress(Generic[Laid]):
         return self.board.score
 
 
-StopLike = Callable[[Progress[Laid]], bool]
+StopLike = Callable[[Progress[SolutionT]], bool]
 
 
 class Stop(ABC):

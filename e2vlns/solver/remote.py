@@ -10,10 +10,10 @@ from concurrent.futures import Future
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.search.base import Search
-from e2vlns.search.crew import Crew, Lease
 from e2vlns.search.executors import Pool
 from e2vlns.search.result import Status
 from e2vlns.search.run import POLL_SECONDS, Run
+from e2vlns.search.workers import CancellationToken, WorkerPool
 from e2vlns.solver.seeds import Seeds
 from e2vlns.solver.tasks import SearchOutcome, SearchTask, run_task
 
@@ -57,10 +57,10 @@ class _Dispatch:
     def __init__(self, search: RemoteSearch, start: Board, run: Run) -> None:
         self.ending: Status | None = None
         self._search, self._start, self._run = search, start, run
-        self._crew = Crew(search.pool, is_remote=True)
+        self._crew = WorkerPool(search.pool, is_remote=True)
         self._running: dict[Future[SearchOutcome], int] = {}  # each with the iterations promised to it
         self._longest = _LONGEST_SECONDS
-        self._lease = Lease(is_remote=True)
+        self._lease = CancellationToken(is_remote=True)
 
     def hand_out(self) -> None:
         """Fills the vacancies, or as many as it can before the stop is due another look."""

@@ -14,7 +14,7 @@ from e2vlns.core.checks import Seed, repeatable_seed, worker_count
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.puzzle import Puzzle, starting_board
 from e2vlns.io.clues import warn_of_loose_clues
-from e2vlns.search.base import Search, carry_out
+from e2vlns.search.base import Search, run_top_level
 from e2vlns.search.executors import ExecutorLike, PoolError, as_pool
 from e2vlns.search.memory import checked_memory
 from e2vlns.search.pipeline import status_for_start
@@ -118,7 +118,7 @@ def solve(
         if file:
             file.run = run
         whole = _Solve(search, start, repeatable_seed(seed), file)
-        return replace(carry_out(whole, run, progress), start=start, seed=whole.seed_used)
+        return replace(run_top_level(whole, run, progress), start=start, seed=whole.seed_used)
 
 
 class _Solve(Search):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import Ints
-from e2vlns.search.base import Search, carry_out
-from e2vlns.search.crew import Lease
+from e2vlns.search.base import Search, run_top_level
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations, Progress, Stop
+from e2vlns.search.workers import CancellationToken
 
 
 class SearchTask(NamedTuple):
@@ -20,7 +20,7 @@ class SearchTask(NamedTuple):
     seconds: float
     iterations: int | None
     memory: float | None
-    lease: Lease
+    lease: CancellationToken
 
 
 class SearchOutcome(NamedTuple):
@@ -54,7 +54,7 @@ def run_task(task: SearchTask) -> SearchOutcome:
         stop |= MaxIterations(task.iterations)
     search = task.search
     run = Run(search.name, task.start, stop, task.seed, has_own_goal=search.has_own_goal, memory=task.memory)
-    result = carry_out(search, run, progress=False)
+    result = run_top_level(search, run, progress=False)
     return SearchOutcome(
         result.board.placement, result.status, result.iterations, run.score_limit, result.objective
     )

@@ -121,7 +121,7 @@ def test_a_task_that_cannot_see_the_lease_ends_when_it_is_withdrawn(client, monk
 
     with_workers(client, 2)
     monkeypatch.setattr("e2vlns.solver.remote._SHORTEST_SECONDS", PATIENCE)
-    monkeypatch.setattr("e2vlns.search.crew.tempfile.mkstemp", no_lease)
+    monkeypatch.setattr("e2vlns.search.workers.tempfile.mkstemp", no_lease)
 
     def executing():
         return any(client.run(lambda dask_worker: dask_worker.state.executing_count).values())

@@ -1,6 +1,6 @@
 """What the depth-first kernels share: their input, their place in the tree and their results.
 
-A move is an option (see `Stock`), plus a kind of move in the high bits. Moves are tried in rising order,
+A move is an option (see `PieceTypes`), plus a kind of move in the high bits. Moves are tried in rising order,
 so a path of moves says exactly which part of the tree is still to do.
 """
 

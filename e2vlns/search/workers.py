@@ -22,7 +22,7 @@ Answer = TypeVar("Answer")
 _GRACE_SECONDS = 0.4  # for remote tasks that are told to end
 
 
-class Crew(NamedTuple):
+class WorkerPool(NamedTuple):
     """The default is the calling thread."""
 
     pool: Pool | None = None
@@ -88,7 +88,9 @@ class Crew(NamedTuple):
 
 
 @contextlib.contextmanager
-def hired_crew(workers: int | None, pool: Pool | None = None, long_tasks: bool = False) -> Iterator[Crew]:
+def open_pool(
+    workers: int | None, pool: Pool | None = None, long_tasks: bool = False
+) -> Iterator[WorkerPool]:
     """A user's pool, which is left running, or threads. Without `workers`, one for each core.
 
     A single worker is the calling thread itself, unless `long_tasks` would keep that from its stop.
@@ -96,18 +98,18 @@ def hired_crew(workers: int | None, pool: Pool | None = None, long_tasks: bool =
     cores = worker_count(None)
     workers = workers or cores
     if pool:
-        yield Crew(pool, is_remote=True)
+        yield WorkerPool(pool, is_remote=True)
     elif workers == 1 and not long_tasks:
-        yield Crew()
+        yield WorkerPool()
     else:
         threads = ThreadPoolExecutor(min(workers, cores), "e2vlns-crew")  # more would only delay a stop
         try:
-            yield Crew(Pool(threads, workers))
+            yield WorkerPool(Pool(threads, workers))
         finally:
             threads.shutdown(cancel_futures=True)
 
 
-class Lease:
+class CancellationToken:
     """Lets tasks see that they are no longer wanted: in this process, on this machine, or through Dask."""
 
     def __init__(self, is_remote: bool) -> None:

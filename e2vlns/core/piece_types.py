@@ -11,7 +11,7 @@ from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.core.tables import NEVER, rim_kinds
 
 
-class Stock:
+class PieceTypes:
     """The unused pieces, grouped by design. An option is a design in one turn, `4 * design + turns`.
 
     Args:
