@@ -1,4 +1,9 @@
-"""What all kernels share: Numba's decorators, its cache and intrinsics. Each module loads on first use."""
+"""What the compiled kernels of every method share. Only this package imports Numba.
+
+`decorators` compiles kernels, `cache` looks after the compiled code on disk, `intrinsics` and `lanes` offer
+machine instructions, and `rng` draws random numbers. Each module loads on first use, because Numba is slow to
+import.
+"""
 
 import lazy_loader
 

@@ -1,4 +1,7 @@
-"""Keeps Numba's cache on disk fresh, and keeps trouble with it from costing more than a compilation."""
+"""Looks after the compiled code that Numba caches on disk, for `decorators.kernel`.
+
+`source_digest` keeps stale code from being loaded. `guard_cache` keeps a faulty cache from raising errors.
+"""
 
 import hashlib
 import re
@@ -12,9 +15,10 @@ _IMPORT = re.compile(r"^from (e2vlns[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def source_digest(path: Path, root: Path = _SOURCE_ROOT) -> str:
-    """A digest of a module and of all the package's modules that it imports, directly or not.
+    """A short hash of the module at `path` and of every e2vlns module that it imports, directly or not.
 
-    Numba watches only a kernel's own file, though it compiles in callees and constants from others.
+    Numba recompiles a kernel only when the kernel's own file changes, although the compiled code also holds
+    functions and constants from other files. This hash changes when any of those files does.
     """
     sources: dict[Path, str] = {}
     waiting = [path]
@@ -27,7 +31,7 @@ def source_digest(path: Path, root: Path = _SOURCE_ROOT) -> str:
 
 @cache
 def _read_module(path: Path, root: Path) -> tuple[str, list[Path]]:
-    """A module's source, and the files that its `from e2vlns... import` lines name."""
+    """Returns a module's source, and the files that its `from e2vlns... import` lines name."""
     try:
         source = path.read_text("utf-8", "replace")
     except OSError:  # a zipped or frozen install, whose files do not change
@@ -41,13 +45,19 @@ def _read_module(path: Path, root: Path) -> tuple[str, list[Path]]:
 
 
 def guard_cache(store: Any) -> None:
-    """Makes a dispatcher's cache treat a damaged file as a miss, and go on after a failed write."""
-    # The public method first imports Numba's whole compiler, and SciPy with it: half the start-up time.
+    """Patches `store`, the disk cache of one Numba function, so that a fault costs only a compilation.
+
+    A file that is damaged or cannot be opened counts as a cache miss, and a failed write is ignored.
+    """
+    # The public `load_overload` first imports Numba's whole compiler and SciPy, which doubles the start-up
+    # time. So we call the private method behind it, if this version of Numba has one.
     read, write = getattr(store, "_load_overload", store.load_overload), store.save_overload
 
     def load(signature: Any, context: Any) -> Any:
         try:
             return read(signature, context)
+        except OSError:  # not damage: on Windows, another process that has the file open causes this
+            return None
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(Exception):
                 store.flush()  # starts a new index, or the next write would fail too

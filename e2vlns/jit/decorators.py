@@ -1,10 +1,10 @@
-"""How kernels are compiled."""
+"""The decorators that compile kernels: `kernel` for entry points, and `helper` for what they call."""
 
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -19,30 +19,44 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 
 def kernel(function: Function) -> Function:
-    """Compiles an entry point called from Python: cached on disk, and run without the GIL.
+    """Compiles a function that Python calls. The compiled code is cached on disk, and runs without the GIL.
 
-    It must not allocate. It returns a scalar or nothing, since Ctrl-C during the return of an array turns
-    into a SystemError, and it returns within milliseconds, since Ctrl-C waits for it.
+    The function must not allocate arrays. It must return a scalar or nothing, because Ctrl-C during the
+    return of an array turns into a SystemError. It should return within milliseconds, because Ctrl-C waits
+    for it.
+
+    If NUMBA_DISABLE_JIT is set, calling a built-in kernel raises a RuntimeError that says so.
     """
+    if numba.config.DISABLE_JIT:
+        # A user's kernel runs as plain Python, to be debugged. Ours use instructions that Python lacks.
+        is_built_in = function.__module__.startswith("e2vlns.")
+        return cast(Function, _refuse_to_run) if is_built_in else function
     # The cache file is named after the function, so a change to the digest means a fresh compilation.
     function.__qualname__ += "_" + source_digest(Path(function.__code__.co_filename))
     try:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except (RuntimeError, OSError):  # no writable cache directory
         return cast(Function, numba.njit(**_OPTIONS)(function))
-    if store := getattr(dispatcher, "_cache", None):  # there is none if NUMBA_DISABLE_JIT is set
+    if store := getattr(dispatcher, "_cache", None):  # private, so a later Numba may lack it
         guard_cache(store)
     return cast(Function, dispatcher)
 
 
+def _refuse_to_run(*args: object, **kwargs: object) -> NoReturn:
+    raise RuntimeError(
+        "NUMBA_DISABLE_JIT is set, and the searches of e2vlns run only as compiled code. "
+        "Unset it, or set it to 0, and start Python again."
+    )
+
+
 def helper(function: Function) -> Function:
-    """Compiles a function that only kernels call. LLVM inlines it into them."""
+    """Compiles a function that only kernels call, and never Python. LLVM inlines it into its callers."""
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 @contextmanager
 def noticing_compilation(compiling: threading.Event) -> Iterator[None]:
-    """Sets `compiling` if Numba has to compile, rather than read its cache, within the block."""
+    """Sets the event `compiling` if Numba compiles anything within the block. A cache hit does not count."""
 
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, _: object) -> None:

@@ -1,4 +1,12 @@
-"""Machine operations that Numba has no spelling for. LLVM lowers them for whatever processor it runs on."""
+"""Machine operations that Numba does not offer, for the beam's and the backtracker's kernels.
+
+They are written in portable LLVM, which picks the instructions of the processor at hand. A *line* is LINE
+bytes that are handled as one SIMD vector. Its LANES 32-bit words are its *lanes*. A *lane mask* is an integer
+whose bit i stands for lane i.
+
+Each `@intrinsic` function runs at compile time. It receives Numba's typing context and the types of its
+arguments, and returns a signature and a code generator. Its docstring describes the call that a kernel makes.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,19 +20,23 @@ from numpy.typing import NDArray
 
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = _intrinsic
 
-# Numba keeps unsigned numbers unsigned, even through `int`, and turns them to floats beside signed ones.
+# Casts for kernels. Numba's `int()` leaves an unsigned number unsigned, and arithmetic that mixes unsigned
+# and signed 64-bit numbers gives floats.
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 unsigned: Callable[[Any], int] = np.uint32  # type: ignore[assignment]
 
 Pointer = Any  # indexed like an array, but without the test for a negative index
-LINE = 32  # the bytes that copy_line moves
-LANES = 8  # the 32-bit words of a line, and so the tiles that a look-up tests at once
+LINE = 32  # the bytes in a line, which is one SIMD vector (not a cache line)
+LANES = 8  # the 32-bit words in a line, and so the number of tiles that one instruction tests
 _WORD = ir.IntType(32)
 _WORDS, _FLAGS = ir.VectorType(_WORD, LANES), ir.VectorType(ir.IntType(1), LANES)
 
 
 def aligned_bytes(size: int) -> NDArray[np.uint8]:
-    """Starts on a cache line, so that no vector straddles two. Reads may run past its end."""
+    """An uninitialised array of `size` bytes that starts on a cache line, so that no line straddles two.
+
+    At least 64 spare bytes follow the array, so a vector read may run past its end.
+    """
     memory = np.empty(size + 128, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size]
@@ -53,7 +65,7 @@ def view(_: Any, base: Any, offset: Any, dtype: Any) -> Any:
 
 @intrinsic
 def at_address(_: Any, address: Any, dtype: Any) -> Any:
-    """A pointer to `dtype` from an address held as a number. The caller keeps its array alive."""
+    """Turns an integer address into a pointer to `dtype`. The caller must keep the memory alive."""
     result = types.CPointer(dtype.instance_type)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -64,7 +76,7 @@ def at_address(_: Any, address: Any, dtype: Any) -> Any:
 
 @intrinsic
 def distance(_: Any, start: Any, end: Any) -> Any:
-    """The bytes from one address to another."""
+    """The number of bytes from the pointer `start` to the pointer `end`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start, end = (builder.ptrtoint(address, ir.IntType(64)) for address in args)
@@ -75,7 +87,7 @@ def distance(_: Any, start: Any, end: Any) -> Any:
 
 @intrinsic
 def choose(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    """A conditional move that LLVM may not turn back into a branch."""
+    """`if_true if condition else if_false`, as a conditional move that LLVM may not turn into a branch."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         choice = builder.select(*args)
@@ -87,7 +99,7 @@ def choose(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
 
 @intrinsic
 def copy_line(_: Any, target: Any, source: Any, offset: Any) -> Any:
-    """Copies LINE bytes at `offset` from one byte pointer to another, as a single vector."""
+    """Copies the line at `source + offset` to `target + offset`. Both are byte pointers."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(ir.IntType(8), LINE).as_pointer()
@@ -99,7 +111,7 @@ def copy_line(_: Any, target: Any, source: Any, offset: Any) -> Any:
 
 @intrinsic
 def xor_line(_: Any, target: Any, first: Any, second: Any, offset: Any) -> Any:
-    """Like `copy_line`, with the XOR of two sources."""
+    """Writes the XOR of the lines at `first + offset` and `second + offset` to `target + offset`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         _xor_line(builder, *(builder.gep(base, [args[3]]) for base in args[:3]))
@@ -109,9 +121,10 @@ def xor_line(_: Any, target: Any, first: Any, second: Any, offset: Any) -> Any:
 
 @intrinsic
 def xor_and_probe(_: Any, target: Any, first: Any, second: Any, probe: Any) -> Any:
-    """Does `xor_line` at offset 0, and tests LANES bits of the result. Gives a bit for each that is set.
+    """Writes the XOR of the lines `first` and `second` to `target`, and tests LANES bits of that result.
 
-    `probe` points to a line with the index of each one's word, and a line with its mask in that word.
+    `probe` points to two lines that name the bits. For each lane, the first line holds the index of a word,
+    and the second a mask for that word. Returns the lane mask of the tested bits that are set.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -124,6 +137,8 @@ def xor_and_probe(_: Any, target: Any, first: Any, second: Any, probe: Any) -> A
 
 @intrinsic
 def popcount(_: Any, bits: Any) -> Any:
+    """The number of set bits in a uint64."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.ctpop(args[0])
 
@@ -132,7 +147,7 @@ def popcount(_: Any, bits: Any) -> Any:
 
 @intrinsic
 def common_bits(_: Any, first: Any, second: Any) -> Any:
-    """How many bits two lines have in common."""
+    """The number of bits that are set in both of two lines."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         longs, each = ir.VectorType(ir.IntType(64), LINE // 8), ir.VectorType(ir.IntType(8), LINE // 8)
@@ -146,7 +161,7 @@ def common_bits(_: Any, first: Any, second: Any) -> Any:
 
 @intrinsic
 def fetch_add(_: Any, counter: Any, amount: Any) -> Any:
-    """Adds to an int64 that threads share, and gives its value before."""
+    """Atomically adds `amount` to the int64 that `counter` points to, and returns the earlier value."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.atomic_rmw("add", args[0], args[1], "monotonic")
@@ -156,7 +171,10 @@ def fetch_add(_: Any, counter: Any, amount: Any) -> Any:
 
 @intrinsic
 def short_loop(_: Any) -> Any:
-    """Marks a loop of few turns. LLVM would unroll and vectorise it, and the set-up would cost more."""
+    """Keeps LLVM from unrolling or vectorising the loop in whose body it is called.
+
+    In a loop of few iterations, setting up either would cost more than it saves.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         _mark_short(builder)
@@ -166,7 +184,7 @@ def short_loop(_: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, address: Any) -> Any:
-    """Fetches the line at a byte pointer, which need not be valid, into the second-level cache."""
+    """Asks the processor to fetch `address` into its second-level cache. The address need not be valid."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         read, keep, data = map(_WORD, (0, 2, 1))
@@ -177,10 +195,18 @@ def prefetch(_: Any, address: Any) -> Any:
 
 @intrinsic
 def sift(_: Any, tiles: Any, merits: Any, count: Any, offered: Any, lines: Any, need: Any) -> Any:
-    """A bit for each of up to LANES tiles that is on offer and has the merit needed.
+    """Tests up to LANES candidate tiles at once. A tile is `4 * piece + turn`.
 
-    It reads LANES elements whatever `count` is. `tiles` points to uint32, `merits` to float32, and `offered`
-    to `lines` lines of piece bits.
+    Args:
+        tiles: points to the tiles, as uint32. LANES of them are read, whatever `count` is.
+        merits: points to a float32 merit for each tile.
+        count: the number of tiles to test.
+        offered: points to a bit set of the pieces that may be placed.
+        lines: the length of that bit set, in lines.
+        need: the least merit that passes.
+
+    Returns:
+        The lane mask of the tiles whose piece is in `offered` and whose merit is at least `need`.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -207,7 +233,7 @@ def sift(_: Any, tiles: Any, merits: Any, count: Any, offered: Any, lines: Any, 
 
 @intrinsic
 def lanes_reaching(_: Any, numbers: Any, least: Any) -> Any:
-    """A bit for each of LANES float32 that is at least `least`. NaN never is."""
+    """The lane mask of the LANES float32 at `numbers` that are at least `least`. NaN never is."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         numbers = _load(builder, args[0], args[1].type)
@@ -218,7 +244,10 @@ def lanes_reaching(_: Any, numbers: Any, least: Any) -> Any:
 
 @intrinsic
 def pack_lanes(_: Any, target: Any, source: Any, lanes: Any, addend: Any) -> Any:
-    """Writes `source[lane] + addend` for each lane in the set, one after another. It overwrites LANES."""
+    """Writes `source[lane] + addend` for each lane in the mask `lanes` to consecutive places in `target`.
+
+    All LANES places of `target` are overwritten, however few lanes are chosen.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         add = builder.fadd if isinstance(source.dtype, types.Float) else builder.add
@@ -233,7 +262,7 @@ def pack_lanes(_: Any, target: Any, source: Any, lanes: Any, addend: Any) -> Any
 
 @intrinsic
 def shift_lanes(_: Any, target: Any, source: Any, shift: Any, addend: Any) -> Any:
-    """Writes `(source[lane] >> shift) + addend` for LANES uint32."""
+    """Sets `target[lane] = (source[lane] >> shift) + addend` for all LANES lanes of uint32."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         shifted = builder.lshr(_load(builder, args[1]), _spread(builder, args[2]))
@@ -244,22 +273,25 @@ def shift_lanes(_: Any, target: Any, source: Any, shift: Any, addend: Any) -> An
 
 
 def _spread(builder: Any, value: Any) -> Any:
+    """Emits a vector with `value` in every lane."""
     blank = ir.VectorType(value.type, LANES)(ir.Undefined)
     return builder.shuffle_vector(builder.insert_element(blank, value, _WORD(0)), blank, _WORDS(0))
 
 
 def _load(builder: Any, address: Any, element: Any = _WORD) -> Any:
+    """Emits a load of LANES values of the type `element` from `address`."""
     return builder.load(builder.bitcast(address, ir.VectorType(element, LANES).as_pointer()), align=4)
 
 
 def _xor_line(builder: Any, target: Any, first: Any, second: Any) -> Any:
+    """Emits the XOR of two lines and its store to `target`, and returns the XOR."""
     line = builder.xor(_load(builder, first), _load(builder, second))
     builder.store(line, builder.bitcast(target, _WORDS.as_pointer()), align=4)
     return line
 
 
 def _permute(builder: Any, table: Any, index: Any) -> Any:
-    """`table[index % LANES]`. LLVM makes it one instruction, which is several times as fast as a gather."""
+    """Emits `table[index % LANES]` for each lane: one instruction, and several times as fast as a gather."""
     index, found = builder.and_(index, _WORDS(LANES - 1)), _WORDS(ir.Undefined)
     for lane in map(_WORD, range(LANES)):
         word = builder.extract_element(table, builder.extract_element(index, lane))
@@ -268,13 +300,16 @@ def _permute(builder: Any, table: Any, index: Any) -> Any:
 
 
 def _lane_bits(builder: Any, flags: Any) -> Any:
+    """Emits the lane mask, as an int64, of a vector of Booleans."""
     return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
 
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    """Emits a call to the LLVM intrinsic `name`, whose return type is `result`."""
     signature = ir.FunctionType(result, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
 
 def _mark_short(builder: Any) -> None:
+    """Emits empty inline assembly, which keeps LLVM from unrolling or vectorising the enclosing loop."""
     builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)

@@ -1,7 +1,8 @@
-"""Vectors of WIDTH integers for kernels, in portable LLVM: each machine gets its own SIMD instructions.
+"""SIMD vectors of WIDTH integers, for the matching kernels of `local/`.
 
-Numba's vectoriser gives up on loops as short as a row of a matching, so the matching spells them out.
-A set of lanes is an integer with a bit for each.
+Numba does not vectorise loops as short as one row of a matching's weights, so those kernels use these vectors
+explicitly. They are written in portable LLVM, like the operations of `intrinsics`. Each integer of a vector
+is a *lane*. A *lane mask* is an integer whose bit i stands for lane i.
 """
 
 from typing import Any
@@ -18,6 +19,8 @@ _LANE_SET = ir.VectorType(ir.IntType(1), WIDTH)
 
 
 class _Vector(types.Type):  # type: ignore[misc]
+    """Numba's type for a vector of WIDTH integers of `bits` bits each."""
+
     def __init__(self, bits: int) -> None:
         self.bits = bits
         self.llvm = ir.VectorType(ir.IntType(bits), WIDTH)
@@ -26,17 +29,20 @@ class _Vector(types.Type):  # type: ignore[misc]
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    """Tells Numba to hold a `_Vector` as an LLVM vector."""
+
     def __init__(self, manager: Any, vector: _Vector) -> None:
         super().__init__(manager, vector, vector.llvm)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, vector: _Vector) -> Any:
+    """Emits a pointer to the vector at `array[start]`, where `array` and `start` are the first two `args`."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     return builder.bitcast(builder.gep(data, [args[1]]), vector.llvm.as_pointer())
 
 
 def _spread(builder: Any, number: Any, vector: _Vector) -> Any:
-    """A 64-bit number in every lane."""
+    """Emits a vector with the 64-bit `number`, truncated, in every lane."""
     first = ir.IntType(32)(0)
     single = builder.insert_element(vector.llvm(None), builder.trunc(number, vector.llvm.element), first)
     return builder.shuffle_vector(single, single, ir.VectorType(first.type, WIDTH)(None))
@@ -44,7 +50,7 @@ def _spread(builder: Any, number: Any, vector: _Vector) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """`array[start : start + WIDTH]` of a flat array."""
+    """The vector `array[start : start + WIDTH]` of a one-dimensional array."""
     vector = _Vector(array.dtype.bitwidth)
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -55,6 +61,8 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    """Sets `array[start : start + WIDTH] = vector`."""
+
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args, vector), align=1)
 
@@ -70,6 +78,7 @@ def filled(_: Any, array: Any, number: Any) -> Any:
 
 @intrinsic
 def subtract(_: Any, first: Any, second: Any) -> Any:
+    """`first - second`, lane by lane."""
     return first(first, second), lambda _, builder, __, args: builder.sub(*args)
 
 
@@ -98,7 +107,7 @@ def maximum_where_equal(_: Any, best: Any, rival: Any, vector: Any, number: Any)
 
 @intrinsic
 def lanes_equal(_: Any, vector: Any, number: Any) -> Any:
-    """The set of lanes that hold `number`."""
+    """The lane mask of the lanes that hold `number`."""
 
     def build(_: Any, builder: Any, __: Any, args: Any) -> Any:
         equal = builder.icmp_signed("==", args[0], _spread(builder, args[1], vector))
@@ -109,7 +118,7 @@ def lanes_equal(_: Any, vector: Any, number: Any) -> Any:
 
 @intrinsic
 def largest(_: Any, vector: Any, lanes: Any) -> Any:
-    """The largest number in a set of lanes; for the empty set, the lowest number there is."""
+    """The largest number in the lanes of the mask `lanes`. An empty mask gives the type's minimum."""
 
     def build(_: Any, builder: Any, __: Any, args: Any) -> Any:
         chosen = builder.bitcast(builder.trunc(args[1], ir.IntType(WIDTH)), _LANE_SET)
@@ -126,11 +135,15 @@ def largest(_: Any, vector: Any, lanes: Any) -> Any:
 
 @intrinsic
 def first_lane(_: Any, lanes: Any) -> Any:
-    """The lowest member of a set that is not empty."""
+    """The index of the lowest set bit of the mask `lanes`, which must not be 0."""
     return types.int64(types.int64), lambda _, builder, __, args: builder.cttz(args[0], cgutils.true_bit)
 
 
 @intrinsic
 def wide(_: Any, number: Any) -> Any:
-    """A plain int64. Numba compiles a helper anew for each type of integer, and for each constant."""
+    """Casts `number` to a plain int64.
+
+    Numba compiles a helper again for each integer type and each constant that it is called with. Casting the
+    arguments saves those compilations.
+    """
     return types.int64(types.int64), lambda _, __, ___, args: args[0]

@@ -1,6 +1,7 @@
 """Numba's cache: never stale, and never more trouble than a compilation."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import e2vlns as e2
-from e2vlns.jit.cache import _read_module, source_digest
+from e2vlns.jit.cache import source_digest
 
 KERNEL = """
 import threading
@@ -22,6 +23,14 @@ with noticing_compilation(compiled := threading.Event()):
     print(double(21), compiled.is_set())
 """
 FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
+# What Windows raises when another process is replacing the cache's index.
+SHARING_ERROR = """
+import sys
+def refuse(event, args):
+    if event == "open" and str(args[0]).endswith(".nbi"):
+        raise PermissionError(13, "The file is being used by another process")
+sys.addaudithook(refuse)
+"""
 
 
 def compiles(folder, preamble=""):
@@ -47,6 +56,10 @@ def test_a_damaged_file_costs_one_compilation(tmp_path, suffix, kept):
     assert [compiles(tmp_path), compiles(tmp_path)] == [True, False]
 
 
+def test_a_file_that_another_process_holds_open_is_not_taken_for_damage(tmp_path):
+    assert [compiles(tmp_path), compiles(tmp_path, SHARING_ERROR), compiles(tmp_path)] == [True, True, False]
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX limits")
 def test_a_cache_that_cannot_be_written_costs_a_compilation(tmp_path):
     assert [compiles(tmp_path, FULL_DISK), compiles(tmp_path, FULL_DISK)] == [True, True]
@@ -63,11 +76,12 @@ def test_a_cache_that_cannot_be_written_costs_a_compilation(tmp_path):
         ("exact/kernels/backtrack.py", "local/kernels/swap.py", False),
     ],
 )
-def test_the_digest_follows_callees_and_constants(monkeypatch, kernel, changed, matters):
-    package, read_text = Path(e2.__file__).parent, Path.read_text
-    before = source_digest(package / kernel)
-    monkeypatch.setattr("e2vlns.jit.cache._read_module", _read_module.__wrapped__)
-    monkeypatch.setattr(
-        Path, "read_text", lambda path, *how: read_text(path, *how) + "# edited" * (path == package / changed)
-    )
-    assert (source_digest(package / kernel) != before) == matters
+def test_the_digest_follows_callees_and_constants(tmp_path, kernel, changed, matters):
+    digests = []
+    for root, addition in [(tmp_path / "before", ""), (tmp_path / "after", "# edited")]:
+        package = root / "e2vlns"
+        shutil.copytree(Path(e2.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+        with (package / changed).open("a") as file:
+            file.write(addition)
+        digests.append(source_digest(package / kernel, root))
+    assert (digests[0] != digests[1]) == matters
