@@ -21,6 +21,7 @@ from e2vlns.cpsat.relaxations import NoRelaxation, RandomCells, RelaxationLike, 
 from e2vlns.cpsat.settings import Settings
 from e2vlns.local.matching import completed
 from e2vlns.search.base import Search
+from e2vlns.search.listing import stop_and_seed_in_any_order
 from e2vlns.search.result import Count, Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import StopLike
@@ -61,8 +62,9 @@ class CpMatchingSearch(Search):
     def _settings(self) -> Settings:
         return Settings(self.form, self.branching, self.hint, None, self.parameters)
 
+    @stop_and_seed_in_any_order
     def solutions(
-        self, board: Board | Puzzle, seed: Seed = None, *, stop: StopLike | None = None
+        self, board: Board | Puzzle, seed: Seed = None, stop: StopLike | None = None
     ) -> Generator[Board, None, None]:
         """Lists every perfect completion of `board` once, as `BacktrackingSearch.solutions` does.
 

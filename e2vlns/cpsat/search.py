@@ -14,6 +14,7 @@ from e2vlns.cpsat.attempt import Attempt
 from e2vlns.cpsat.relaxations import RelaxationLike, as_relaxation
 from e2vlns.cpsat.settings import Customize, Settings
 from e2vlns.search.base import Search
+from e2vlns.search.listing import stop_and_seed_in_any_order
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import StopLike
@@ -58,6 +59,7 @@ class CpSearch(Search):
     def _settings(self) -> Settings:
         return Settings(self.form, self.branching, self.hint, self.customize, self.parameters)
 
+    @stop_and_seed_in_any_order
     def solutions(
         self, board: Board | Puzzle, stop: StopLike | None = None, seed: Seed = None
     ) -> Generator[Board, None, None]:

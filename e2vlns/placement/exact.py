@@ -32,10 +32,11 @@ _TOLERANCE = 1e-9  # real costs are rounded, and a proof holds to within this sh
 
 
 class PlacementModel:
-    """What `CpSat(customize=)` receives: the model, and its variables by node.
+    """What `CpSearch(customize=)` receives: the model, and its variables by node.
 
     Attributes:
-        model: the OR-Tools CpModel. It minimises `cost`, unless you set another objective.
+        cp_model: the OR-Tools CpModel. It minimises `cost`, unless you set another objective.
+        model: another name for `cp_model`.
         cost: the cost times `scale`, as a linear expression. Relaxed slots and their edges are left out.
         scale: 1 for whole costs. Real ones are multiplied by this and rounded.
     """
@@ -55,8 +56,9 @@ class PlacementModel:
         self.encoding = SlotEncoding(candidates, network.turns, poll)
         if all(map(len, candidates)):  # otherwise there is no solution to cost
             self._add_costs(set(relaxed))
-        self.model, self.cost = self.encoding.model, self.encoding.cost()
-        self.model.minimize(self.cost)
+        self.cp_model = self.model = self.encoding.model
+        self.cost = self.encoding.cost()
+        self.cp_model.minimize(self.cost)
 
     def _add_costs(self, relaxed: set[int]) -> None:
         network, candidates = self._problem.network, self.encoding.candidates
@@ -115,7 +117,7 @@ def _scale_for(cost_span: float) -> float:
 
 
 @dataclass(frozen=True)
-class CpSat(PlacementSearch):
+class CpSearch(PlacementSearch):
     """Fills the empty slots at the least cost with CP-SAT. An iteration is a solution.
 
     The status is OPTIMAL if no other way to fill them is better, and INFEASIBLE if there is no way. With
@@ -213,6 +215,9 @@ class CpSat(PlacementSearch):
         if not self.has_own_goal and start == problem.empty_board():
             run.prove_limit(run.best.score)
         return Status.OPTIMAL
+
+
+CpSat = CpSearch  # the earlier name, which programs and pickles use
 
 
 def _load_ortools() -> None:
