@@ -292,7 +292,7 @@ class Board(Drawable):
     def __repr__(self) -> str:
         rows, cols = self._puzzle.shape
         filled = "" if self.is_full else f", {self.placed}/{rows * cols} pieces"
-        return f"<Board {rows}×{cols}, score {self.score}/{self._puzzle.max_score}{filled}>"
+        return f"<Board {rows}x{cols}, score {self.score}/{self._puzzle.max_score}{filled}>"
 
 
 def legal_part(board: Board) -> Board:
@@ -314,7 +314,7 @@ def _checked_placement(puzzle: Puzzle, placement: ArrayLike) -> Ints:
     shape, count = puzzle.shape, len(puzzle.pieces)
     tiles = integer_array(placement, "a placement")
     if tiles.shape not in (shape, (count,)):
-        raise PuzzleError(f"a placement of shape {tiles.shape} does not fit a {shape[0]}×{shape[1]} puzzle")
+        raise PuzzleError(f"a placement of shape {tiles.shape} does not fit a {shape[0]}x{shape[1]} puzzle")
     tiles = tiles.ravel()
 
     def first(wrong: Any) -> Cell:

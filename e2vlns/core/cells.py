@@ -1,4 +1,7 @@
-"""The ways in which users name cells: a label, a (row, col), a collection of those, or a Boolean mask."""
+"""The ways in which users name cells: a label, a (row, col), a collection of those, or a Boolean mask.
+
+Every public function that takes cells checks them here, and works with (row, col) or flat indices after that.
+"""
 
 import numbers
 import re
@@ -21,11 +24,11 @@ MAX_SIDE = 64
 _LARGEST = (MAX_SIDE, MAX_SIDE)
 _LABEL = re.compile(r"\s*([A-Za-z]{1,3})0?([1-9][0-9]{0,3})\s*")
 _BOOLEANS = (bool, np.bool_)
-_DEEPEST = 3  # a list of regions, or of joins
+_MAX_NESTING = 3  # deep enough for a list of regions, or of joins
 
 
 class _MaskedCells(tuple[Cell, ...]):
-    """The cells of a mask, with the mask's shape, which the board must turn out to have."""
+    """The true cells of a mask. It keeps the mask's shape, to be checked once the board is known."""
 
     shape: tuple[int, ...]
 
@@ -55,7 +58,7 @@ def checked_cell(cell: object, shape: Shape) -> Cell:
         row, col = whole_number(row, "a cell's row"), whole_number(col, "a cell's column")
     if row >= shape[0] or col >= shape[1]:
         name = cell if isinstance(cell, str) else (row, col)
-        raise PuzzleError(f"cell {name} is outside the {shape[0]}×{shape[1]} board")
+        raise PuzzleError(f"cell {name} is outside the {shape[0]}x{shape[1]} board")
     return row, col
 
 
@@ -65,7 +68,7 @@ def cell_indices(cells: Cells, shape: Shape) -> NDArray[np.int32]:
 
 
 def stored_cells(cells: Cells) -> tuple[Cell, ...]:
-    """A user's cells, checked as far as they can be without a board, in a form that can be kept."""
+    """A user's cells as a tuple that a search can keep. They are checked as far as no board is needed."""
     masked = _masked_cells(cells)
     return tuple(dict.fromkeys(_walk(cells, _LARGEST))) if masked is None else masked
 
@@ -80,13 +83,14 @@ def _labelled_cell(label: str) -> Cell:
 
 
 def _walk(cells: Any, shape: Shape, depth: int = 0) -> Iterator[Cell]:
+    """Yields each checked (row, col) in `cells`, which lies within `depth` other collections."""
     if depth and not isinstance(cells, tuple | str) and isinstance(cells, Iterable):
         cells = tuple(cells)  # any iterable of two numbers is a cell
-    if _is_one_cell(cells) or depth == _DEEPEST or (depth and not isinstance(cells, Iterable)):
+    if _is_one_cell(cells) or depth == _MAX_NESTING or (depth and not isinstance(cells, Iterable)):
         yield checked_cell(cells, shape)
     elif (masked := _masked_cells(cells)) is not None:
         if masked.shape != shape:
-            raise PuzzleError(f"a mask of shape {masked.shape} does not fit the {shape[0]}×{shape[1]} board")
+            raise PuzzleError(f"a mask of shape {masked.shape} does not fit the {shape[0]}x{shape[1]} board")
         yield from masked
     elif isinstance(cells, Iterable):
         for member in cells:
@@ -98,6 +102,7 @@ def _walk(cells: Any, shape: Shape, depth: int = 0) -> Iterator[Cell]:
 
 
 def _is_one_cell(cells: object) -> bool:
+    """Whether `cells` is meant as a single cell, valid or not, rather than as a collection of cells."""
     if isinstance(cells, np.ndarray):
         return cells.ndim == 1 and cells.size > 0 and cells.dtype.kind in "iuf"
     if isinstance(cells, tuple | list):
@@ -119,7 +124,7 @@ def _masked_cells(cells: object) -> _MaskedCells | None:
     except ValueError:
         raise PuzzleError("a mask must have rows of equal length") from None
     if mask.dtype != bool or mask.ndim != 2:
-        raise PuzzleError("a mask must be rows×cols of True and False")
+        raise PuzzleError("a mask must be rows x cols of True and False")
     masked = _MaskedCells((row, col) for row, col in np.argwhere(mask).tolist())
     masked.shape = mask.shape
     return masked

@@ -24,7 +24,7 @@ def differing_cells(board: Board, other: Board) -> list[Cell]:
     """The cells of `Board.diff`. Where the colours can be paired in several ways, the fewest."""
     shape = board.puzzle.shape
     if other.puzzle.shape != shape:
-        sizes = " and ".join("{}×{}".format(*each.puzzle.shape) for each in (board, other))
+        sizes = " and ".join("{}x{}".format(*each.puzzle.shape) for each in (board, other))
         raise PuzzleError(f"boards of {sizes} cells cannot be compared")
     candidates = [
         np.flatnonzero((_recolored(board.edges, colors) != other.edges).any(axis=2))

@@ -1,7 +1,10 @@
-"""Cells, sides, joins and turns on a rectangle.
+"""Cells, sides, joins and turns on a rectangle: the terms that every other module uses.
 
-Users name a cell `(row, col)`; arrays index it `row * cols + col`. A tile is a piece with a turn,
-numbered `4 * piece + turns`.
+Users name a cell `(row, col)`; arrays index it `row * cols + col`. A side is NORTH, EAST, SOUTH or WEST, and
+`side ^ 2` is the opposite side. A join is where two cells touch. A tile is a piece with a number of quarter
+turns clockwise, numbered `4 * piece + turns`.
+
+The kernels import this module, so an edit here, or in a module that it imports, compiles them all again.
 """
 
 from collections.abc import Iterable
@@ -23,8 +26,8 @@ Ints = NDArray[np.int32]
 Scalar = TypeVar("Scalar", bound=np.generic)
 
 NORTH, EAST, SOUTH, WEST = range(4)
-EMPTY = -1
-OUTSIDE = -1
+EMPTY = -1  # in place of a tile: the cell is a hole
+OUTSIDE = -1  # in place of a neighbouring cell: that side is on the rim
 
 
 def checked_shape(shape: object) -> Shape:
@@ -32,7 +35,7 @@ def checked_shape(shape: object) -> Shape:
     rows, cols = pair(shape, "shape", "(rows, cols)")
     rows, cols = whole_number(rows, "rows", 1), whole_number(cols, "cols", 1)
     if max(rows, cols) > MAX_SIDE:
-        raise PuzzleError(f"the size {rows}×{cols} is past the limit of {MAX_SIDE}×{MAX_SIDE}")
+        raise PuzzleError(f"the size {rows}x{cols} is past the limit of {MAX_SIDE}x{MAX_SIDE}")
     return rows, cols
 
 
@@ -42,21 +45,21 @@ def cells_at(indices: Iterable[Any], shape: Shape) -> list[Cell]:
 
 
 def neighbor_table(shape: Shape) -> Ints:
-    """cells×4: the cell on each side, or OUTSIDE."""
+    """An array of cells×4: the flat index of the neighbour on each side of each cell, or OUTSIDE."""
     grid = np.pad(np.arange(shape[0] * shape[1], dtype=np.int32).reshape(shape), 1, constant_values=OUTSIDE)
     sides = [grid[:-2, 1:-1], grid[1:-1, 2:], grid[2:, 1:-1], grid[1:-1, :-2]]
     return np.stack(sides, axis=-1).reshape(-1, 4)
 
 
 def join_table(shape: Shape) -> Ints:
-    """joins×3: a cell, its side (EAST or SOUTH) and the cell on that side, in reading order."""
+    """A row for each join, in reading order: a cell, its side (EAST or SOUTH) and the cell on that side."""
     ahead = neighbor_table(shape)[:, EAST : SOUTH + 1]
     cell, side = np.nonzero(ahead != OUTSIDE)
     return np.stack([cell, side + EAST, ahead[cell, side]], axis=1).astype(np.int32)
 
 
 def tile_table(pieces: NDArray[Scalar]) -> NDArray[Scalar]:
-    """tiles×4: the N E S W sides of every piece in every turn."""
+    """A row for each tile: the N E S W sides of every piece in each of its four turns."""
     return np.stack([np.roll(pieces, turns, axis=1) for turns in range(4)], axis=1).reshape(-1, 4)
 
 

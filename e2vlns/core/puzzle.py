@@ -195,7 +195,7 @@ class Puzzle(Drawable):
     def _check_counts(self) -> None:
         rows, cols = self._shape
         if len(self._pieces) != rows * cols:
-            raise PuzzleError(f"a {rows}×{cols} board takes {rows * cols} pieces, not {len(self._pieces)}")
+            raise PuzzleError(f"a {rows}x{cols} board takes {rows * cols} pieces, not {len(self._pieces)}")
         if (colors := len(self.color_counts.keys() | self._mates.keys())) > MAX_COLORS:
             raise PuzzleError(f"{colors} colours are past the limit of {MAX_COLORS}")
         if self._framed and not (self._pieces == 0).any():
@@ -227,7 +227,7 @@ class Puzzle(Drawable):
         if have != need:
             kind = max((kind for kind in have | need if have[kind] != need[kind]), key=int.bit_count)
             raise PuzzleError(
-                f"the frame cannot be built: a {rows}×{cols} board takes {need[kind]} "
+                f"the frame cannot be built: a {rows}x{cols} board takes {need[kind]} "
                 f"{_describe_kind(kind, self._rotation)}, and there are {have[kind]} "
                 "(if 0 is an ordinary colour, pass framed=False)"
             )
@@ -249,7 +249,7 @@ class Puzzle(Drawable):
         return build, (self._pieces.tolist(), self._shape, self._fixed)
 
     def __repr__(self) -> str:
-        facts = [f"{self._shape[0]}×{self._shape[1]}", f"{len(self.color_counts)} colours"]
+        facts = [f"{self._shape[0]}x{self._shape[1]}", f"{len(self.color_counts)} colours"]
         facts += ["official set"] * self.is_official
         facts += [f"{len(self._fixed)} fixed"] * bool(self._fixed)
         facts += [f"{len(self._mates) // 2} pairs of mates"] * bool(self._mates)

@@ -1,4 +1,4 @@
-"""A puzzle as the flat arrays that searches work on."""
+"""A puzzle as flat arrays. `Puzzle.tables` holds them; boards score with them, and kernels take them."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -18,7 +18,9 @@ from e2vlns.core.geometry import (
     tile_table,
 )
 
+# A rim mask has bit s set if side s is border.
 NEVER = 16  # the rim mask of a tile that no cell takes
+CORNER = 3  # the label that `rim_kinds` gives to corners, if pieces may be turned
 
 
 class Tables(NamedTuple):
@@ -39,18 +41,19 @@ class Tables(NamedTuple):
 
     @property
     def own_sides(self) -> NDArray[np.uint8]:
-        """Like `sides`, with every side in its own colour."""
+        """Like `sides`, but east and south sides hold their own colour, not its mate."""
         return _facing_mates(self.sides, self.mates)
 
     @property
     def pools(self) -> NDArray[np.uint8]:
-        """Per renumbered colour: one number for it and its mate, whose sides are used up together."""
+        """Per renumbered colour: the lower of it and its mate. A matched join uses two sides of one pool."""
         return np.minimum(self.mates, np.arange(len(self.mates), dtype=np.uint8))
 
 
 def build_tables(
     pieces: Ints, shape: Shape, fixed: Ints, framed: bool, rotation: bool, mates: Mapping[int, int]
 ) -> Tables:
+    """The tables of a puzzle. The arguments are those of `Puzzle`, but `fixed` has a tile for each cell."""
     colors = np.union1d(pieces, np.array(list(mates), dtype=np.int32))
 
     def renumbered(given: ArrayLike) -> NDArray[np.uint8]:
@@ -70,14 +73,15 @@ def build_tables(
 
 
 def _facing_mates(sides: NDArray[np.uint8], mates: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """`sides` with each east and south colour replaced by its mate. A second call undoes the first."""
     return np.where(np.isin(np.arange(4), (EAST, SOUTH)), mates[sides], sides)
 
 
-CORNER = 3  # as `rim_kinds` labels one, where pieces turn
-
-
 def rim_kinds(masks: NDArray[np.uint8], rotation: bool) -> NDArray[np.uint8]:
-    """One label for rim masks that turn into each other: pieces and cells of a kind go together."""
+    """Labels each rim mask as corner, edge, inner and so on: the label is the least of the mask's turns.
+
+    A piece can lie on a cell, in some turn, exactly when their masks get the same label.
+    """
     turned = [(masks << turns | masks >> (4 - turns)) & 15 for turns in range(4 if rotation else 1)]
     kinds: NDArray[np.uint8] = np.min(turned, axis=0)
     return kinds

@@ -174,12 +174,12 @@ def test_the_laying_lists_say_how_they_count(count_from):
 @pytest.mark.parametrize(
     ("mistake", "cause"),
     [
-        (lambda: SOLVED["E1"], "E1 is outside the 4×5 board"),
+        (lambda: SOLVED["E1"], "E1 is outside the 4x5 board"),
         (lambda: SOLVED["A0"], "no cell"),
         (lambda: SOLVED[3], "must be a pair"),
         (lambda: SOLVED[-1, 0], "at least 0"),
         (lambda: SOLVED.without(MASK.T), r"mask of shape \(5, 4\)"),
-        (lambda: SOLVED.without(MASK.ravel()), "rows×cols"),
+        (lambda: SOLVED.without(MASK.ravel()), "rows x cols"),
         (lambda: SOLVED.without(MASK.astype(int)), "must be a pair"),
         (lambda: SOLVED.without([[True], [True, False]]), "equal length"),
         (lambda: SOLVED.without(None), "cells must be"),
@@ -194,7 +194,7 @@ def test_the_laying_lists_say_how_they_count(count_from):
         (lambda: SOLVED.turn("A1").pinned("A1"), "breaks the frame"),
         (lambda: e2.generate_solved(3, rotation=False).turn("B2"), "rotation is off"),
         (lambda: SOLVED.puzzle.with_fixed({"B2": SOLVED["B2"], (1, 1): SOLVED["B3"]}), "named twice"),
-        (lambda: SOLVED.diff(SOLVED.rotated()), "4×5 and 5×4"),
+        (lambda: SOLVED.diff(SOLVED.rotated()), "4x5 and 5x4"),
         (lambda: SOLVED.diff(e2.generate_solved(4, 5, seed=2)), "different sets"),
         (lambda: SOLVED.diff(SOLVED.puzzle), "must be a Board"),
         (lambda: SOLVED.to_text(count_from=2), "count_from"),

@@ -122,5 +122,5 @@ def test_an_order_and_a_model_take_labels():
 
 def test_a_kept_mask_must_still_fit_the_board():
     search = pickle.loads(pickle.dumps(e2.BeamSearch(10, region=MASK)))
-    with pytest.raises(e2.PuzzleError, match=r"mask of shape \(6, 6\) does not fit the 7×7"):
+    with pytest.raises(e2.PuzzleError, match=r"mask of shape \(6, 6\) does not fit the 7x7"):
         search.run(e2.generate(7, seed=1))
