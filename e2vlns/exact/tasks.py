@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from e2vlns.core.geometry import Ints
 from e2vlns.exact import kernels
 from e2vlns.exact.trees import Tree
 from e2vlns.search.run import Run
+from e2vlns.search.task_loop import TaskLoop
 from e2vlns.search.workers import WorkerPool
 
 NO_RECORD = -1
@@ -98,52 +99,59 @@ class Exploration:
         self,
         tree: Tree,
         run: Run,
-        crew: WorkerPool,
+        pool: WorkerPool,
         keep: int = 0,
         record: int = NO_RECORD,
         branches: Iterable[Branch] = (Branch(),),
     ) -> None:
-        self._tree, self._run, self._crew, self._keep, self._record = tree, run, crew, keep, record
+        self._tree, self._run, self._keep, self._record = tree, run, keep, record
         self._waiting = list(branches)
-        self._running: dict[Future[TreeOutcome], TreeTask] = {}
-        self._size = _FIRST_TASK
+        self._outcomes: list[TreeOutcome] = []  # collected, and not yet given to the caller
+        self._next_placements = _FIRST_TASK
+        self._most_placements = tree.pace * (_REMOTE_PACES if pool.is_remote else 1)
+        self._loop = TaskLoop(
+            pool,
+            run_task,
+            self._next_task,
+            self._take_outcome,
+            self._take_back if pool.is_remote else None,
+            stats=run.stats,
+            in_order=True,
+            prefetch=True,
+        )
 
     @property
     def is_complete(self) -> bool:
-        return not self._waiting and not self._running
+        return not self._waiting and not self._loop.running
 
     @property
     def unfinished(self) -> list[Branch]:
         """The part of the tree whose outcomes have not been given."""
-        return [*self._waiting, *(branch for task in self._running.values() for branch in task.branches)]
+        return [*self._waiting, *(branch for task in self._loop.running for branch in task.branches)]
 
     def __iter__(self) -> Iterator[TreeOutcome]:
         self._run.prepare(_WarmUp(type(self._tree)))
-        try:
+        with self._loop:
             while not self.is_complete and not self._run.stopped():
-                self._hand_out()
-                if outcome := self._collect():
-                    yield outcome
-        finally:
-            for future in self._running:
-                future.cancel()
+                self._loop.step()
+                if self._outcomes:
+                    yield self._outcomes.pop()
 
-    def _hand_out(self) -> None:
-        longest = self._tree.pace * (_REMOTE_PACES if self._crew.is_remote else 1)
-        while self._waiting and (vacancies := self._crew.tasks - len(self._running)) > 0:
-            promised = sum(task.placements for task in self._running.values())
-            budget = self._run.batch(promised + self._size) - promised
-            if budget <= 0:
-                return
-            self._split(vacancies)
-            share = min(-(-len(self._waiting) // self._crew.tasks), _MOST_BRANCHES)
-            branches = self._waiting[:share]
-            task = TreeTask(
-                self._tree, branches, budget, _SCANS_PER_PLACEMENT * longest, self._keep, self._record
-            )
-            self._running[self._crew.submit(run_task, task)] = task
-            del self._waiting[:share]
-            self._size = min(2 * self._size, longest)
+    def _next_task(self) -> TreeTask | None:
+        """A task with an even share of the waiting branches, unless an iteration limit leaves it no work."""
+        if not self._waiting:
+            return None
+        promised = sum(task.placements for task in self._loop.running)
+        placements = self._run.batch(promised + self._next_placements) - promised
+        if placements <= 0:
+            return None
+        self._split(self._loop.vacancies)
+        most_tasks = self._loop.vacancies + len(self._loop.running)
+        share = min(math.ceil(len(self._waiting) / most_tasks), _MOST_BRANCHES)
+        branches, self._waiting = self._waiting[:share], self._waiting[share:]
+        self._next_placements = min(2 * self._next_placements, self._most_placements)
+        scans = _SCANS_PER_PLACEMENT * self._most_placements
+        return TreeTask(self._tree, branches, placements, scans, self._keep, self._record)
 
     def _split(self, wanted: int) -> None:
         """Halves the largest branches until there are that many."""
@@ -156,17 +164,15 @@ class Exploration:
                 return
             waiting.extend(waiting.pop(min(floors)[1]).halves())
 
-    def _collect(self) -> TreeOutcome | None:
-        if (future := self._crew.next_done(self._running)) is None:
-            return None
-        if (outcome := self._crew.outcome_of(future, self._run.stats)) is None:
-            self._waiting += self._running.pop(future).branches
-            return None
+    def _take_outcome(self, task: TreeTask, outcome: TreeOutcome) -> None:
         self._waiting[:0] = outcome.leftover
-        del self._running[future]
-        if outcome.record <= self._record:
+        if outcome.record <= self._record:  # another task has done as well since this one was sent
             outcome = outcome._replace(record=self._record, best=outcome.best[:0])
         self._record = outcome.record
         self._run.count(outcome.placements)
         self._run.stats["placements"] += outcome.placements
-        return outcome
+        self._outcomes.append(outcome)
+
+    def _take_back(self, task: TreeTask, error: Exception) -> None:
+        """Lets the branches of a lost task go out again."""
+        self._waiting += task.branches

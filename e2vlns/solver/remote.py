@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import time
-from concurrent.futures import Future
 
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
@@ -13,7 +11,8 @@ from e2vlns.search.base import Search
 from e2vlns.search.executors import Pool
 from e2vlns.search.result import Status
 from e2vlns.search.run import POLL_SECONDS, Run
-from e2vlns.search.workers import CancellationToken, WorkerPool
+from e2vlns.search.task_loop import TaskLoop
+from e2vlns.search.workers import WorkerPool
 from e2vlns.solver.seeds import Seeds
 from e2vlns.solver.tasks import SearchOutcome, SearchTask, run_task
 
@@ -37,49 +36,50 @@ class RemoteSearch(Search):
         self.has_own_goal = search.has_own_goal
 
     def search(self, board: Board, run: Run) -> Status | None:
-        if run.stopped():
-            return None
-        with contextlib.closing(_Dispatch(self, board, run)) as dispatch:
-            try:
-                while not (dispatch.ending or run.stopped()):
-                    dispatch.hand_out()
-                    dispatch.collect()
-            except KeyboardInterrupt:
-                dispatch.ending = Status.INTERRUPTED
-            ending = dispatch.ending
-            dispatch.call_in()
-        return ending
+        return _IndependentRuns(self, board, run).search()
 
 
-class _Dispatch:
-    """The tasks under way in one run."""
+class _IndependentRuns:
+    """One run of a `RemoteSearch`: sizes its tasks, and takes in their boards and proofs."""
 
     def __init__(self, search: RemoteSearch, start: Board, run: Run) -> None:
-        self.ending: Status | None = None
         self._search, self._start, self._run = search, start, run
-        self._crew = WorkerPool(search.pool, is_remote=True)
-        self._running: dict[Future[SearchOutcome], int] = {}  # each with the iterations promised to it
+        self._pool = WorkerPool(search.pool, is_remote=True)
         self._longest = _LONGEST_SECONDS
-        self._lease = CancellationToken(is_remote=True)
+        self._ending: Status | None = None  # the status of a task that has ended the whole run
+        self._is_over = False
+        self._loop = TaskLoop(
+            self._pool,
+            run_task,
+            self._next_task,
+            self._take_outcome,
+            self._shorten_tasks,
+            check=self._check,
+            stats=run.stats,
+        )
 
-    def hand_out(self) -> None:
-        """Fills the vacancies, or as many as it can before the stop is due another look."""
-        until = time.perf_counter() + POLL_SECONDS
-        size = self._crew.size
-        while (vacancies := size - len(self._running)) > 0 and time.perf_counter() < until:
-            seconds, iterations = self._next_seconds(size), self._next_iterations(vacancies)
-            if seconds <= 0 or iterations == 0:
-                return
-            search, seed = self._search, self._search.seeds.take(size)
-            task = SearchTask(
-                search.method, self._start, seed, seconds, iterations, search.memory, self._lease
-            )
-            self._running[self._crew.submit(run_task, task)] = iterations or 0
+    def search(self) -> Status | None:
+        self._loop.run(self._stopped, wants_last_answers=lambda: not self._run.best.is_perfect)
+        while not self._stopped():  # the last moments of a time limit are too short for a task
+            time.sleep(POLL_SECONDS)
+        return self._ending
+
+    def _stopped(self) -> bool:
+        self._is_over = self._ending is not None or self._run.stopped()
+        return self._is_over
+
+    def _next_task(self) -> SearchTask | None:
+        size, search = self._pool.size, self._search
+        seconds, iterations = self._next_seconds(size), self._next_iterations()
+        if seconds <= 0 or iterations == 0:
+            return None
+        seed = search.seeds.take(reserve=size)
+        return SearchTask(search.method, self._start, seed, seconds, iterations, search.memory)
 
     def _next_seconds(self, size: int) -> float:
         """Short at first, for an early board; then long, since one wide beam beats many narrow ones."""
         left = _TIME_USED * self._run.seconds_left() - _RETURN_SECONDS
-        longest = max(self._longest * min(self._crew.memory / _MEMORY_FOR_LONGEST, 1), _SHORTEST_SECONDS)
+        longest = max(self._longest * min(self._pool.memory / _MEMORY_FOR_LONGEST, 1), _SHORTEST_SECONDS)
         if not (answers := self._run.stats["tasks"]):
             return min(_SHORTEST_SECONDS, max(left, self._run.seconds_left() / 2))
         # A worker's first task may go on loading alone, so its second is short too.
@@ -88,20 +88,20 @@ class _Dispatch:
             return wanted
         return left if left <= longest else left / 2
 
-    def _next_iterations(self, vacancies: int) -> int | None:
-        if (left := self._run.iterations_left()) == math.inf:
+    def _next_iterations(self) -> int | None:
+        """An even share of the iterations that no running task was promised. None if there is no limit."""
+        left = self._run.iterations_left()
+        if left == math.inf:
             return None
-        return max(math.ceil((left - sum(self._running.values())) / vacancies), 0)
+        promised = sum(task.iterations or 0 for task in self._loop.running)
+        return max(math.ceil((left - promised) / self._loop.vacancies), 0)
 
-    def collect(self) -> None:
-        """Takes in one task, if any ends within a moment."""
+    def _shorten_tasks(self, task: SearchTask, error: Exception) -> None:
+        """A lost task most likely ran out of memory, and a shorter one needs less."""
+        self._longest = max(self._longest / 2, _SHORTEST_SECONDS)
+
+    def _take_outcome(self, task: SearchTask, outcome: SearchOutcome) -> None:
         run = self._run
-        if (future := self._crew.next_done(self._running)) is None:
-            return
-        del self._running[future]
-        if (outcome := self._crew.outcome_of(future, run.stats, self._check)) is None:
-            self._longest = max(self._longest / 2, _SHORTEST_SECONDS)  # the likeliest cause is want of memory
-            return
         self._longest = min(1.1 * self._longest, _LONGEST_SECONDS)
         run.count(outcome.iterations)
         run.offer(board := Board(self._start.puzzle, outcome.placement))
@@ -112,19 +112,11 @@ class _Dispatch:
             if self._search.method.has_own_goal and board != run.best:
                 run.offer(board, force=True)
             if outcome.status != Status.OPTIMAL or board == run.best:
-                self.ending, run.objective = outcome.status, outcome.objective
+                run.objective = outcome.objective
+                if not self._is_over:
+                    self._ending = outcome.status
 
     def _check(self, outcome: SearchOutcome) -> None:
         board = Board(self._start.puzzle, outcome.placement)
         if board.rim_errors or (self._search.method.gives_full_board and not board.is_full):
             raise PuzzleError("a worker sent a board that is not full and legal")
-
-    def call_in(self) -> None:
-        """Tells the tasks that can see the lease to end now, and waits a moment for their boards."""
-        self._lease.end()
-        self._crew.call_in(self._running, self.collect, lambda: not self._run.best.is_perfect)
-
-    def close(self) -> None:
-        self._lease.end()
-        for future in self._running:
-            future.cancel()

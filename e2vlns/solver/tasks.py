@@ -7,10 +7,10 @@ from typing import NamedTuple
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import Ints
 from e2vlns.search.base import Search, run_top_level
+from e2vlns.search.cancellation import cancellation_check
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations, Progress, Stop
-from e2vlns.search.workers import CancellationToken
 
 
 class SearchTask(NamedTuple):
@@ -20,7 +20,6 @@ class SearchTask(NamedTuple):
     seconds: float
     iterations: int | None
     memory: float | None
-    lease: CancellationToken
 
 
 class SearchOutcome(NamedTuple):
@@ -48,8 +47,8 @@ class _Deadline(Stop):
 
 def run_task(task: SearchTask) -> SearchOutcome:
     """Searches on one thread."""
-    is_withdrawn = task.lease.watch()
-    stop = _Deadline(time.monotonic() + task.seconds) | (lambda _: is_withdrawn())
+    is_cancelled = cancellation_check()
+    stop = _Deadline(time.monotonic() + task.seconds) | (lambda _: is_cancelled())
     if task.iterations is not None:
         stop |= MaxIterations(task.iterations)
     search = task.search

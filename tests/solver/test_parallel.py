@@ -149,7 +149,6 @@ def test_the_time_limit_holds_if_no_worker_answers(method):
     assert_legal(result.board)
     assert result.status == "timed_out"
     assert executor.futures and all(future.cancelled() for future in executor.futures)
-    assert not os.path.exists(executor.tasks[0].lease.path)
 
 
 def test_ctrl_c_holds_if_no_worker_answers():
