@@ -3,6 +3,7 @@
 import contextlib
 import re
 import shlex
+import sys
 import warnings
 from collections.abc import Iterator
 
@@ -19,12 +20,21 @@ _STEPS = 300_000
 _MOST_ADVISED = 3
 
 
+def quoted(value: str) -> str:
+    """`value` as one word for this system's shell. cmd.exe knows only double quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(value)
+    if re.fullmatch(r"[\w:.+-]+", value):
+        return value
+    return '"' + value.replace('"', '""') + '"'
+
+
 def in_options(message: str, prefix: str = "") -> str:
     """The message with options in place of arguments. `prefix` is "hints-" or "puzzle-" for those files."""
 
     def option(match: re.Match[str]) -> str:
         name = prefix + match[1] if match[1] in ("format", "columns") else match[1]
-        return f"--{name}{'=' if match[2].startswith('-') else ' '}{shlex.quote(match[2])}"
+        return f"--{name}{'=' if match[2].startswith('-') else ' '}{quoted(match[2])}"
 
     message = message.replace("(columns= ", f"(--{prefix}columns ")
     return re.sub(r"\b(format|columns|mates|sides|border)='([^']*)'", option, message)

@@ -7,6 +7,7 @@ from typing import NoReturn
 
 import e2vlns
 from e2vlns.cli import files, searching, sweeping, viewing
+from e2vlns.cli.advice import quoted
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import Shape
 from e2vlns.io.placements import HINT_FORMATS
@@ -157,7 +158,7 @@ def _reading_options(parser: ArgumentParser) -> None:
     add(
         "--columns",
         metavar="NAMES",
-        help="of a table, with what they count from: 'row:0 col:0 piece:1 turns'",
+        help=f"of a table, with what they count from: {quoted('row:0 col:0 piece:1 turns')}",
     )
     add("--hints-format", metavar="NAME", choices=FORMATS, help=f"of --hints: {', '.join(HINT_FORMATS)}")
     add("--hints-columns", metavar="NAMES", help="the columns of --hints")

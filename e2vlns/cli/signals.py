@@ -1,4 +1,4 @@
-"""Makes SIGTERM, a closed terminal and a spent CPU limit end a command as Ctrl-C does."""
+"""Makes SIGTERM, Ctrl-Break, a closed terminal and a spent CPU limit end a command as Ctrl-C does."""
 
 import signal
 import threading
@@ -6,7 +6,7 @@ import time
 from typing import Any, Self
 
 _GRACE_SECONDS = 2.0
-_ENDING = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGXCPU")]
+_ENDING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGXCPU", "SIGBREAK")  # no system has them all
 
 
 class Signals:
@@ -19,7 +19,7 @@ class Signals:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in _ENDING:
+            for number in [getattr(signal, name) for name in _ENDING if hasattr(signal, name)]:
                 # Background jobs ignore Ctrl-C, and nohup ignores SIGHUP. That should stay so.
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
                     self._earlier[number] = signal.signal(number, self._handle)

@@ -4,8 +4,11 @@ import contextlib
 import errno
 import os
 import stat
+import time
 from collections.abc import Iterator
 from pathlib import Path
+
+_RETRY_SECONDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
@@ -26,7 +29,7 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            os.replace(temporary, target)
+            _replace(temporary, target)
         _sync_folder(target.parent)
 
 
@@ -38,6 +41,16 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         else:
             with _file_beside(_resolved(path)):
                 pass
+
+
+def _replace(temporary: Path, target: Path) -> None:
+    """Renames the file. Windows refuses while a reader has `target` open, so this tries for three seconds."""
+    for pause in _RETRY_SECONDS:
+        try:
+            return os.replace(temporary, target)
+        except PermissionError:
+            time.sleep(pause)
+    os.replace(temporary, target)
 
 
 def _resolved(path: str | os.PathLike[str]) -> Path:

@@ -8,7 +8,15 @@ from e2vlns.core.puzzle import Fixed
 
 
 class LooseCluesWarning(PuzzleWarning):
-    """A search is free to move official clues that the board has in place."""
+    """A search is free to move official clues that the board has in place.
+
+    Attributes:
+        clues: the piece and turns on each such cell, for an interface to word its own advice.
+    """
+
+    def __init__(self, message: str, clues: Fixed | None = None) -> None:
+        super().__init__(message)
+        self.clues = clues or {}
 
 
 def loose_clues(board: Board) -> Fixed:
@@ -40,4 +48,4 @@ def warn_of_loose_clues(board: Board) -> None:
     else:
         fixing = f"with_fixed({{**board.puzzle.fixed, {str(loose)[1:]})"
     line = f"board = e2vlns.Board(board.puzzle.{fixing}, board.placement)"
-    warnings.warn(f"{loose_clues_problem(loose)}. First run: {line}", LooseCluesWarning, stacklevel=3)
+    warnings.warn(LooseCluesWarning(f"{loose_clues_problem(loose)}. First run: {line}", loose), stacklevel=3)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
@@ -16,12 +17,14 @@ _STATUS = re.compile(
     r"^(?:s +(SATISFIABLE|UNSATISFIABLE|OPTIMUM FOUND|UNKNOWN)|(SAT|UNSAT|INDET))[ \t]*$", re.MULTILINE
 )
 _VALUES = re.compile(r"^v[ \t]+(\S.*)", re.MULTILINE)
-_HEADER = re.compile(r"^p w?cnf ", re.MULTILINE)
+_COST = re.compile(r"^o[ \t]", re.MULTILINE)
+_HEADER = re.compile(r"^p w?cnf |^h -?[0-9]", re.MULTILINE)
 
 
-def dimacs_text(thing: Puzzle | Board, soft: bool) -> str:
+def dimacs_text(thing: Puzzle | Board, soft: bool, has_header: bool = True) -> str:
     """The CNF whose models are the perfect boards; with `soft`, the WCNF whose cost is a board's faults.
 
+    Without the header, a WCNF is in the format of the MaxSAT Evaluation 2022, where `h` marks a hard clause.
     A board's pieces stay where they are. Raises PuzzleError if the puzzle is too large.
     """
     board = thing.empty_board() if isinstance(thing, Puzzle) else legal_part(thing)
@@ -35,11 +38,16 @@ def dimacs_text(thing: Puzzle | Board, soft: bool) -> str:
     ]
     blocks = [*formula.blocks, *np.array(kept, dtype=np.int32)]
     clauses = sum(int(np.count_nonzero(block == 0)) for block in blocks) + len(formula.matches)
-    hard = f"{len(formula.matches) + 1} " * soft  # a weight above that of all the joins
-    lines = [
-        *_legend(formula, board.puzzle),
-        f"p {'w' * soft}cnf {formula.variables} {clauses} {hard}".rstrip(),
-    ]
+    lines = list(_legend(formula, board.puzzle))
+    if not soft:
+        hard = ""
+        lines.append(f"p cnf {formula.variables} {clauses}")
+    elif has_header:
+        top = len(formula.matches) + 1  # a weight above that of all the joins
+        hard = f"{top} "
+        lines.append(f"p wcnf {formula.variables} {clauses} {top}")
+    else:
+        hard = "h "
     lines += [hard + " ".join(map(str, block.tolist())).replace(" 0 ", f" 0\n{hard}") for block in blocks]
     return "\n".join([*lines, *(f"1 {match} 0" for match in formula.matches)])
 
@@ -56,7 +64,7 @@ def _legend(formula: Formula, puzzle: Puzzle) -> Iterator[str]:
 def is_sat_answer(text: str, reading: Reading) -> bool:
     """Whether the caller says so, or names no format and the text has a solver's status line."""
     if reading.format is not None:
-        return reading.format in ("cnf", "wcnf")
+        return reading.format in ("cnf", "wcnf", "wcnf-2022")
     return any(status[1] for status in _STATUS.finditer(text))
 
 
@@ -66,11 +74,16 @@ def read_sat_answer(text: str, reading: Reading) -> Board:
     Raises:
         PuzzleError: without a puzzle, or if the answer has no solution, is cut short or is about another.
     """
-    literals, is_ended = _literals(text)
+    words = _value_words(text)
+    bit_lines = _bit_lines(text)
+    literals = np.zeros(0, dtype=np.int32) if bit_lines else _literals(words)
+    is_ended = not bit_lines and words[-1:] == ["0"]
     puzzle = reading.needed_puzzle("a solver's answer gives only the values of variables")
     shortfalls = []
     for soft in (False, True):
         formula = Formula(puzzle, soft)
+        if bit_lines:
+            literals = _literals_of_bits(bit_lines, formula.variables)
         ours = literals[np.abs(literals) <= formula.variables]  # the user may have added others
         values = np.zeros(formula.variables + 1, dtype=np.int32)
         values[np.abs(ours)] = np.sign(ours)
@@ -85,8 +98,8 @@ def read_sat_answer(text: str, reading: Reading) -> Board:
     raise PuzzleError("the answer is for another puzzle: its pieces or its shape differ")
 
 
-def _literals(text: str) -> tuple[Ints, bool]:
-    """The literals of the answer's last solution, and whether a 0 ends them."""
+def _value_words(text: str) -> list[str]:
+    """The words that give the values of variables. Raises PuzzleError if the answer has no solution."""
     statuses = list(_STATUS.finditer(text))
     status = statuses[-1][0] if statuses else ""
     if "UNSAT" in status:
@@ -94,18 +107,39 @@ def _literals(text: str) -> tuple[Ints, bool]:
     lines = [line.strip() for line in _VALUES.findall(text)]
     if status.startswith("SAT"):  # MiniSat's result file marks no lines
         lines = text[statuses[-1].end() :].split()
-    elif lines and len(lines[-1]) > 1 and all(re.fullmatch("[01]+", line) for line in lines):
-        bits = np.frombuffer(lines[-1].encode(), dtype=np.uint8) == ord("1")  # as MaxSAT solvers write them
-        return (np.arange(1, len(bits) + 1) * np.where(bits, 1, -1)).astype(np.int32), False
     if not lines:
         raise PuzzleError(_why_no_values(text, status))
-    words = " ".join(lines).removesuffix("-").split()
+    return " ".join(lines).removesuffix("-").split()
+
+
+def _bit_lines(text: str) -> list[str]:
+    """The v lines of the last solution, if they are strings of 0s and 1s, as MaxSAT solvers write them."""
+    solutions = [_VALUES.findall(part) for part in _COST.split(text)]
+    lines = [line.strip() for line in next(filter(None, reversed(solutions)), [])]
+    are_bits = all(re.fullmatch("[01]+", line) for line in lines) and any(len(line) > 1 for line in lines)
+    return lines if are_bits else []
+
+
+def _literals_of_bits(lines: list[str], variables: int) -> Ints:
+    """The literals in the last line or, if that is too short for the formula, in the short lines joined."""
+    digits = lines[-1]
+    if len(digits) < variables:
+        short_lines = list(takewhile(lambda line: len(line) < variables, reversed(lines)))
+        digits = "".join(reversed(short_lines))
+        if len(digits) % variables == 0:  # there may be several solutions with no line between them
+            digits = digits[-variables:]
+    is_true = np.frombuffer(digits.encode(), dtype=np.uint8) == ord("1")
+    return (np.arange(1, len(digits) + 1) * np.where(is_true, 1, -1)).astype(np.int32)
+
+
+def _literals(words: list[str]) -> Ints:
+    """The literals of the last solution. Each solution starts with variable 1."""
     if wrong := next((word for word in words if not re.fullmatch("-?[0-9]{1,9}", word)), None):
         raise PuzzleError(f"the answer has {wrong[:20]!r} among its values, which is not a literal")
     literals = np.array(words, dtype=np.int32)
     starts = np.flatnonzero(np.abs(literals) == 1)
     is_repeated = len(starts) > 1
-    return literals[starts[-1] if is_repeated else 0 :], words[-1:] == ["0"]
+    return literals[starts[-1] if is_repeated else 0 :]
 
 
 def _why_no_values(text: str, status: str) -> str:

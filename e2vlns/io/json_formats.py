@@ -22,7 +22,7 @@ from e2vlns.io.reading import FRAMELESS, Reading
 from e2vlns.io.refusal import listed
 from e2vlns.io.source import shown
 from e2vlns.io.table import SIDE_OF_WORD, Row, Table, is_integer, plain
-from e2vlns.io.urls import board_fields, check_no_mates, has_letters, read_fields, to_url, url_fields
+from e2vlns.io.urls import board_fields, check_no_mates, has_letters, read_fields, spell_url, url_fields
 
 _MAX_DEPTH = 32
 _MAX_VALUES = 500_000
@@ -84,7 +84,7 @@ def dev_document(thing: Puzzle | Board) -> dict[str, Any]:
     document["board"] = thing.placement.ravel().tolist()
     if has_letters(puzzle):
         document |= {key: value for key, value in board_fields(thing).items() if key.startswith("board_")}
-        document["url"] = to_url(thing, viewer="dev")
+        document["url"] = spell_url(thing, "dev")
     return document
 
 

@@ -123,7 +123,8 @@ def mates_of(colors: Ints, mates: Mapping[int, int]) -> NDArray[np.int32]:
     if not mates:
         return colors
     distinct, index = np.unique(colors, return_inverse=True)
-    return np.array([mates.get(color, color) for color in distinct.tolist()], dtype=np.int32)[index]
+    matching = np.array([mates.get(color, color) for color in distinct.tolist()], dtype=np.int32)
+    return matching[index].reshape(colors.shape)  # before NumPy 2, `index` is flat
 
 
 def unpaired_colors(counts: Mapping[int, int], mates: Mapping[int, int]) -> dict[int, int]:

@@ -24,6 +24,7 @@ FORMATS = (
     "dev-csv",
     "cnf",
     "wcnf",
+    "wcnf-2022",
     "pycsp3",
     "url",
     "dev-url",

@@ -19,6 +19,7 @@ from e2vlns.io.loading import read_content
 from e2vlns.io.native import json_text, to_document
 from e2vlns.io.piece_lists import inf6102_conflicts
 from e2vlns.io.reading import Reading
+from e2vlns.io.refusal import listed
 from e2vlns.io.urls import check_no_mates, to_url
 
 Target = str | os.PathLike[str] | IO[Any]
@@ -27,13 +28,30 @@ Thing = Puzzle | Board
 PICTURE_FORMATS = ("svg", "png")
 LIST_SUFFIXES = {".txt": "pieces", ".csv": "csv"}
 _SUFFIXES = {".et2": "grid", ".url": "url", ".svg": "svg", ".png": "png", ".cnf": "cnf", ".wcnf": "wcnf"}
+# Suffixes that promise a kind of file which we do not write.
+_OTHER_KINDS = {
+    "a document": "pdf ps eps doc docx odt rtf ppt pptx odp epub tex md rst ipynb",
+    "a web page": "html htm xhtml mhtml",
+    "a picture": "jpg jpeg gif bmp tif tiff webp avif heic ico svgz emf wmf ppm pgm pbm pgf psd dxf",
+    "a film": "mp4 mov avi mkv webm apng",
+    "a spreadsheet": "xls xlsx xlsm xlsb ods tsv",
+    "an archive": "zip gz gzip tgz bz2 xz lzma lz4 zst 7z rar tar",
+    "a binary data file": "pickle pkl joblib npy npz mat h5 hdf5 parquet feather arrow sqlite sqlite3 db pt",
+    "another data format": "xml yaml yml toml ini jsonl ndjson graphml gml gexf dot",
+    "another solver's model": "lp mps opb smt2 mzn dzn fzn",
+    "a program": "py js c cpp java exe",
+}
 
 
 def save(thing: Any, target: Target, format: str | None = None) -> None:
     """Writes a Puzzle, a Board or a Result's board to a path, atomically, or to an open file.
 
-    Without `format` the suffix decides: .et2, .url, .svg, .png and, for a puzzle, .txt and .csv. Anything
-    else gets our own JSON, which loses nothing. Raises OSError if the file cannot be written.
+    Without `format` the suffix decides: .et2, .url, .svg, .png and, for a puzzle, .txt and .csv. A suffix
+    of another known kind of file, such as .pdf, is refused. Any other gets our own JSON, which loses nothing.
+
+    Raises:
+        PuzzleError: if the suffix is refused, or the format cannot hold the thing. Nothing is written.
+        OSError: if the file cannot be written.
     """
     subject = getattr(thing, "board", thing)
     if not isinstance(subject, Puzzle | Board):
@@ -45,9 +63,17 @@ def save(thing: Any, target: Target, format: str | None = None) -> None:
 
 
 def format_for(thing: Thing, target: Target) -> str:
-    """The format that the target's suffix asks for; our JSON if it asks for none."""
+    """The format that the target's suffix asks for; our JSON if it asks for none.
+
+    Raises:
+        PuzzleError: if the suffix names a kind of file that we do not write.
+    """
     name = target if isinstance(target, str | os.PathLike) else getattr(target, "name", "")
     suffix = PurePath(name).suffix.lower() if isinstance(name, str | os.PathLike) else ""
+    for kind, suffixes in _OTHER_KINDS.items():
+        if suffix[1:] in suffixes.split():
+            written = listed([".json", *LIST_SUFFIXES, *_SUFFIXES], "or")
+            raise PuzzleError(f"{suffix} names {kind}, which e2vlns does not write: use {written}")
     return (_SUFFIXES | LIST_SUFFIXES if isinstance(thing, Puzzle) else _SUFFIXES).get(suffix, "e2vlns")
 
 
@@ -148,5 +174,6 @@ _WRITERS: dict[str, Callable[[Thing], str]] = {
     "dev-url": lambda thing: to_url(_board_of(thing, "dev-url"), viewer="dev"),
     "cnf": lambda thing: dimacs_text(thing, soft=False),
     "wcnf": lambda thing: dimacs_text(thing, soft=True),
+    "wcnf-2022": lambda thing: dimacs_text(thing, soft=True, has_header=False),
 }
 WRITTEN_FORMATS = (*_WRITERS, *PICTURE_FORMATS)

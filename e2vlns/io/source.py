@@ -7,10 +7,10 @@ import unicodedata
 from typing import IO, Any
 
 from e2vlns.core.errors import PuzzleError
+from e2vlns.io.checkpoints import MAX_BYTES, board_in_checkpoint
 
 Source = str | os.PathLike[str] | IO[Any]
 
-MAX_BYTES = 16 * 2**20
 _MAX_NON_ASCII = 400_000  # characters; enough to name every side of the largest puzzle in any script
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -60,6 +60,10 @@ def shown(value: object) -> str:
 def read_text(source: Source) -> str:
     """The text of `source` with plain line ends, spaces and digits, and without a Markdown fence."""
     content = _content(source)
+    # A checkpoint's search state may pass any limit, and is not needed. A small one that is cut short is
+    # left whole, so that the JSON parser reports the damage.
+    if len(content) > MAX_BYTES or content[-16:].rstrip()[-1:] in ("}", b"}"):
+        content = board_in_checkpoint(content) or content
     if len(content) > MAX_BYTES:
         raise PuzzleError(
             f"{name_of(source)} is larger than the limit of 16 MB, and so more than any puzzle or board"

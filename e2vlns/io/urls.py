@@ -36,8 +36,9 @@ Fields = dict[str, str]
 def to_url(board: Any, *, viewer: str = "bucas", name: str = "e2vlns") -> str:
     """A link that shows a Board, or a Result's board, at e2.bucas.name ("bucas") or eternity2.dev ("dev").
 
-    The official set gets the viewers' colours, whatever its own. Nothing is sent anywhere. A link with
-    more colours than the 22 that e2.bucas.name can draw comes with a PuzzleWarning.
+    The official set gets the viewers' colours, whatever its own. Nothing is sent anywhere. A link comes
+    with a PuzzleWarning if its viewer cannot keep the board: e2.bucas.name draws only 22 colours, and
+    eternity2.dev takes boards to be square.
 
     Raises:
         PuzzleError: if the puzzle has more than the 25 colours that a link can spell, or has mates.
@@ -48,6 +49,14 @@ def to_url(board: Any, *, viewer: str = "bucas", name: str = "e2vlns") -> str:
         warnings.warn(
             f"e2.bucas.name has {MOTIFS} motifs and this puzzle has {colors} colours, so the link will not "
             "be drawn right there; it still loads in e2vlns",
+            PuzzleWarning,
+            stacklevel=2,
+        )
+    rows, cols = board.puzzle.shape
+    if viewer == "dev" and rows != cols:
+        warnings.warn(
+            f"eternity2.dev takes boards to be square, so it loses the size of this {rows}×{cols} board when "
+            "the page is reloaded or shared; a link to e2.bucas.name keeps it",
             PuzzleWarning,
             stacklevel=2,
         )
@@ -200,12 +209,27 @@ def _piece_numbers(fields: Fields, shape: Shape, is_full: bool) -> Ints | None:
 
 
 def _pinned(fields: Fields, shape: Shape) -> list[Cell]:
-    cells = {cell for cell, kind in enumerate(fields.get("board_types", "")) if kind == "e"}
+    cells = _fixed_by_type(fields.get("board_types", ""), shape)
     items = filter(None, fields.get("hints", "").split("-"))
     cells |= {_number(item.partition(".")[0], "a hint's cell") for item in items}
     if max(cells, default=0) >= shape[0] * shape[1]:
         raise PuzzleError(f"the hint on cell {max(cells)} is outside the {shape[0]}×{shape[1]} board")
     return [divmod(cell, shape[1]) for cell in sorted(cells)]
+
+
+def _fixed_by_type(types: str, shape: Shape) -> set[int]:
+    """The cells that `board_types` marks as fixed. e2.bucas.name defines its letters in two ways.
+
+    Its README and samples have b for a corner, c for an edge, d for an inner piece and e for a fixed one.
+    Its code counts the letters from a = 0 and reads bits: 1 corner, 2 edge, 4 inner and 8 fixed. There e
+    is an inner piece, and i to p are fixed.
+    """
+    rows, cols = shape
+    by_bits = {cell for cell, letter in enumerate(types) if "i" <= letter <= "p"}
+    by_letter = {cell for cell, letter in enumerate(types) if letter == "e"}
+    are_inner = all(0 < cell // cols < rows - 1 and 0 < cell % cols < cols - 1 for cell in by_letter)
+    e_means_inner = are_inner and "d" not in types and ("b" in types or "c" in types)
+    return by_bits if by_bits or e_means_inner else by_letter
 
 
 def _numbering(edges: Ints, numbers: Ints | None, reading: Reading) -> Ints:

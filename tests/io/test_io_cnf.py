@@ -1,6 +1,7 @@
 """DIMACS files, against real solvers."""
 
 import io
+import textwrap
 
 import numpy as np
 import pytest
@@ -99,6 +100,29 @@ def test_each_style_of_answer():
     for style in (lambda m: "".join("01"[v > 0] for v in m), lambda m: " ".join(map(str, m))):
         assert read(f"o 15\nv {style(poor)}\ns UNKNOWN\n") == shuffled(PUZZLE)
         assert read(f"o 15\nv {style(poor)}\no 0\nv {style(best)}\ns OPTIMUM FOUND\n") == board
+
+
+def test_the_format_of_2022_has_the_same_clauses_and_no_header():
+    board = shuffled(PUZZLE).without([(1, 1), (1, 2), (2, 2)])
+    text = written(board, "wcnf-2022")
+    assert {line.split()[0] for line in text.splitlines()} == {"c", "h", "1"}
+    new, classic = WCNF(from_string=text), WCNF(from_string=written(board, "wcnf"))
+    assert (new.hard, new.soft, new.wght) == (classic.hard, classic.soft, classic.wght)
+    with RC2(new) as solver:
+        assert read(answer(solver.compute()), format="wcnf-2022").score == best_completion(board)
+    with pytest.raises(e2.PuzzleError, match="not the solver's answer"):
+        read(text)
+
+
+def test_bits_may_be_split_over_lines():
+    board = e2.generate_solved(4, seed=0)
+    poor, best = ("".join("01"[v > 0] for v in best_model(b)[0]) for b in (shuffled(PUZZLE), board))
+    for width in (7, 80, len(best) - 1):
+        first, last = ("".join(f"v {line}\n" for line in textwrap.wrap(bits, width)) for bits in (poor, best))
+        for text in (last, f"o 15\n{first}o 0\n{last}", f"{first}o 15\n{last}o 0\n", first + last):
+            assert read(f"{text}s OPTIMUM FOUND\n") == board
+        with pytest.raises(e2.PuzzleError, match="cut short"):
+            read(f"o 15\n{first}o 0\n{last[:-30]}")
 
 
 def test_an_answer_that_is_cut_short():

@@ -4,6 +4,8 @@ import io
 import json
 import os
 import stat
+import time
+import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -17,7 +19,7 @@ from e2vlns.io import load, load_board, save, to_url
 from e2vlns.io.atomic import check_writable, write_atomically
 from e2vlns.io.native import from_document, to_document
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*so no board is perfect")
+pytestmark = pytest.mark.filterwarnings("ignore:.*so no board is perfect", "ignore:eternity2.dev takes")
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "board_v1.json"
 BOARD = shuffled(e2.generate(4, 4, 2, 4, seed=1))
@@ -141,6 +143,68 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match=r"No space.*board\.json'"):
         save(BOARD, path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["a.pdf", "a.PDF", "a.xlsx", "a.html", "a.pickle", "a.pkl", "a.json.gz", "a.jpg", "a.npy", "a.yaml"],
+)
+def test_the_suffix_of_another_kind_of_file_is_refused(tmp_path, name):
+    for thing in (BOARD, BOARD.puzzle):
+        with pytest.raises(e2.PuzzleError, match=r"does not write: use \.json, .*\.svg"):
+            save(thing, tmp_path / name)
+    assert not list(tmp_path.iterdir())
+    save(BOARD, tmp_path / name, format="e2vlns")
+    assert load_board(tmp_path / name) == BOARD
+
+
+@pytest.mark.parametrize("refusals", [3, 1000])
+def test_a_file_that_a_reader_holds_open_is_tried_again(tmp_path, monkeypatch, refusals):
+    replace, tries = os.replace, iter(range(1000))
+
+    def replace_as_on_windows(source, target):
+        if next(tries) < refusals:
+            raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    (path := tmp_path / "board.json").write_text("old")
+    monkeypatch.setattr(os, "replace", replace_as_on_windows)
+    monkeypatch.setattr(time, "sleep", lambda _: None)
+    if refusals == 3:
+        save(BOARD, path)
+        assert load_board(path) == BOARD
+    else:
+        with pytest.raises(PermissionError, match=r"board\.json"):
+            save(BOARD, path)
+        assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_an_oblong_link_to_the_square_viewer_warns():
+    oblong = e2.generate_solved(3, 5, seed=1)
+    with pytest.warns(e2.PuzzleWarning, match="loses the size of this 3×5 board"):
+        assert load_board(to_url(oblong, viewer="dev"), oblong.puzzle).is_perfect
+    with warnings.catch_warnings(action="error"):
+        to_url(oblong)
+        to_url(BOARD, viewer="dev")
+        saved(oblong, "dev-json")
+
+
+@pytest.mark.parametrize(
+    ("types", "fixed"),
+    [
+        ("bccb cddc cddc bccb", []),
+        ("bccb cedc cddc bccb", [(1, 1)]),
+        ("aaaa aeaa aaaa aaaa", [(1, 1)]),
+        ("eccb ceec ceec bccb", [(0, 0), (1, 1), (1, 2), (2, 1), (2, 2)]),
+        ("bccb ceec ceec bccb", []),
+        ("jckb cemc ceec bccb", [(0, 0), (0, 2), (1, 2)]),
+        ("aaaa aiaa aaaa aaaa", [(1, 1)]),
+    ],
+)
+def test_both_meanings_of_board_types(types, fixed):
+    url = f"{to_url(BOARD)}&board_types={types.replace(' ', '')}"
+    assert sorted(load_board(url).puzzle.fixed) == fixed
 
 
 def test_links_and_permissions_are_kept(tmp_path):
