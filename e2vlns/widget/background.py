@@ -1,4 +1,4 @@
-"""A search on a thread of its own, so that the notebook stays free to show it and to stop it."""
+"""Runs the editor's search on a thread of its own, so that the notebook stays free to show and stop it."""
 
 import threading
 import time
@@ -7,22 +7,24 @@ from typing import Any
 
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
+from e2vlns.io.clues import LooseCluesWarning
 from e2vlns.search.result import Result
 from e2vlns.search.stops import Progress, as_stop
 from e2vlns.solver.solve import solve
+from e2vlns.widget.notices import listening_to_warnings
 
-_FRAME_SECONDS = 1 / 3
-_FRAME_SHARE = 0.02  # of the search's time, which spaces out the frames of a large board
-_WAIT_SECONDS = 0.1  # a wait without end would not take Ctrl-C on Windows
+_REDRAW_SECONDS = 1 / 3  # the least time between two redraws
+_REDRAW_SHARE = 0.02  # the largest share of the search's time that redrawing may take
+_WAIT_SECONDS = 0.1  # on Windows, Ctrl-C does not interrupt a wait that has no timeout
 
 
 class BackgroundSearch:
-    """One call of `solve`. Both callbacks come on its thread.
+    """One call of `solve` on a background thread. Both callbacks are called on that thread.
 
     Args:
-        board: the start.
+        board: the board to start from.
         options: further arguments for `solve`.
-        on_frame: called a few times a second, once the fields below are up to date.
+        redraw: called a few times a second, once the attributes below are up to date.
         on_end: called once, however the search ended.
 
     Attributes:
@@ -30,19 +32,21 @@ class BackgroundSearch:
         runtime: the seconds searched so far.
         result: the outcome, once there is one.
         error: the exception that ended the search, if any.
+        warnings: the text of each distinct warning so far, except the one about loose clues.
     """
 
     def __init__(
-        self, board: Board, options: dict[str, Any], on_frame: Callable[[], None], on_end: Callable[[], None]
+        self, board: Board, options: dict[str, Any], redraw: Callable[[], None], on_end: Callable[[], None]
     ) -> None:
         self.board, self.runtime = board, 0.0
         self.result: Result | None = None
         self.error: Exception | None = None
+        self.warnings: list[str] = []
         stop = self._watch | as_stop(options.get("stop"))
         self._options: dict[str, Any] = {"progress": False, **options, "stop": stop}
-        self._on_frame, self._on_end = on_frame, on_end
-        self._next_frame = 0.0
-        self._is_unwanted, self._is_over = threading.Event(), threading.Event()
+        self._redraw, self._on_end = redraw, on_end
+        self._next_redraw = 0.0
+        self._should_stop, self._is_over = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._search, name="e2vlns-widget", daemon=True)
 
     def start(self) -> None:
@@ -51,10 +55,10 @@ class BackgroundSearch:
 
     def stop(self) -> None:
         """Asks the search to end, and returns at once."""
-        self._is_unwanted.set()
+        self._should_stop.set()
 
     def wait(self) -> Result:
-        """The result, once the search has ended. Ctrl-C stops it. Raises what the search raised."""
+        """Waits for the search to end, and returns its result or raises its error. Ctrl-C stops it."""
         if threading.current_thread() is self._thread:
             raise PuzzleError(
                 "a search cannot be awaited from its own callback: give solve() a stop= instead"
@@ -74,11 +78,13 @@ class BackgroundSearch:
 
     def _search(self) -> None:
         try:
-            self.result = solve(self.board, **self._options)
+            with listening_to_warnings(self._note_warning):
+                self.result = solve(self.board, **self._options)
             self.board = self.result.board
         except Exception as error:
             self.error = error
-            if isinstance(so_far := vars(error).get("result"), Result):
+            so_far = vars(error).get("result")  # `solve` attaches this to an error from the user's code
+            if isinstance(so_far, Result):
                 self.board = so_far.board
         finally:
             try:
@@ -86,9 +92,15 @@ class BackgroundSearch:
             finally:
                 self._is_over.set()
 
+    def _note_warning(self, warning: Warning | str) -> None:
+        if not isinstance(warning, LooseCluesWarning) and str(warning) not in self.warnings:
+            self.warnings.append(str(warning))
+
     def _watch(self, now: Progress) -> bool:
-        if (began := time.perf_counter()) >= self._next_frame:
+        """The search's stopping criterion: true once `stop` was called. It also redraws when that is due."""
+        began = time.perf_counter()
+        if began >= self._next_redraw:
             self.board, self.runtime = now.board, now.runtime
-            self._on_frame()
-            self._next_frame = began + max(_FRAME_SECONDS, (time.perf_counter() - began) / _FRAME_SHARE)
-        return self._is_unwanted.is_set()
+            self._redraw()
+            self._next_redraw = began + max(_REDRAW_SECONDS, (time.perf_counter() - began) / _REDRAW_SHARE)
+        return self._should_stop.is_set()

@@ -1,4 +1,4 @@
-"""What the browser is told to draw. It knows no rules, so everything is worked out here."""
+"""Describes a board as JSON data for `editor.js` to draw. The script knows none of the puzzle's rules."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +14,7 @@ from e2vlns.plotting.shapes import Shape
 from e2vlns.plotting.svg import path_element
 from e2vlns.widget.workbench import Workbench
 
-_PREFIX = "VIEW"  # each view in the page puts a name of its own in place of this
+_PREFIX = "VIEW"  # each view of the widget replaces this with a unique name, so that SVG ids do not clash
 
 
 def artwork_of(puzzle: Puzzle) -> dict[str, Any]:
@@ -38,7 +38,10 @@ def artwork_of(puzzle: Puzzle) -> dict[str, Any]:
 
 
 def scene_of(bench: Workbench, board: Board) -> dict[str, Any]:
-    """The board, which during a search is not the workbench's own, with its marks, tray and words."""
+    """What changes as pieces move: the tiles, marks, selection, tray and labels.
+
+    `board` is the board to draw: that of `bench` or, during a search, the best so far.
+    """
     cols, fixed = board.puzzle.shape[1], board.puzzle.fixed
     tray = bench.tray() if board is bench.board else [(piece, 0, None) for piece in board.unused]
     return {
@@ -56,6 +59,7 @@ def scene_of(bench: Workbench, board: Board) -> dict[str, Any]:
 
 
 def _tray_title(bench: Workbench, fits: list[bool | None]) -> str:
+    """The tray's heading. `fits` has the `LoosePiece.fits` of each piece in the tray."""
     if not fits:
         return "No loose pieces. Drag one here to lift it."
     if bench.hole and fits[0] is not None:
@@ -64,6 +68,7 @@ def _tray_title(bench: Workbench, fits: list[bool | None]) -> str:
 
 
 def _score(board: Board) -> str:
+    """The status line, such as "Score 57/60, 1 fault, 2 holes"."""
     counts = {"fault": len(board.faults), "hole": len(board.holes), "rim error": len(board.rim_errors)}
-    words = [f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items() if count]
+    words = [f"1 {noun}" if count == 1 else f"{count} {noun}s" for noun, count in counts.items() if count]
     return ", ".join([f"Score {board.score}/{board.puzzle.max_score}", *(words or ["perfect"])])

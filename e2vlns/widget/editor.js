@@ -2,6 +2,7 @@
 
 const ARROWS = { ArrowUp: [-1, 0], ArrowRight: [0, 1], ArrowDown: [1, 0], ArrowLeft: [0, -1] };
 const DRAG_PIXELS = 5;
+const POLL_MILLISECONDS = 1500;
 const PAGE = `
   <div class="e2-tools" role="toolbar" aria-label="Board tools">
     <button data-gesture="undo" title="Z">Undo</button>
@@ -14,6 +15,7 @@ const PAGE = `
     <label><input class="e2-numbers" type="checkbox"> <span></span></label>
   </div>
   <div class="e2-status"><b class="e2-score" role="status"></b> <span class="e2-message" role="status"></span></div>
+  <div class="e2-warnings" role="alert"></div>
   <div class="e2-table">
     <svg class="e2-board" role="grid" aria-label="Board" aria-multiselectable="true"></svg>
     <div class="e2-tray"><div class="e2-tray-title"></div><div class="e2-loose"></div></div>
@@ -33,6 +35,7 @@ function render({ model, el }) {
   let cells = [];
   let cursor = 0;
   let drag = null;
+  let pollTimer;
 
   const cellOf = (index) => [Math.floor(index / model.get("_artwork").cols), index % model.get("_artwork").cols];
   const use = (name, x, y, turns) => `<use href="#${view}-${name}" transform="translate(${x} ${y}) rotate(${90 * turns})"/>`;
@@ -95,6 +98,8 @@ function render({ model, el }) {
     part("score").textContent = scene.score;
     part("message").textContent = scene.message;
     part("message").ariaLive = part("score").ariaLive = scene.isSearching ? "off" : "polite";
+    const warnings = scene.warnings.join("\n");
+    if (part("warnings").textContent !== warnings) part("warnings").textContent = warnings;
     part("tray-title").textContent = scene.trayTitle;
     button("pin").textContent = scene.pinLabel;
     button("solve").textContent = scene.isSearching ? "Stop" : scene.solveLabel;
@@ -103,6 +108,10 @@ function render({ model, el }) {
     part("numbers").checked = model.get("numbers");
     part("numbers").nextElementSibling.textContent = `numbers, from ${numberOf(0)}`;
     root.classList.toggle("e2-numbered", model.get("numbers"));
+
+    // Some notebooks drop the updates that a search's thread sends. So if none comes, ask for the scene.
+    clearTimeout(pollTimer);
+    if (scene.isSearching) pollTimer = setTimeout(() => send("poll"), POLL_MILLISECONDS);
   }
 
   function moveCursor(index) {
@@ -219,6 +228,7 @@ function render({ model, el }) {
   model.on("change:_scene", draw);
   model.on("change:numbers", draw);
   buildGrid();
+  return () => clearTimeout(pollTimer);
 }
 
 export default { render };

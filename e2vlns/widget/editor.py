@@ -1,4 +1,8 @@
-"""The widget: it passes the browser's gestures to a workbench, and sends back what to draw."""
+"""The widget that `edit` returns, which links the browser to the rest of this package.
+
+`editor.js` sends each gesture here. A `Workbench` applies it to the board, or a `BackgroundSearch` starts.
+Then `drawing` describes the new scene, which goes back to the browser.
+"""
 
 from __future__ import annotations
 
@@ -15,13 +19,17 @@ from e2vlns.core.checks import real_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import cells_at
 from e2vlns.core.listing import checked_count_from
+from e2vlns.core.puzzle import Fixed
+from e2vlns.io.clues import loose_clues
 from e2vlns.plotting.subjects import Subject, board_of
 from e2vlns.plotting.svg import to_svg
 from e2vlns.search.result import Result
 from e2vlns.widget.background import BackgroundSearch
 from e2vlns.widget.drawing import artwork_of, scene_of
+from e2vlns.widget.notices import loose_clues_notice, sentence
 from e2vlns.widget.workbench import Workbench
 
+# The browser's gestures, by name. Selecting is allowed during a search, and editing is not.
 _SELECTING = {
     "select": Workbench.select,
     "extend": Workbench.extend,
@@ -41,6 +49,23 @@ _EDITING = {
 _GESTURES: dict[str, Any] = _SELECTING | _EDITING
 
 
+class _RefusedBoardError(PuzzleError, traitlets.TraitError):
+    """A bad assignment to `editor.board`. traitlets rolls back held changes only after a TraitError."""
+
+
+class _BoardTrait(traitlets.TraitType[Board, Any]):
+    """`editor.board`. Unlike a `@validate` method, it checks at once under `hold_trait_notifications` too."""
+
+    def validate(self, editor: BoardEditor, value: Any) -> Board:
+        """Returns the board of a Board, Result or Puzzle. It changes nothing in the editor."""
+        try:
+            if value is not editor._shown:
+                editor._check_idle()
+            return board_of(value)
+        except PuzzleError as error:
+            raise _RefusedBoardError(*error.args) from None
+
+
 class BoardEditor(anywidget.AnyWidget):
     """The interactive board that `edit` gives.
 
@@ -53,7 +78,7 @@ class BoardEditor(anywidget.AnyWidget):
     _esm = files("e2vlns.widget").joinpath("editor.js").read_text("utf-8")
     _css = files("e2vlns.widget").joinpath("editor.css").read_text("utf-8")
 
-    board: Any = traitlets.Any()
+    board: Any = _BoardTrait()
     numbers = traitlets.Bool().tag(sync=True)
     _count_from = traitlets.Int().tag(sync=True)
     _artwork: Any = traitlets.Dict().tag(sync=True)
@@ -61,14 +86,18 @@ class BoardEditor(anywidget.AnyWidget):
 
     _search: BackgroundSearch | None = None
     _is_searching = False
+    _shows_warnings = False  # those of the last search, until another board is assigned
+    _polls = 0
 
     def __init__(self, board: Subject, *, numbers: bool = False, count_from: int = 0) -> None:
         self._bench, count_from = Workbench(board_of(board)), checked_count_from(count_from)
-        self._lock = threading.RLock()  # gestures, frames and the user's code come on different threads
-        self._shown = self._bench.board
+        self._lock = threading.RLock()  # gestures, redraws and the user's code come on different threads
+        self._shown = self._bench.board  # during a search, its best board instead
+        self._loose_clues: Fixed = {}  # those that the last search was free to move
         super().__init__(
             numbers=bool(numbers), _count_from=count_from, _artwork=artwork_of(self._shown.puzzle)
         )
+        self.board = self._shown
         self._publish()
         self.on_msg(lambda _, gesture, buffers: self._receive(gesture))
 
@@ -86,13 +115,14 @@ class BoardEditor(anywidget.AnyWidget):
 
     @property
     def result(self) -> Result | None:
-        """The result of the last search, or None until that has ended well."""
+        """The result of the last search, or None if it is running or failed."""
         return self._search.result if self._search else None
 
     def solve(self, time_limit: float | None = 60, **options: Any) -> None:
         """Starts a search from the current board, shows it live, and returns at once.
 
-        When it ends, its best board becomes the current one, as one step that can be undone.
+        When it ends, its best board becomes the current one, as one step that can be undone. Its warnings
+        are shown in the widget.
 
         Args:
             time_limit: seconds; None to go on until it is stopped.
@@ -105,8 +135,9 @@ class BoardEditor(anywidget.AnyWidget):
         with self._lock:
             self._check_idle()
             options["time_limit"] = time_limit
-            self._search = BackgroundSearch(self._bench.board, options, self._publish, self._keep_best)
-            self._is_searching = True
+            self._search = BackgroundSearch(self._bench.board, options, self._publish, self._finish_search)
+            self._loose_clues = loose_clues(self._bench.board)
+            self._is_searching = self._shows_warnings = True
             self._search.start()
             self._publish("Starting. The first search ever also compiles, which can take half a minute.")
 
@@ -135,27 +166,32 @@ class BoardEditor(anywidget.AnyWidget):
             self._search.stop()
         super().close()
 
-    @traitlets.validate("board")
-    def _take_board(self, proposal: Any) -> Board:
+    @traitlets.observe("board")
+    def _adopt_assigned_board(self, _: object) -> None:
+        """Makes a board that the user's code assigned the current one, as a step that can be undone."""
         with self._lock:
-            if proposal.value is not self._shown:  # so it comes from the user's code
-                self._check_idle()
-                self._bench.change_to(board_of(proposal.value))
-                self._draw("")
-            return self._shown
+            if self.board is self._shown:  # the editor's own assignment
+                return
+            if self._is_searching:  # a search began since the board was validated, and it goes on
+                self.board = self._shown
+                return
+            self._bench.change_to(self.board)
+            self._shows_warnings = False
+            self._draw("")
 
     def _check_idle(self) -> None:
         if self._is_searching:
             raise PuzzleError("a search is running: stop it first")
 
     def _receive(self, gesture: dict[str, Any]) -> None:
+        """Handles a message from the browser. If the gesture is refused, the widget shows why."""
         with self._lock:
             try:
-                self._carry_out(**gesture)
+                self._apply_gesture(**gesture)
             except PuzzleError as error:
-                self._publish(_sentence(str(error)))
+                self._publish(sentence(str(error)))
 
-    def _carry_out(self, name: str, **details: Any) -> None:
+    def _apply_gesture(self, name: str, **details: Any) -> None:
         bench = self._bench
         if name == "solve":
             region = self.selection if len(bench.selection) > 1 else None
@@ -163,6 +199,11 @@ class BoardEditor(anywidget.AnyWidget):
         elif name == "stop":
             if self._search and self._is_searching:
                 self._search.stop()
+        elif name == "poll":
+            # Colab drops the updates that another thread sends, so a browser that hears nothing asks. The
+            # count makes the scene differ from the last, so that it is sent again, from this thread.
+            self._polls += 1
+            self._scene = self._scene | {"polls": self._polls}
         else:
             if name in _EDITING:
                 self._check_idle()
@@ -171,7 +212,8 @@ class BoardEditor(anywidget.AnyWidget):
             _GESTURES[name](bench, **details)
             self._publish()
 
-    def _keep_best(self) -> None:
+    def _finish_search(self) -> None:
+        """Unlocks the board, keeps the search's best one and says how the search ended."""
         with self._lock:
             assert self._search
             search, before = self._search, self._bench.board.score
@@ -180,17 +222,18 @@ class BoardEditor(anywidget.AnyWidget):
             if (result := search.result) is None:
                 self._publish(f"The search failed: {search.error}")
                 return
-            ending = result.status.replace("_", " ").replace("feasible", "finished")
-            ending = "nothing is better there" if result.stats.get("best_in_region") else ending
-            ending = "no board is perfect" if result.status == "infeasible" else ending
-            self._publish(f"From {before} to {result.score} in {result.runtime:.1f} s: {ending}.")
+            self._publish(f"From {before} to {result.score} in {result.runtime:.1f} s: {_ending(result)}.")
 
     def _publish(self, message: str = "") -> None:
+        """Redraws the widget with `message`, and updates `board`, which calls the user's observers."""
         with self._lock:
+            before = self._shown
             self._draw(message)
-            self.board = self._shown
+            if self._shown is not before:
+                self.board = self._shown
 
     def _draw(self, message: str) -> None:
+        """Sends the browser the current scene. Without a `message`, it says what is going on."""
         bench, before = self._bench, self._shown.puzzle
         search = self._search if self._is_searching else None
         self._shown = search.board if search else bench.board
@@ -203,10 +246,20 @@ class BoardEditor(anywidget.AnyWidget):
                 self._artwork = artwork_of(self._shown.puzzle)
             self._scene = scene_of(bench, self._shown) | {
                 "message": message,
+                "warnings": self._warnings(),
                 "isSearching": bool(search),
                 "canUndo": bench.can_undo,
                 "canRedo": bench.can_redo,
             }
+
+    def _warnings(self) -> list[str]:
+        """The warnings of the last search. The one about loose clues goes once they are pinned."""
+        if not self._search or not self._shows_warnings:
+            return []
+        notices = [sentence(text) for text in self._search.warnings]
+        if self._loose_clues.items() - self._shown.puzzle.fixed.items():
+            notices.insert(0, loose_clues_notice(self._loose_clues))
+        return notices
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         """Adds a still picture, for viewers that have no kernel."""
@@ -220,5 +273,12 @@ class BoardEditor(anywidget.AnyWidget):
         return f"<BoardEditor of {self._shown}>"
 
 
-def _sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."
+def _ending(result: Result) -> str:
+    """Why the search ended, in a few words."""
+    if result.status == "infeasible":
+        return "no board is perfect"
+    if result.stats.get("best_in_region"):
+        return "nothing is better there"
+    if result.status == "feasible":
+        return "finished"
+    return result.status.replace("_", " ")

@@ -1,4 +1,4 @@
-"""A board under the user's hands: what is selected, what each gesture does, and how to undo it."""
+"""The editor's state and rules: what is selected, what each gesture does to the board, and undo."""
 
 from typing import NamedTuple
 
@@ -32,7 +32,7 @@ class Workbench:
         self.board = board
         self.selection: set[Cell] = set()
         self.held: Cell | None = None
-        self._anchor: Cell | None = None
+        self._anchor: Cell | None = None  # the corner from which `extend` selects a rectangle
         self._past: list[Board] = []
         self._future: list[Board] = []
 
@@ -49,9 +49,10 @@ class Workbench:
     @property
     def hole(self) -> Cell | None:
         """The selected cell, if there is just one and it is empty."""
-        return (
-            min(self.selection) if len(self.selection) == 1 and not self.board[min(self.selection)] else None
-        )
+        if len(self.selection) != 1:
+            return None
+        [cell] = self.selection
+        return None if self.board[cell] else cell
 
     def tray(self) -> list[LoosePiece]:
         """The loose pieces in list order or, while a hole is selected, the best for it first."""
@@ -61,9 +62,9 @@ class Workbench:
         joins, (row, col) = joins_in_cell(self.board, hole), hole
         is_placed = np.pad(self.board.placement != EMPTY, 1)[row : row + 3, col : col + 3]
         neighbors = int(is_placed[1].sum() + is_placed[:, 1].sum())
-        most, turns = joins.max(axis=1).tolist(), joins.argmax(axis=1).tolist()
-        pieces.sort(key=lambda piece: -most[piece])
-        return [LoosePiece(piece, turns[piece], MISFIT < most[piece] == neighbors) for piece in pieces]
+        most_joins, turns = joins.max(axis=1).tolist(), joins.argmax(axis=1).tolist()
+        pieces.sort(key=lambda piece: -most_joins[piece])
+        return [LoosePiece(piece, turns[piece], MISFIT < most_joins[piece] == neighbors) for piece in pieces]
 
     def change_to(self, board: Board) -> None:
         """Makes this the current board, as one step that can be undone."""
@@ -103,18 +104,18 @@ class Workbench:
         self.selection, self._anchor, self.held = set(), None, None
 
     def pick(self, cell: Cell) -> None:
-        """Picks up the cell's piece or, with one in hand, puts that down there."""
+        """Picks up the piece in `cell`. If a piece is held already, moves that piece to `cell` instead."""
         if self.held:
             self.move(self.held, cell)
             self.held = None
         elif self.board[cell]:
-            self._check_free({cell})
+            self._unpinned({cell})
             self.held = cell
 
     def move(self, source: Cell, cell: Cell) -> None:
-        """Moves a piece to the cell. One that lies there takes its place."""
-        self._check_free({source})
-        self._check_free({cell})
+        """Moves the piece in `source` to `cell`. If `cell` holds a piece, the two swap."""
+        self._unpinned({source})
+        self._unpinned({cell})
         self.change_to(self.board.swap(source, cell))
         self.select(cell)
 
@@ -123,18 +124,18 @@ class Workbench:
         if cell is None and len(self.selection) != 1:
             raise PuzzleError("select one cell for the piece, or drag it there")
         cell = cell or min(self.selection)
-        self._check_free({cell})
+        self._unpinned({cell})
         self.change_to(self.board.place(cell, piece))
         self.select(cell)
 
     def lift(self, cell: Cell | None = None) -> None:
         """Sends the cell's piece, or else the selected ones, to the tray."""
-        self.change_to(self.board.without(self._check_free({cell} if cell else self._selected_pieces())))
+        self.change_to(self.board.without(self._unpinned({cell} if cell else self._selected_pieces())))
 
     def turn(self, turns: int = 1) -> None:
         """Turns each of the selected pieces."""
         board = self.board
-        for cell in self._check_free(self._selected_pieces()):
+        for cell in self._unpinned(self._selected_pieces()):
             board = board.turn(cell, turns)
         self.change_to(board)
 
@@ -153,12 +154,13 @@ class Workbench:
         self.board, self.held = board, None
 
     def _selected_pieces(self) -> set[Cell]:
+        """The selected cells that hold a piece. Raises PuzzleError if there is none."""
         if not (cells := {cell for cell in self.selection if self.board[cell]}):
             raise PuzzleError("select a piece on the board first")
         return cells
 
-    def _check_free(self, cells: set[Cell]) -> set[Cell]:
-        """Those of the cells that are not pinned, of which there must be one."""
+    def _unpinned(self, cells: set[Cell]) -> set[Cell]:
+        """Those of `cells` that are not pinned. Raises PuzzleError if all are."""
         if not (free := cells - self.board.puzzle.fixed.keys()):
             raise PuzzleError(f"the piece at {cell_label(min(cells))} is pinned: unpin it first")
         return free

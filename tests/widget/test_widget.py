@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import threading
+import warnings
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from support import boards, fits_frame, shuffled
 import e2vlns as e2
 
 pytest.importorskip("anywidget")
+traitlets = pytest.importorskip("traitlets")
 
 SOLVED = e2.generate_solved(5, seed=1)
 LARGE = e2.generate(16, seed=1)
@@ -125,6 +127,84 @@ def test_closing_ends_the_search():
     editor.solve(None, method="tabu")
     editor.close()
     assert editor.wait().status == "stopped"
+
+
+@pytest.mark.parametrize("is_searching", [False, True])
+def test_a_refused_board_changes_nothing_while_notifications_are_held(is_searching):
+    editor, release = e2.edit(SOLVED.without("A1")), threading.Event()
+    if is_searching:
+        editor.solve(None, method="tabu", on_best=lambda now: release.wait(240))
+    with pytest.raises(traitlets.TraitError) as refusal, editor.hold_trait_notifications():
+        editor.numbers = True
+        editor.board = LARGE if is_searching else "junk"
+    assert isinstance(refusal.value, e2.PuzzleError)
+    assert editor.board.puzzle == SOLVED.puzzle
+    assert not editor.numbers and not editor.get_state()["_scene"]["canUndo"]
+    release.set()
+    if is_searching:
+        editor.stop()
+
+
+def test_boards_assigned_while_notifications_are_held_make_one_step():
+    editor, seen = e2.edit(SOLVED), []
+    editor.observe(lambda change: seen.append(change.new), "board")
+    with editor.hold_trait_notifications():
+        editor.board = SOLVED.without("A1")
+        editor.board = SOLVED.puzzle
+        editor.selection = "B2"
+    assert seen == [SOLVED.puzzle.empty_board()]
+    assert editor.get_state()["_scene"]["tiles"] == [-1] * 25
+    assert not gesture(editor, "undo")["canUndo"] and editor.board == SOLVED
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_loose_clues_are_warned_of_until_they_are_pinned(official):
+    clues = official.with_official_clues(5)
+    editor = e2.edit(e2.Board(official.with_fixed(None), clues.empty_board().placement))
+    editor.solve(None, method="tabu", stop=e2.MaxIterations(1))
+    editor.wait()
+    [notice] = gesture(editor, "undo")["warnings"]
+    assert notice.startswith("5 official clues are in place but not fixed")
+    assert "C3, C14, I8, N3, N14" in notice and "with_official_clues" not in notice
+    editor.selection = list(clues.fixed)
+    assert gesture(editor, "pin")["warnings"] == []
+
+
+@pytest.mark.filterwarnings("default")
+def test_each_search_shows_its_own_warnings_and_passes_them_on(recwarn):
+    editor, hook = e2.edit(LARGE), warnings.showwarning
+
+    def warn(now):
+        warnings.warn("the disk is full", RuntimeWarning, stacklevel=1)
+        other = threading.Thread(target=warnings.warn, args=["not from the search"])
+        other.start()
+        other.join()
+        return True
+
+    for _ in range(2):
+        editor.solve(None, method="tabu", stop=warn)
+        editor.wait()
+        assert editor.get_state()["_scene"]["warnings"] == ["The disk is full."]
+    assert {str(each.message) for each in recwarn} == {"the disk is full", "not from the search"}
+    assert warnings.showwarning is hook
+    editor.board = SOLVED
+    assert editor.get_state()["_scene"]["warnings"] == []
+
+
+def test_a_notebook_that_drops_updates_from_threads_gets_them_by_polling(monkeypatch):
+    editor, scenes = e2.edit(LARGE), []
+
+    def send(message, buffers=None):
+        if threading.current_thread() is threading.main_thread():
+            scenes.append(message["state"]["_scene"])
+
+    monkeypatch.setattr(editor, "_send", send)
+    editor.solve(None, method="tabu", stop=e2.MaxIterations(1))
+    result = editor.wait()
+    assert scenes[-1]["isSearching"]
+    gesture(editor, "poll")
+    assert not scenes[-1]["isSearching"] and f"to {result.score}" in scenes[-1]["message"]
+    assert scenes[-1]["tiles"] == result.board.placement.ravel().tolist()
 
 
 def test_without_anywidget_the_extra_is_named():

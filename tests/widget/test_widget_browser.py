@@ -53,6 +53,19 @@ for seed in range(3):
     e2.TabuSearch().run(large.board, is_released, seed)
 print("kept", large.result.score, large.board.score, large.result.status)
 """,
+    """
+import threading, warnings
+deaf = e2.edit(e2.generate(6, seed=1))
+def send(*args, really_send=deaf._send, **kwargs):
+    if threading.current_thread().name != "e2vlns-widget":  # as Colab is reported to behave
+        really_send(*args, **kwargs)
+def warn(now):
+    warnings.warn("the <b>disk</b> is full")
+    return pathlib.Path("end").exists()
+deaf._send = send
+deaf.solve(None, method=e2.LocalSearch(lambda board, rng: board), stop=warn)
+deaf
+""",
 ]
 
 
@@ -73,8 +86,9 @@ def address(tmp_path):
         "--LabApp.news_url=None",
         "--LabApp.extension_manager=readonly",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-        *["--allow-root"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
     ]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        options.append("--allow-root")
     environment = os.environ | dict.fromkeys(places, str(tmp_path / "jupyter")) | {"JUPYTER_TOKEN": token}
     with (tmp_path / "log").open("w") as log:
         server = subprocess.Popen(
@@ -131,7 +145,9 @@ class Lab:
             for col in range(6):
                 content = board[row, col]
                 words = f"piece {content[0] + 1}, {content[1]} turns" if content else "hole"
-                labels.append(f"{letter}{col + 1}: {words}{', pinned' * ((row, col) in board.puzzle.fixed)}")
+                if (row, col) in board.puzzle.fixed:
+                    words += ", pinned"
+                labels.append(f"{letter}{col + 1}: {words}")
         self.page.wait_for_function(
             """(labels) => [...document.querySelector(".e2-editor").querySelectorAll("[role=gridcell]")]
                 .every((cell, index) => cell.ariaLabel === labels[index])""",
@@ -236,11 +252,21 @@ def watch_the_progress_line(lab, score):
     expect(output).to_have_text(f"kept {score} {score} stopped")
 
 
+def follow_a_search_whose_updates_are_dropped(lab):
+    lab.run_cell(3)
+    deaf = lab.page.locator(".e2-editor").nth(2)
+    expect(deaf.get_by_role("alert")).to_have_text("The <b>disk</b> is full.")
+    (lab.folder / "end").touch()
+    expect(deaf.locator(".e2-message")).to_contain_text("stopped")
+    expect(deaf.get_by_role("button", name="Solve")).to_be_visible()
+
+
 def test_in_jupyterlab(lab):
     """One test, so that a parallel run does not start a browser for each part."""
     use_the_mouse(lab)
     use_the_keyboard(lab)
     go_from_light_to_dark(lab)
     watch_the_progress_line(lab, stop_a_live_search(lab))
+    follow_a_search_whose_updates_are_dropped(lab)
     assert {urlsplit(url.removeprefix("blob:")).hostname for url in lab.requests} == {"127.0.0.1"}
     assert [stack for stack in lab.errors if "blob:" in stack] == []  # where the widget's script is served
