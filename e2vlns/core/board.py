@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from e2vlns.core import handling, listing
+from e2vlns.core.blanks import check_no_blanks
 from e2vlns.core.cells import CellLike, Cells, cell_indices, checked_cell
 from e2vlns.core.checks import integer_array
 from e2vlns.core.differences import differing_cells
@@ -275,6 +276,27 @@ class Board(Drawable):
         sides = self._puzzle.tables.sides
         shown = sides[tiles, side]
         return (shown == sides[others, side ^ 2]) & (shown != 0) & (np.minimum(tiles, others) != EMPTY)
+
+    # What runs need beyond the public members: see `BoardLike` in search/arrangement.py.
+
+    def _has_cost(self) -> bool:
+        return False
+
+    def _legal(self) -> Board:
+        check_no_blanks(self._puzzle.pieces)
+        return legal_part(self)
+
+    def _filled(self) -> Board:
+        return Board(self._puzzle, handling.greedily_filled(self._puzzle.tables, self._legal().placement))
+
+    def _describe_score(self) -> str:
+        return f"{self.score}/{self._puzzle.max_score}"
+
+    def _describe_size(self) -> str:
+        return "{}×{}".format(*self._puzzle.shape)
+
+    def _result_type(self) -> None:
+        return None
 
     def __eq__(self, other: object) -> bool:
         return (

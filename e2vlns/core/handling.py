@@ -10,6 +10,7 @@ from e2vlns.core.cells import Cell, CellLike, Cells, cell_indices, cell_label, c
 from e2vlns.core.checks import whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints, cells_at
+from e2vlns.core.tables import Tables
 
 if TYPE_CHECKING:
     from e2vlns.core.board import Board
@@ -75,6 +76,27 @@ def with_turn(board: Board, cell: CellLike, turns: int) -> Ints:
         if not board.puzzle.rotation:
             raise PuzzleError("this puzzle's pieces may not be turned: rotation is off")
     tiles[cell] = 4 * content[0] + (content[1] + turns) % 4
+    return tiles
+
+
+def greedily_filled(tables: Tables, placement: Ints) -> Ints:
+    """A flat copy of a placement that keeps the frame, with its holes filled.
+
+    Each hole, in reading order, gets the unused tile that suits the frame and matches the most neighbours.
+    """
+    tiles = placement.flatten()
+    unused = np.setdiff1d(np.arange(len(tiles)), tiles // 4)
+    spare = (4 * unused[:, None] + np.arange(4)).ravel()
+    sides, rims = tables.sides[spare].T.copy(), tables.tile_rim[spare]
+    available = np.ones(len(spare), dtype=np.uint8)
+    for cell in np.flatnonzero(tiles == EMPTY):
+        merit = np.ones_like(available)
+        for side, other in enumerate(tables.neighbors[cell].tolist()):
+            if other != OUTSIDE and tiles[other] != EMPTY:
+                merit += (sides[side] == tables.sides[tiles[other], side ^ 2]).view(np.uint8)
+        choice = int((merit * available * (rims == tables.cell_rim[cell]).view(np.uint8)).argmax())
+        tiles[cell] = spare[choice]
+        available[choice & ~3 : (choice & ~3) + 4] = 0
     return tiles
 
 

@@ -1,57 +1,143 @@
-"""What a run needs of the things that it keeps. They are boards, or the arrangements of another problem."""
+"""`BoardLike`, the protocol that `Board` and `placement.Placement` both meet.
+
+Runs, stops, pipelines, comparisons and plots use only this protocol, and so serve both kinds of problem.
+Its underscored members are no part of the public API. Other modules reach them through the functions here.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, Protocol, Self, cast
+from typing import Any, Protocol, Self, cast
 
 from typing_extensions import TypeVar
 
-from e2vlns.core.board import Board, checked_board, legal_part
+from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.fill import fill_greedily
 from e2vlns.core.geometry import Ints
-from e2vlns.core.puzzle import starting_board
 
-if TYPE_CHECKING:
-    from e2vlns.search.result import Result
+
+class BoardLike(Protocol):
+    """An empty, partial or full arrangement of a problem's objects. It is immutable and hashable."""
+
+    @property
+    def puzzle(self) -> Any:
+        """Its puzzle or problem, which has `empty_board()` and a `max_score` that no score exceeds."""
+
+    @property
+    def placement(self) -> Ints:
+        """The tile in each cell or slot, or EMPTY."""
+
+    @property
+    def score(self) -> Any:
+        """What a run maximises: an int or a float."""
+
+    @property
+    def placed(self) -> int:
+        """The number of cells or slots that are filled."""
+
+    @property
+    def is_full(self) -> bool:
+        """Whether every cell or slot is filled."""
+
+    @property
+    def is_perfect(self) -> bool:
+        """Whether it is full and reaches `puzzle.max_score`."""
+
+    def _has_cost(self) -> bool:
+        """Whether users see a cost, which is minus the score, in place of the score."""
+
+    def _legal(self) -> Self:
+        """The part that breaks no rule. Raises PuzzleError if its problem cannot be searched."""
+
+    def _filled(self) -> Self:
+        """A full arrangement that keeps what it can of this one, made without compiled code."""
+
+    def _describe_score(self) -> str:
+        """A few words for the progress line, such as "458/480" or "cost 12"."""
+
+    def _describe_size(self) -> str:
+        """The default name of its problem in a comparison, such as "16×16" or "30 slots"."""
+
+    def _result_type(self) -> type | None:
+        """The subclass of `Result` that holds it, or None for `Result` itself."""
+
 
 # With the default, a plain `Run`, `Search` or `Result` is one of boards.
-SolutionT = TypeVar("SolutionT", bound="Board | Arrangement", default=Board)
-Laid_co = TypeVar("Laid_co", bound="Board | Arrangement", default=Board, covariant=True)
+SolutionT = TypeVar("SolutionT", bound=BoardLike, default=Board)
+SolutionT_co = TypeVar("SolutionT_co", bound=BoardLike, default=Board, covariant=True)
 
 
-class Startable(Protocol[Laid_co]):
+class Startable(Protocol[SolutionT_co]):
     """A puzzle or a problem, which as the start of a search stands for its empty board."""
 
-    def empty_board(self) -> Laid_co: ...
+    def empty_board(self) -> SolutionT_co: ...
+
+
+def start_of(start: SolutionT | Startable[SolutionT]) -> SolutionT:
+    """The legal board that a search begins with. Raises PuzzleError unless `start` is a board or a puzzle."""
+    if not is_start(start):
+        hint = "; use its .board" if hasattr(start, "board") else ""
+        raise PuzzleError(f"a search starts from a Board or a Puzzle, not a {type(start).__name__}{hint}")
+    return legal(cast(SolutionT, start.empty_board() if hasattr(start, "empty_board") else start))
+
+
+def is_start(thing: object) -> bool:
+    """Whether a search can start from it: a board, a placement, a puzzle or a problem."""
+    return hasattr(type(thing), "_legal") or hasattr(type(thing), "empty_board")
+
+
+def check_alike(board: object, name: str, other: BoardLike) -> None:
+    """Raises PuzzleError, which calls `board` by `name`, unless it belongs to the same puzzle as `other`."""
+    if not hasattr(type(board), "_legal") or has_cost(cast(BoardLike, board)) != has_cost(other):
+        raise PuzzleError(f"{name} must be a {type(other).__name__}, not a {type(board).__name__}")
+    if cast(BoardLike, board).puzzle != other.puzzle:
+        problem = "problem" if has_cost(other) else "puzzle: its pieces, shape or fixed cells differ"
+        raise PuzzleError(f"{name} belongs to another {problem}")
+
+
+def has_cost(board: BoardLike) -> bool:
+    """Whether to show users a cost, which is minus the score, in place of the score."""
+    return board._has_cost()
+
+
+def legal(board: SolutionT) -> SolutionT:
+    """The board without the pieces that break a rule."""
+    return board._legal()
+
+
+def filled(board: SolutionT) -> SolutionT:
+    """The board with its holes filled greedily."""
+    return board._filled()
+
+
+def describe_score(board: BoardLike) -> str:
+    """The score or cost in a few words."""
+    return board._describe_score()
+
+
+def describe_size(board: BoardLike) -> str:
+    """The size of the board's puzzle or problem in a few words."""
+    return board._describe_size()
+
+
+def result_type(board: BoardLike, default: type) -> Any:
+    """The class of the results that hold such a board."""
+    return board._result_type() or default
 
 
 class ArrangementProblem(ABC):
-    """What a `Puzzle` is to a `Board`.
-
-    Attributes:
-        max_score: a score that no arrangement exceeds.
-    """
+    """The base of placement problems."""
 
     max_score: Any
 
     @abstractmethod
-    def empty_board(self) -> Arrangement:
-        """The arrangement that holds only what is fixed."""
+    def empty_board(self) -> Arrangement: ...
 
 
 class Arrangement(ABC):
-    """What stands in for a `Board` in a problem of least cost. It is immutable and hashable.
+    """Makes a class of least cost a `BoardLike`, from its `filled`, `describe` and `result_type`."""
 
-    Attributes:
-        puzzle: its problem.
-        placement: a number for what lies in each place, or -1.
-        score: minus the cost, as an int or a float. While a place is empty it is minus infinity.
-        placed: the number of places that are filled.
-    """
-
-    puzzle: ArrangementProblem
+    puzzle: Any
     placement: Ints
     score: Any
     placed: int
@@ -67,40 +153,28 @@ class Arrangement(ABC):
         return bool(self.score >= self.puzzle.max_score)
 
     @abstractmethod
-    def filled(self) -> Self:
-        """A full arrangement that keeps what it can of this one, made without compiled code."""
+    def filled(self) -> Self: ...
 
     @abstractmethod
-    def describe(self) -> str:
-        """A few words for the progress line."""
+    def describe(self) -> str: ...
 
     @abstractmethod
-    def result_type(self) -> type[Result[Any]]:
-        """The class of the results that hold it."""
+    def result_type(self) -> type: ...
 
+    def _has_cost(self) -> bool:
+        return True
 
-def start_of(start: SolutionT | Startable[SolutionT]) -> SolutionT:
-    """What a search begins with, when it is given `start`."""
-    if isinstance(start, ArrangementProblem):
-        return cast(SolutionT, start.empty_board())
-    return cast(SolutionT, start if isinstance(start, Arrangement) else starting_board(cast(Board, start)))
+    def _legal(self) -> Self:
+        return self
 
+    def _filled(self) -> Self:
+        return self.filled()
 
-def check_alike(board: object, name: str, other: Board | Arrangement) -> None:
-    """Raises PuzzleError unless `board` belongs to the same puzzle or problem as `other`."""
-    if isinstance(other, Board):
-        checked_board(board, name, other.puzzle)
-    elif not isinstance(board, type(other)):
-        raise PuzzleError(f"{name} must be a {type(other).__name__}, not a {type(board).__name__}")
-    elif board.puzzle != other.puzzle:
-        raise PuzzleError(f"{name} belongs to another problem")
+    def _describe_score(self) -> str:
+        return self.describe()
 
+    def _describe_size(self) -> str:
+        return f"{self.placement.size} slots"
 
-def legal(board: SolutionT) -> SolutionT:
-    """The part that breaks no rule. Only a Board can break one."""
-    return cast(SolutionT, legal_part(board)) if isinstance(board, Board) else board
-
-
-def filled(board: SolutionT) -> SolutionT:
-    """The board or arrangement with its holes filled."""
-    return cast(SolutionT, fill_greedily(board) if isinstance(board, Board) else board.filled())
+    def _result_type(self) -> type:
+        return self.result_type()

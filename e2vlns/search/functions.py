@@ -6,17 +6,18 @@ import contextlib
 import inspect
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
-from e2vlns.search.arrangement import SolutionT, check_alike
+from e2vlns.search.arrangement import SolutionT, check_alike, has_cost
 from e2vlns.search.base import Search
+from e2vlns.search.proof import is_best_of_puzzle
 from e2vlns.search.result import Result, Status
-from e2vlns.search.run import Run
+from e2vlns.search.run import Run, lift_proof
 from e2vlns.search.stops import NEVER, Progress, Stop
 
 
@@ -63,22 +64,14 @@ class FunctionSearch(Search[Any]):
             run.count()
         if found != run.best:
             run.offer(found, force=True)
-        return _status_of(outcome, board, run) if isinstance(outcome, Result) else None
+        if not isinstance(outcome, Result):
+            return None
+        if outcome.start not in (None, board) and not is_best_of_puzzle(outcome.proof):
+            outcome = replace(outcome, proof=None)  # the function asked another question than its stage's
+        return lift_proof(outcome, run, board)
 
     def __repr__(self) -> str:
         return repr(self.function)
-
-
-def _status_of(result: Result[SolutionT], board: SolutionT, run: Run[SolutionT]) -> Status:
-    """The function may have run its search from another board, and then its proof is about that one."""
-    run.objective = result.objective
-    if result.stats.get("proved_best"):
-        run.prove_limit(result.score)
-    elif result.start in (None, board):
-        run.bound, run.objective_bound = result.bound, result.objective_bound
-    elif result.status in (Status.OPTIMAL, Status.INFEASIBLE):
-        return Status.FEASIBLE
-    return result.status
 
 
 class _Relay(Stop):
@@ -92,8 +85,9 @@ class _Relay(Stop):
         self.catch_up(progress.iterations)
         ours, theirs = self._run.best, progress.board
         if theirs.score > ours.score:
-            are_boards = isinstance(theirs, Board) and isinstance(ours, Board)
-            if are_boards and np.array_equal(theirs.puzzle.pieces, ours.puzzle.pieces):
+            if not (has_cost(theirs) or has_cost(ours)) and np.array_equal(
+                theirs.puzzle.pieces, ours.puzzle.pieces
+            ):
                 with contextlib.suppress(PuzzleError):  # its puzzle may have other pieces fixed
                     theirs = Board(ours.puzzle, theirs.placement)
             if theirs.puzzle == ours.puzzle:

@@ -7,12 +7,11 @@ from typing import Any
 
 from e2vlns.core.checks import pair
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.geometry import EMPTY
 from e2vlns.search.arrangement import SolutionT
 from e2vlns.search.base import Search
 from e2vlns.search.functions import as_search
-from e2vlns.search.result import Result, Status
-from e2vlns.search.run import Run
+from e2vlns.search.result import Status
+from e2vlns.search.run import Run, lift_proof
 from e2vlns.search.stops import Stop, as_stop
 
 
@@ -59,7 +58,7 @@ class Pipeline(Search[SolutionT]):
             if run.stopped():
                 return status if run.best.is_perfect else None
             result = run.stage(search, board, stop or run.share(1 / (len(self.stages) - index)))
-            board, status = result.board, status_for_start(result, start, run, len(self.stages) == 1)
+            board, status = result.board, lift_proof(result, run, start, len(self.stages) == 1)
             has_other_goals = any(later.has_own_goal for later, _ in self.stages[index + 1 :])
             if status == Status.INTERRUPTED or (board.is_perfect and not has_other_goals):
                 break
@@ -68,30 +67,3 @@ class Pipeline(Search[SolutionT]):
 
     def __repr__(self) -> str:
         return f"Pipeline({', '.join(repr((s, stop) if stop else s) for s, stop in self.stages)})"
-
-
-def status_for_start(
-    stage: Result[SolutionT], start: SolutionT, run: Run[SolutionT], is_only_stage: bool
-) -> Status | None:
-    """A stage's status as far as it holds for a run from `start`. The run also gets the bounds that hold.
-
-    What a stage proves of its own question, such as a region, answers the run's only if it is the only stage.
-    """
-    same_board = stage.board == run.best
-    same_question = is_only_stage and stage.start == start
-    run.objective = stage.objective if same_board else None
-    if same_question and same_board:
-        run.bound, run.objective_bound = stage.bound, stage.objective_bound
-    if stage.status == Status.OPTIMAL:
-        is_unbeatable = stage.stats.get("proved_best") or (stage.board.is_perfect and stage.objective is None)
-        return Status.OPTIMAL if is_unbeatable or (same_question and same_board) else Status.FEASIBLE
-    if stage.status == Status.INFEASIBLE:
-        is_about_puzzle = run.score_limit < start.puzzle.max_score
-        holds = is_about_puzzle or (_extends(start, stage.start) and not run.best.is_perfect)
-        return Status.INFEASIBLE if holds or same_question else Status.FEASIBLE
-    return stage.status
-
-
-def _extends(board: SolutionT, part: SolutionT | None) -> bool:
-    """Whether every piece on `part` lies the same way on `board`."""
-    return part is not None and bool(((part.placement == EMPTY) | (part.placement == board.placement)).all())

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from decimal import Decimal
 from enum import StrEnum
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic, NamedTuple, cast
 
 from e2vlns.core.board import Board
 from e2vlns.core.display import Drawable
-from e2vlns.search.arrangement import SolutionT
+from e2vlns.search.arrangement import BoardLike, SolutionT
+from e2vlns.search.proof import Proof, Scope, is_best_of_puzzle
 
 
 class Status(StrEnum):
@@ -70,6 +71,7 @@ class Result(Drawable, Generic[SolutionT]):
         bound: a proved upper limit on the score of what the search was asked, or None.
         objective: the board's value by your own objective, or None if there is none.
         objective_bound: a proved limit on that objective, or None.
+        proof: the widest claim that was proved, with its `scope`, `is_optimal` and `score_limit`, or None.
     """
 
     board: SolutionT
@@ -85,16 +87,30 @@ class Result(Drawable, Generic[SolutionT]):
     bound: int | None = None
     objective: float | None = None
     objective_bound: float | None = None
+    proof: Proof | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickles a result. One that was pickled before results had a `proof` gets it from its `stats`."""
+        vars(self).update(state)
+        if "proof" in state:
+            return
+        if self.stats.get("proved_best"):
+            proof: Proof | None = Proof(Scope.PUZZLE, True, self.score)
+        elif self.stats.get("best_in_region") and not self.board.is_perfect:
+            proof = Proof(Scope.MODEL, True)
+        else:
+            proof = proof_of_status(self.status, self.board, self.objective, Scope.MODEL)
+        vars(self)["proof"] = proof
 
     @property
     def score(self) -> int:
         """The number of matched joins of the board."""
-        return self.board.score
+        return cast(int, self.board.score)
 
     @property
     def remark(self) -> str:
         """In words, what is known beyond the status: that no board is better, or the gap. Often empty."""
-        if self.stats.get("proved_best") and not self.board.is_perfect:
+        if is_best_of_puzzle(self.proof) and not self.board.is_perfect:
             return "no board is perfect, and this one is the best there is"
         if self.objective is not None:
             return f"objective {self.objective:.10g}{_gap(self.objective, self.objective_bound)}"
@@ -103,9 +119,19 @@ class Result(Drawable, Generic[SolutionT]):
     def __repr__(self) -> str:
         board = self.board
         facts = [f"{self.score}/{board.puzzle.max_score}"]
-        facts += [f"{board.placed}/{board.placement.size} pieces"] * (not board.is_full)
-        facts += [self.status, f"{self.runtime:.1f} s"]
-        return f"<Result {', '.join(facts)}{': ' * bool(self.remark)}{self.remark}>"
+        if not board.is_full:
+            facts.append(f"{board.placed}/{board.placement.size} pieces")
+        summary = ", ".join([*facts, self.status, f"{self.runtime:.1f} s"])
+        return f"<Result {summary}: {self.remark}>" if self.remark else f"<Result {summary}>"
+
+
+def proof_of_status(status: Status, board: BoardLike, objective: float | None, scope: Scope) -> Proof | None:
+    """The proof that a search claims by its status alone. `scope` is what INFEASIBLE would be about."""
+    if status == Status.OPTIMAL and board.is_perfect and objective is None:
+        return Proof(Scope.PUZZLE, True, board.score)
+    if status == Status.OPTIMAL:
+        return Proof(Scope.MODEL, True)
+    return Proof(scope, False) if status == Status.INFEASIBLE else None
 
 
 def _gap(value: float, bound: float | None) -> str:
@@ -137,7 +163,8 @@ class Count:
 
     def __repr__(self) -> str:
         facts = f"{self.status}, {self.placements} placements, {self.runtime:.1f} s"
-        return f"<Count of {'at least ' * (self.solutions is None)}{digits_of(self.found)}, {facts}>"
+        found = f"at least {digits_of(self.found)}" if self.solutions is None else digits_of(self.found)
+        return f"<Count of {found}, {facts}>"
 
 
 def digits_of(number: int) -> str:

@@ -11,15 +11,16 @@ from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
 
-from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed, repeatable_seed
 from e2vlns.core.errors import PuzzleError
-from e2vlns.search.arrangement import SolutionT, check_alike, filled, legal
+from e2vlns.core.geometry import EMPTY
+from e2vlns.search.arrangement import SolutionT, check_alike, describe_score, filled, legal, result_type
 from e2vlns.search.executors import Pool
 from e2vlns.search.loading import load_once
 from e2vlns.search.memory import default_memory
 from e2vlns.search.progress import ProgressLine
-from e2vlns.search.result import History, Improvement, Result, Status
+from e2vlns.search.proof import Proof, Scope, is_best_of_puzzle
+from e2vlns.search.result import History, Improvement, Result, Status, proof_of_status
 from e2vlns.search.stops import NEVER, MaxIterations, MaxRuntime, Progress, Stop, StopLike, as_stop
 
 if TYPE_CHECKING:
@@ -75,11 +76,13 @@ class Run(Generic[SolutionT]):
         self.lock: threading.RLock = parent.lock if parent else threading.RLock()
         self._start, self._stop, self._on_best = board, as_stop(stop), on_best
         self._has_own_goal = has_own_goal
+        self._infeasible_scope = Scope.MODEL if has_own_goal else Scope.START  # what INFEASIBLE is about
         self._chain: list[Run[SolutionT]] = [self, *(parent._chain if parent else ())]
         self._top = self._chain[-1]
         self.pool: Pool | None = parent.pool if parent else pool
         # Only the top run's are used.
-        self._memory, self._ceiling, self._saved = memory, board.puzzle.max_score, saved
+        self._memory, self._saved = memory, saved
+        self._ceiling: int = board.puzzle.max_score
         self._equals = {board: None} if board.is_full else {}  # of the best, in the order found
         self._note = ""
         self._started = time.perf_counter()
@@ -290,18 +293,19 @@ class Run(Generic[SolutionT]):
     def result(self, status: Status | None = None) -> Result[SolutionT]:
         """The outcome so far. Without a `status`, it has the reason why this run was stopped."""
         with self.lock:
-            stats, ceiling = dict(self.stats), self._top._ceiling
             if self._is_unbeatable() and (self.best.is_perfect or status is None):
                 status = Status.OPTIMAL
-            if self._is_unbeatable() and not self.best.is_perfect:
-                stats["proved_best"] = 1
             reasons = (run._ended for run in self._chain if run._ended not in (None, Status.OPTIMAL))
-            is_limited = ceiling < self.best.puzzle.max_score or self.best.is_perfect
-            bounds = [bound for bound in (self.bound, ceiling if is_limited else None) if bound is not None]
-            result_type = Result if isinstance(self.best, Board) else self.best.result_type()
-            return result_type(
+            status = Status(status or next(reasons, None) or Status.FEASIBLE)
+            stats, proof = dict(self.stats), self._proof(status)
+            if is_best_of_puzzle(proof) and not self.best.is_perfect:
+                stats["proved_best"] = 1
+            is_limited = self.score_limit < self.best.puzzle.max_score or self.best.is_perfect
+            bounds = [self.bound, self.score_limit if is_limited else None]
+            make: type[Result[SolutionT]] = result_type(self.best, Result)
+            return make(
                 self.best,
-                Status(status or next(reasons, None) or Status.FEASIBLE),
+                status,
                 self.runtime,
                 self.iterations,
                 History(self._history),
@@ -309,18 +313,72 @@ class Run(Generic[SolutionT]):
                 best_boards=tuple(self._top._equals)[:_MOST_BEST_BOARDS] if self is self._top else (),
                 start=self._start,
                 seed=self._seed if isinstance(self._seed, int) else None,
-                bound=min(bounds, default=None),
+                bound=min((bound for bound in bounds if bound is not None), default=None),
                 objective=self.objective,
                 objective_bound=self.objective_bound,
+                proof=proof,
             )
+
+    def _proof(self, status: Status) -> Proof | None:
+        """The widest claim that holds if the run ends with that status."""
+        if self._is_unbeatable() or self.score_limit < self.best.puzzle.max_score:
+            return Proof(Scope.PUZZLE, self._is_unbeatable(), self.score_limit)
+        return proof_of_status(status, self.best, self.objective, self._infeasible_scope)
 
     def describe(self) -> str:
         """The words of the progress line."""
         board = self._top.best
-        standing = f"{board.score}/{board.puzzle.max_score}" if isinstance(board, Board) else board.describe()
-        words = [f"{self.name}: {standing}"]
-        words += [f"{board.placed} placed"] * (not board.is_full)
-        return "; ".join(filter(None, [", ".join(filter(None, [*words, self.result().remark])), self.note]))
+        facts = [f"{self.name}: {describe_score(board)}"]
+        if not board.is_full:
+            facts.append(f"{board.placed} placed")
+        if remark := self.result().remark:
+            facts.append(remark)
+        words = ", ".join(facts)
+        return f"{words}; {self.note}" if self.note else words
+
+
+def lift_proof(
+    stage: Result[SolutionT], run: Run[SolutionT], start: SolutionT, is_only_stage: bool = True
+) -> Status:
+    """Passes what a stage proved to the run above it, as far as it holds there.
+
+    A proof about the puzzle holds for every run. A proof that a start has no perfect completion holds for
+    any start with those pieces and more. Any other claim, such as the optimum of one region, holds only if
+    the stage did the run's whole job: it was the only stage, and began from the run's start.
+
+    Args:
+        stage: the result of a stage, of a user's function or of a task. Offer its board to `run` first.
+        run: gets the score limit, the bounds and the objective that hold for it.
+        start: the board that the run's status is about.
+        is_only_stage: False if other stages have a part in the run's result.
+
+    Returns:
+        The stage's status, or FEASIBLE in place of an OPTIMAL or INFEASIBLE that does not hold for the run.
+    """
+    proof = stage.proof
+    same_board = stage.board == run.best
+    same_question = is_only_stage and stage.start in (None, start)
+    run.objective = stage.objective if same_board else None
+    if same_question and same_board:
+        run.bound, run.objective_bound = stage.bound, stage.objective_bound
+    if proof and proof.score_limit is not None and proof.score_limit >= run.best.score:
+        run.prove_limit(proof.score_limit)
+
+    if stage.status == Status.OPTIMAL:
+        holds = is_best_of_puzzle(proof) or (same_question and same_board)
+    elif stage.status == Status.INFEASIBLE:
+        if proof is None or proof.scope == Scope.MODEL:
+            run._infeasible_scope = Scope.MODEL
+        covers_start = proof is not None and _extends(start, stage.start) and not run.best.is_perfect
+        holds = same_question or covers_start or run.score_limit < start.puzzle.max_score
+    else:
+        return stage.status
+    return stage.status if holds else Status.FEASIBLE
+
+
+def _extends(board: SolutionT, part: SolutionT | None) -> bool:
+    """Whether every piece on `part` lies the same way on `board`."""
+    return part is not None and bool(((part.placement == EMPTY) | (part.placement == board.placement)).all())
 
 
 def check_suits(search: Search[Any], start: object) -> None:

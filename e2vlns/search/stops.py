@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic
+from typing import Any, Generic, cast
 
 from e2vlns.core.checks import real_number, whole_number
 from e2vlns.core.errors import PuzzleError
@@ -34,7 +34,7 @@ class Progress(Generic[SolutionT]):
     @property
     def score(self) -> int:
         """The number of matched joins of the board; for a placement, minus its cost."""
-        return self.board.score
+        return cast(int, self.board.score)
 
 
 StopLike = Callable[[Progress[SolutionT]], bool]

@@ -17,9 +17,8 @@ from e2vlns.io.clues import warn_of_loose_clues
 from e2vlns.search.base import Search, run_top_level
 from e2vlns.search.executors import ExecutorLike, PoolError, as_pool
 from e2vlns.search.memory import checked_memory
-from e2vlns.search.pipeline import status_for_start
 from e2vlns.search.result import Result, Status
-from e2vlns.search.run import OnBest, Run
+from e2vlns.search.run import OnBest, Run, lift_proof
 from e2vlns.search.stops import MaxRuntime, Progress, Stop, StopLike
 from e2vlns.solver.checkpoint import Checkpoint, open_checkpoint
 from e2vlns.solver.methods import Method, search_for
@@ -151,7 +150,7 @@ class _Solve(Search):
             _warn("no task came back from the executor in time, so it added nothing to the search")
         if self._method.has_own_goal and not file and stage.board != run.best:
             run.offer(stage.board, force=True)
-        return status_for_start(stage, self._start, run, is_only_stage=True)
+        return lift_proof(stage, run, self._start)
 
     @property
     def seed_used(self) -> int | None:

@@ -16,7 +16,8 @@ from e2vlns.core.puzzle import Puzzle, starting_board
 from e2vlns.cpsat.relaxations import GivenCells
 from e2vlns.cpsat.search import CpSearch
 from e2vlns.search.base import Search
-from e2vlns.search.result import History, Improvement, Result, Status
+from e2vlns.search.proof import Scope, is_best_of_puzzle
+from e2vlns.search.result import History, Improvement, Result, Status, proof_of_status
 from e2vlns.search.run import OnBest, Run
 from e2vlns.search.stops import MaxIterations, MaxRuntime, Progress, Stop
 from e2vlns.solver.auto import AutoSearch
@@ -109,10 +110,15 @@ class _UsersView:
         """The result without any claim that holds only while the other pieces are fixed."""
         end = self.progress(Progress(inner.board, inner.runtime, inner.iterations, 0, 0))
         stats, status = dict(inner.stats), inner.status
-        is_proved = stats.pop("proved_best", 0) and not self.holes_outside
-        if is_proved or self.is_faultless(end.board):
+        stats.pop("proved_best", None)
+        is_best = self.is_faultless(end.board) or bool(stats.get("best_in_region"))
+        is_best |= is_best_of_puzzle(inner.proof) and not self.holes_outside
+        proof = None
+        if is_best:
             stats["best_in_region"] = 1
-        if "best_in_region" in stats and not has_own_goal and status != Status.INTERRUPTED:
+        if is_best and not has_own_goal:
+            proof = proof_of_status(Status.OPTIMAL, end.board, None, Scope.MODEL)
+        if is_best and not has_own_goal and status != Status.INTERRUPTED:
             status = Status.OPTIMAL if end.board.is_perfect else Status.FEASIBLE
         elif status in (Status.OPTIMAL, Status.INFEASIBLE):
             status = Status.TIMED_OUT if self._stop.seconds_left(end) <= 0 else Status.FEASIBLE
@@ -127,6 +133,7 @@ class _UsersView:
             seed=inner.seed,
             bound=end.score if end.board.is_perfect else None,
             objective=None if self.holes_outside else inner.objective,
+            proof=proof,
         )
 
     def _history(self, inner: History) -> History:

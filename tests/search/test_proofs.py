@@ -1,5 +1,7 @@
 """Every OPTIMAL and INFEASIBLE is true of what the user asked."""
 
+import copy
+import pickle
 import xml.etree.ElementTree as ElementTree
 from concurrent.futures import ThreadPoolExecutor
 
@@ -117,3 +119,56 @@ def test_an_executor_gives_the_same_status(size):
         size == 3,
         size == 3,
     )
+
+
+IMPERFECT = e2.Puzzle([[0, 1, 2, 0], [0, 0, 3, 1], [2, 4, 0, 0], [4, 0, 0, 3]])
+
+
+def claim(result):
+    return result.proof and (result.proof.scope, result.proof.is_optimal, result.proof.score_limit)
+
+
+def forbid_everything(model):
+    model.cp_model.add_bool_or([])
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda search: search,
+        e2.Pipeline,
+        lambda search: e2.Pipeline(lambda board, stop: search.run(board, stop, 1)),
+    ],
+    ids=["alone", "as a stage", "inside a function"],
+)
+def test_a_proof_keeps_its_scope_on_the_way_up(wrap):
+    puzzle, best = e2.generate(4, seed=1), best_completion(IMPERFECT.empty_board())
+    cases = [
+        (e2.BeamSearch(), IMPERFECT, ("puzzle", True, best)),
+        (e2.BacktrackingSearch(), puzzle, ("puzzle", True, puzzle.max_score)),
+        (e2.BacktrackingSearch(), shuffled(puzzle), ("start", False, None)),
+        (e2.CpSearch(e2.Region((0, 0), (2, 2), soft=True)), shuffled(puzzle), ("model", True, None)),
+        (e2.CpSearch(customize=forbid_everything), puzzle, ("model", False, None)),
+        (e2.BeamSearch(1, region=[(0, 0)]), shuffled(puzzle), None),
+    ]
+    for search, start, expected in cases:
+        assert claim(wrap(search).run(start, seed=1)) == expected, search
+
+
+def test_a_counter_in_stats_is_no_proof():
+    def counts(board, run):
+        run.stats["proved_best"] += 1
+        run.offer(shuffled(board.puzzle))
+
+    inner = e2.Pipeline(counts)
+    result = e2.Pipeline(lambda board: inner.run(board)).run(e2.generate(4, seed=1))
+    assert (result.status, result.proof, result.bound, result.remark) == ("feasible", None, None, "")
+
+
+def test_a_result_pickled_without_a_proof_gets_it_back():
+    start = shuffled(e2.generate(4, seed=1))
+    for result in (e2.solve(IMPERFECT, workers=1), e2.solve(start, workers=1, region=["B2", "B3"])):
+        old = copy.copy(result)
+        del vars(old)["proof"]
+        opened = pickle.loads(pickle.dumps(old))
+        assert result.proof.is_optimal and (opened, opened.remark) == (result, result.remark)
