@@ -1,4 +1,7 @@
-"""Checks on arguments. Each returns the value in its plain form or raises PuzzleError."""
+"""Checks on the arguments of public functions, used by every layer.
+
+Each returns the value in its plain form, or raises a PuzzleError that calls the argument by `name`.
+"""
 
 import math
 import numbers
@@ -9,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from e2vlns.core.cgroups import cpu_quota
 from e2vlns.core.errors import PuzzleError
 
 Seed = int | np.random.Generator | None
-FRESH_SEEDS = 2**53  # any JSON reader keeps a smaller number exact
+FRESH_SEEDS = 2**53  # random seeds lie below this, so that any JSON reader keeps them exact
 
 
 def whole_number(value: object, name: str, low: int = 0, high: float = math.inf) -> int:
@@ -44,19 +48,22 @@ def _check_range(number: float, name: str, low: float, high: float) -> None:
 
 
 def worker_count(workers: int | None) -> int:
-    """The number asked for; for None, the cores that this process may use."""
+    """The number asked for; for None, the cores that this process may use, within a container's quota."""
     if workers is not None:
         return whole_number(workers, "workers", 1, 4096)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(math.ceil(min(cores, cpu_quota())), 1)
 
 
 def one_of(value: object, name: str, choices: Collection[str]) -> str:
+    """A string that is among `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise PuzzleError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
 
 
 def pair(value: Any, name: str, meaning: str) -> tuple[Any, Any]:
+    """The two items of `value`. `meaning` shows them in the error, such as "(row, column)"."""
     try:
         first, second = value
     except (TypeError, ValueError):
@@ -91,4 +98,5 @@ def repeatable_seed(seed: Seed) -> int | np.random.Generator:
 
 
 def random_generator(seed: Seed) -> np.random.Generator:
+    """The generator for a seed. A Generator is given back as it is."""
     return np.random.default_rng(None if seed is None else repeatable_seed(seed))

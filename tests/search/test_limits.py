@@ -5,6 +5,7 @@ import inspect
 import io
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,7 +20,8 @@ PUZZLE = e2.generate(10, seed=1)
 @pytest.mark.parametrize(
     ("files", "expected"),
     [
-        ({}, 2e9),
+        ({}, 7e8),
+        ({"proc/meminfo": "MemAvailable:  9000000 kB"}, 2e9),
         ({"proc/meminfo": "MemTotal: 9 kB\nMemAvailable:  500000 kB"}, 256e6),
         (
             {
@@ -47,7 +49,8 @@ PUZZLE = e2.generate(10, seed=1)
         ),
     ],
 )
-def test_the_default_memory_is_half_of_what_is_free(tmp_path, files, expected):
+def test_the_default_memory_is_half_of_what_is_free(tmp_path, monkeypatch, files, expected):
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=1.4e9))
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
