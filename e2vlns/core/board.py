@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from e2vlns.core import handling, listing
 from e2vlns.core.blanks import check_no_blanks
@@ -18,12 +18,14 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import (
     EAST,
     EMPTY,
+    NORTH,
+    OUTSIDE,
     SOUTH,
+    WEST,
     Cell,
     Ints,
     Join,
     cells_at,
-    join_table,
     read_only,
 )
 
@@ -105,13 +107,13 @@ class Board(Drawable):
     @property
     def faults(self) -> list[Join]:
         """The joins between two placed pieces that do not match, each as a pair of cells."""
-        shape = self._puzzle.shape
-        cell, side, other = join_table(shape).T
-        tiles = self._placement.ravel()
-        faulty = (
-            (tiles[cell] != EMPTY) & (tiles[other] != EMPTY) & ~self._match(tiles[cell], side, tiles[other])
+        tiles, shape = self._placement.ravel(), self._puzzle.shape
+        ahead = self._puzzle.tables.neighbors[:, EAST : SOUTH + 1]
+        is_join = (ahead != OUTSIDE) & (tiles[:, None] != EMPTY) & (tiles[ahead] != EMPTY)
+        is_fault = is_join & ~self._matches()
+        return list(
+            zip(cells_at(np.nonzero(is_fault)[0], shape), cells_at(ahead[is_fault], shape), strict=True)
         )
-        return list(zip(cells_at(cell[faulty], shape), cells_at(other[faulty], shape), strict=True))
 
     @property
     def rim_errors(self) -> list[Cell]:
@@ -264,18 +266,20 @@ class Board(Drawable):
 
     @cached_property
     def _score(self) -> int:
-        tiles = self._placement
-        across, down = (
-            self._match(tiles[:, :-1], EAST, tiles[:, 1:]),
-            self._match(tiles[:-1], SOUTH, tiles[1:]),
-        )
-        return int(np.count_nonzero(across) + np.count_nonzero(down))
+        return int(np.count_nonzero(self._matches()))
 
-    def _match(self, tiles: Ints, side: Any, others: Ints) -> Any:
-        """Whether each tile matches the other one, which lies on that side of it."""
-        sides = self._puzzle.tables.sides
-        shown = sides[tiles, side]
-        return (shown == sides[others, side ^ 2]) & (shown != 0) & (np.minimum(tiles, others) != EMPTY)
+    def _matches(self) -> NDArray[np.bool_]:
+        """For each cell, whether its piece matches the piece to its east, and the piece to its south."""
+        tables, tiles = (
+            self._puzzle.tables,
+            np.append(self._placement, EMPTY),
+        )  # OUTSIDE indexes the extra hole
+        sides = tables.sides.take(tiles, axis=0)
+        sides[tiles == EMPTY] = 0  # a hole matches nothing, like the border
+        shown = sides[:-1, EAST : SOUTH + 1]
+        faced = sides.take(4 * tables.neighbors[:, EAST : SOUTH + 1] + (WEST, NORTH))
+        matches: NDArray[np.bool_] = (shown == faced) & (shown != 0)
+        return matches
 
     # What runs need beyond the public members: see `BoardLike` in search/arrangement.py.
 

@@ -83,13 +83,16 @@ def greedily_filled(tables: Tables, placement: Ints) -> Ints:
     """A flat copy of a placement that keeps the frame, with its holes filled.
 
     Each hole, in reading order, gets the unused tile that suits the frame and matches the most neighbours.
+    Cells without joins come last.
     """
     tiles = placement.flatten()
     unused = np.setdiff1d(np.arange(len(tiles)), tiles // 4)
     spare = (4 * unused[:, None] + np.arange(4)).ravel()
     sides, rims = tables.sides[spare].T.copy(), tables.tile_rim[spare]
     available = np.ones(len(spare), dtype=np.uint8)
-    for cell in np.flatnonzero(tiles == EMPTY):
+    holes = np.flatnonzero(tiles == EMPTY)
+    has_no_joins = (tables.neighbors[holes] == OUTSIDE).all(axis=1)
+    for cell in holes[np.argsort(has_no_joins, kind="stable")]:
         merit = np.ones_like(available)
         for side, other in enumerate(tables.neighbors[cell].tolist()):
             if other != OUTSIDE and tiles[other] != EMPTY:

@@ -9,6 +9,7 @@ from e2vlns.core.cells import CellLike, cell_indices, stored_cells
 from e2vlns.core.checks import one_of
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Ints, Shape, cells_at
+from e2vlns.core.parking import parking_last
 
 Order = str | Iterable[CellLike] | Callable[[Board], Iterable[CellLike]]
 
@@ -67,4 +68,4 @@ def checked_order(order: Order, board: Board) -> Ints:
     if missing := np.count_nonzero(is_hole) - len(holes):
         first = cells_at(np.setdiff1d(np.flatnonzero(is_hole), holes), shape)[0]
         raise PuzzleError(f"the order leaves out {missing} of the board's holes, the first at {first}")
-    return holes
+    return parking_last(holes, board.puzzle)

@@ -268,10 +268,19 @@ def starting_board(start: Board | Puzzle) -> Board:
     return legal_part(start)
 
 
+def sides_must_pair_up(puzzle: Puzzle) -> bool:
+    """Whether every coloured side lies in a join of a full board, as arguments from parity need.
+
+    That is false without a frame, where any side may face out, and with parking cells.
+    """
+    rows, cols = puzzle.shape
+    return puzzle.framed and puzzle.max_score == 2 * rows * cols - rows - cols
+
+
 def has_odd_color(puzzle: Puzzle) -> bool:
-    """Whether the sides of some colour cannot all pair up. Without a frame, any side may face out."""
+    """Whether no board is perfect because the sides of some colour cannot all pair up."""
     counts, mates = puzzle.color_counts, puzzle.mates
-    return puzzle.framed and any(
+    return sides_must_pair_up(puzzle) and any(
         count != counts.get(mates[color]) if color in mates else count % 2 for color, count in counts.items()
     )
 

@@ -4,7 +4,7 @@ import math
 
 from e2vlns.beam.search import BeamSearch
 from e2vlns.core.board import Board
-from e2vlns.core.puzzle import Puzzle, has_odd_color
+from e2vlns.core.puzzle import Puzzle, has_odd_color, sides_must_pair_up
 from e2vlns.exact.backtracking import BacktrackingSearch
 from e2vlns.exact.estimate import estimate
 from e2vlns.local.tabu import TabuSearch
@@ -111,5 +111,5 @@ def _status_of_puzzle(run: Run) -> Status | None:
 
 def _best_imperfect_score(puzzle: Puzzle) -> int:
     """Within a frame, a single fault leaves two colours with odd counts."""
-    pairs_up = puzzle.framed and not has_odd_color(puzzle)
+    pairs_up = sides_must_pair_up(puzzle) and not has_odd_color(puzzle)
     return max(puzzle.max_score - 1 - pairs_up, 0)
