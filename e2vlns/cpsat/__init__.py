@@ -1,4 +1,17 @@
-"""The CP-SAT models and searches. OR-Tools is imported only with `forms` and `solving`, on first use."""
+"""The CP-SAT models, and the searches that solve them.
+
+One run of `CpSearch` (in `search`) goes through these modules:
+
+1. `relaxations` turns the board into a `problem.Problem`: the cells to fill, and the joins that count.
+2. `session` conducts the run. It finds a first solution, and then improves on it or lists the others.
+3. `growth` finds that first solution a few cells at a time. Its docstring has a worked example.
+4. `windows` builds the model for each such step, which `forms` writes as a CpModel.
+5. `driver` and `solving` call CP-SAT, and decide which of its proofs can be trusted. They know nothing of
+   boards, and `e2vlns.placement` uses them too.
+
+Only `forms`, `slots`, `solving` and `parameters` import OR-Tools, which is slow to load. The others reach
+them as `cpsat.forms` and `cpsat.solving`, which load on first use.
+"""
 
 import lazy_loader
 

@@ -48,34 +48,6 @@ def encode(
     return encoding
 
 
-def has_objective(model: CpModel) -> bool:
-    """Whether the model has an objective, in integers or not."""
-    return _has(model.proto, "objective") or _has(model.proto, "floating_point_objective")
-
-
-def maximizes(model: CpModel) -> bool:
-    """Whether the model's objective, which it must have, is to be made large."""
-    if _has(model.proto, "floating_point_objective"):
-        return bool(model.proto.floating_point_objective.maximize)
-    return bool(model.proto.objective.scaling_factor < 0)
-
-
-def is_integral(model: CpModel) -> bool:
-    """Whether the model's objective, which it must have, takes only whole values."""
-    return not _has(model.proto, "floating_point_objective")
-
-
-def objective_text(model: CpModel) -> str:
-    """The model's objective in a form that can be compared; empty if it has none."""
-    fields = ("objective", "floating_point_objective")
-    return "".join(f"{field} {getattr(model.proto, field)}" for field in fields if _has(model.proto, field))
-
-
-def _has(proto: Any, field: str) -> bool:
-    # Before OR-Tools 9.15 a proto is a protobuf message.
-    return bool(proto.HasField(field) if hasattr(proto, "HasField") else getattr(proto, f"has_{field}")())
-
-
 class Encoding(ABC):
     """A CpModel and the way between its variables and tiles. Variables that few need are made on demand."""
 

@@ -23,13 +23,13 @@ _LONG_OVERLAP = 16  # while windows are easy
 _BAND = 6  # the last rows are filled by columns, which leaves a compact hole
 _SMALL = 10_000  # candidates; up to here, a call on the whole problem has a fair chance
 _HOPELESS_RETREATS = 3
-_LEAP_RANGE = 32  # cells from the end
-_LEAP_LENGTHS = (64, 80, 96)
-_LEAP_EFFORT = 5  # times that of a window
+_FINAL_RANGE = 32  # cells from the end
+_FINAL_LENGTHS = (64, 80, 96)
+_FINAL_EFFORT = 5  # times that of a window
 _WHOLE_EFFORT = 0.5
 
 
-class _Leap(NamedTuple):
+class FinalWindow(NamedTuple):
     """A try for all the last cells at once, which near the end beats adding them one by one."""
 
     cells: int
@@ -66,7 +66,7 @@ def luby() -> Iterator[int]:
         count, value = (count + 1, 1) if count & -count == value else (count, 2 * value)
 
 
-class Growth:
+class RollingHorizon:
     """Each `advance` is one solver call. With `short_calls`, their effort grows only slowly.
 
     Attributes:
@@ -83,14 +83,14 @@ class Growth:
         self._failed = False
         self._retreats, self._retreat_lengths = 0, luby()
         self._tries_whole = not short_calls and problem.size() <= _SMALL
-        self._leap: _Leap | None = None
-        self._leap_lengths = itertools.cycle(_LEAP_LENGTHS)
+        self._final_window: FinalWindow | None = None
+        self._final_lengths = itertools.cycle(_FINAL_LENGTHS)
 
     def advance(self) -> None:
         """Makes one solver call, and chooses the window for the next."""
-        leap, self._leap = self._leap, None
-        if leap and not self.refuted:
-            self._fill(max(self._total - leap.cells, 0), self._total, leap.effort)
+        final, self._final_window = self._final_window, None
+        if final and not self.refuted:
+            self._fill(max(self._total - final.cells, 0), self._total, final.effort)
             return
         depth = len(self._prefix)
         start, end = max(depth - self._overlap, 0), min(depth + self._step, self._total)
@@ -125,8 +125,8 @@ class Growth:
     def _adapt_to_success(self, was_easy: bool) -> None:
         if not self._failed:
             self._step = min(2 * self._step, self._windows.first_step)
-        elif self._total - len(self._prefix) <= _LEAP_RANGE:
-            self._leap = _Leap(next(self._leap_lengths), _LEAP_EFFORT * self._effort)
+        elif self._total - len(self._prefix) <= _FINAL_RANGE:
+            self._final_window = FinalWindow(next(self._final_lengths), _FINAL_EFFORT * self._effort)
         # A longer window chooses its pieces better, so it grows for as long as the solver copes.
         if was_easy and self._overlap < _LONG_OVERLAP:
             self._overlap += 4
@@ -141,4 +141,4 @@ class Growth:
         self._retreats += 1
         self.finished = self.refuted and self._retreats >= _HOPELESS_RETREATS
         if self._tries_whole and self._retreats.bit_count() == 1:
-            self._leap = _Leap(self._total, _WHOLE_EFFORT * self._retreats**2)
+            self._final_window = FinalWindow(self._total, _WHOLE_EFFORT * self._retreats**2)

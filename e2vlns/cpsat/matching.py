@@ -15,10 +15,10 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import touching_holes
 from e2vlns.core.geometry import cells_at
 from e2vlns.core.puzzle import Puzzle, starting_board
-from e2vlns.cpsat.attempt import Attempt
 from e2vlns.cpsat.problem import SOFT, is_plainly_imperfect
-from e2vlns.cpsat.relaxations import NoRelaxation, RandomCells, RelaxationLike, as_relaxation, relaxed_problem
-from e2vlns.cpsat.settings import Settings
+from e2vlns.cpsat.relaxations import NoRelaxation, RandomCells, RelaxationLike, relaxed_problem
+from e2vlns.cpsat.session import SolveSession
+from e2vlns.cpsat.settings import check_model_settings, copied_parameters
 from e2vlns.local.matching import completed
 from e2vlns.search.base import Search
 from e2vlns.search.listing import stop_and_seed_in_any_order
@@ -55,12 +55,8 @@ class CpMatchingSearch(Search):
     gives_full_board = True
 
     def __post_init__(self) -> None:
-        as_relaxation(self.relax)
-        vars(self).update(parameters=self._settings.parameters)
-
-    @property
-    def _settings(self) -> Settings:
-        return Settings(self.form, self.branching, self.hint, None, self.parameters)
+        check_model_settings(self)
+        vars(self).update(parameters=copied_parameters(self.parameters))
 
     @stop_and_seed_in_any_order
     def solutions(
@@ -93,17 +89,17 @@ class CpMatchingSearch(Search):
         Raises:
             PuzzleError: for a bad argument.
         """
-        attempt, run = self._listing(board, stop, seed)
+        session, run = self._listing(board, stop, seed)
         found, solution = 0, None
         try:
-            with contextlib.closing(_perfect_boards(attempt, run)) as boards:
+            with contextlib.closing(_perfect_boards(session, run)) as boards:
                 for solution in boards:  # noqa: B007
                     found += 1
-            status = attempt.why_cut_short()
+            status = session.why_cut_short()
             if (
-                attempt.exhausted
-                or attempt.refuted
-                or (not found and is_plainly_imperfect(attempt.problem.start))
+                session.listed_all
+                or session.refuted
+                or (not found and is_plainly_imperfect(session.problem.start))
             ):
                 status = Status.OPTIMAL if found else Status.INFEASIBLE
         except KeyboardInterrupt:
@@ -111,30 +107,30 @@ class CpMatchingSearch(Search):
         return Count(found, status, run.stats["branches"], run.runtime, solution or run.best)
 
     def search(self, board: Board, run: Run) -> Status | None:
-        attempt = self._attempt(board, run)
-        hopeless = is_plainly_imperfect(attempt.problem.start)
-        with contextlib.closing(attempt.steps(every=True)) as steps:
+        session = self._session(board, run)
+        hopeless = is_plainly_imperfect(session.problem.start)
+        with contextlib.closing(session.steps(list_all=True)) as steps:
             for found, solves in steps:
                 run.count()
                 if found:
                     run.offer(completed(found, run) if solves else found)
                 if run.best.is_perfect or (solves and hopeless):
                     break
-        reason = attempt.why_cut_short()
-        is_proved = hopeless or attempt.refuted or attempt.exhausted
+        reason = session.why_cut_short()
+        is_proved = hopeless or session.refuted or session.listed_all
         return Status.INFEASIBLE if is_proved and reason != Status.INTERRUPTED else reason
 
-    def _listing(self, board: Board | Puzzle, stop: StopLike | None, seed: Seed) -> tuple[Attempt, Run]:
+    def _listing(self, board: Board | Puzzle, stop: StopLike | None, seed: Seed) -> tuple[SolveSession, Run]:
         start = starting_board(board)
         run = Run(self.name, start.puzzle.empty_board(), stop, seed, has_own_goal=True)
-        attempt = self._attempt(start, run)
-        run.offer(attempt.problem.start)
-        return attempt, run
+        session = self._session(start, run)
+        run.offer(session.problem.start)
+        return session, run
 
-    def _attempt(self, board: Board, run: Run) -> Attempt:
-        relaxation = as_relaxation(self.relax or RandomCells(len(board.holes) // _HOLES_PER_RELAXED_CELL))
-        attempt = Attempt(board, relaxation, self._settings, run)
-        problem = attempt.problem
+    def _session(self, board: Board, run: Run) -> SolveSession:
+        relax = self.relax or RandomCells(len(board.holes) // _HOLES_PER_RELAXED_CELL)
+        session = SolveSession(board, relax, self, run)
+        problem = session.problem
         if (problem.modes == SOFT).any():
             raise PuzzleError("CpMatchingSearch lists every relaxed solution, so no join may be soft")
         filled = problem.tiles.copy()
@@ -144,13 +140,13 @@ class CpMatchingSearch(Search):
             raise PuzzleError(
                 f"a matching cannot fill the relaxed cells {first} and {second}: they are adjacent"
             )
-        return attempt
+        return session
 
 
-def _perfect_boards(attempt: Attempt, run: Run) -> Generator[Board, None, None]:
-    if is_plainly_imperfect(attempt.problem.start):
+def _perfect_boards(session: SolveSession, run: Run) -> Generator[Board, None, None]:
+    if is_plainly_imperfect(session.problem.start):
         return
-    with contextlib.closing(attempt.steps(every=True)) as steps:
+    with contextlib.closing(session.steps(list_all=True)) as steps:
         for found, solves in steps:
             run.count()
             if found:

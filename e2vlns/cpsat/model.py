@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,6 +56,8 @@ class PuzzleModel:
         board = board.empty_board() if isinstance(board, Puzzle) else legal_part(checked_board(board))
         problem = relaxed_problem(board, as_relaxation(relax), random_generator(seed))
         self._encoding = encode_whole(one_of(form, "form", FORMS), problem, prefix=prefix, model=model)
+        if problem.wants_perfect_board() and problem.start.faults:
+            self.cp_model.add_bool_or([])  # the encoding holds only the joins of the cells to fill
 
     @property
     def cp_model(self) -> CpModel:
@@ -127,12 +130,13 @@ class PuzzleModel:
     def board(self, solver: Any) -> Board:
         """The solution that a CpSolver, or a solution callback, holds. Raises PuzzleError if it has none."""
         try:
-            solution = solver.response_proto.solution
+            response = solver.response_proto
+            solution = response.solution
         except (AttributeError, RuntimeError):
             raise PuzzleError(
                 "a board comes from a CpSolver that has solved this model, or its callback"
             ) from None
-        if not len(solution) and self._encoding.domains:
+        if not len(solution) and (self._encoding.domains or cpsat.solving.is_refutation(response)):
             raise PuzzleError("the solver has no solution: check the status that solve() returned")
         try:
             tiles = self._encoding.decode(solution)
@@ -153,6 +157,9 @@ class PuzzleModel:
         proto = self.cp_model.proto
         sizes = f"{len(proto.variables)} variables, {len(proto.constraints)} constraints"
         return f"<PuzzleModel of {len(self._encoding.domains)} cells to fill, {sizes}>"
+
+
+Customize = Callable[[PuzzleModel], object]
 
 
 def model_around(encoding: Encoding) -> PuzzleModel:

@@ -70,6 +70,10 @@ class Problem:
         """Whether there are joins to match if possible."""
         return any(self.joins(SOFT))
 
+    def wants_perfect_board(self) -> bool:
+        """Whether nothing is relaxed. Only then must the pieces that stay match each other too."""
+        return bool((self.modes == HARD).all()) and len(self.cells) == len(self.start.holes)
+
     def sure_score(self) -> int:
         """The joins that match in every solution: those that do between the pieces, and the hard ones."""
         return self.start.score + len(list(self.joins(HARD)))

@@ -10,9 +10,10 @@ from typing import Any
 from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed
 from e2vlns.core.puzzle import Puzzle, starting_board
-from e2vlns.cpsat.attempt import Attempt
-from e2vlns.cpsat.relaxations import RelaxationLike, as_relaxation
-from e2vlns.cpsat.settings import Customize, Settings
+from e2vlns.cpsat.model import Customize, PuzzleModel
+from e2vlns.cpsat.relaxations import RelaxationLike
+from e2vlns.cpsat.session import SolveSession
+from e2vlns.cpsat.settings import check_customize, check_model_settings, copied_parameters
 from e2vlns.search.base import Search
 from e2vlns.search.listing import stop_and_seed_in_any_order
 from e2vlns.search.result import Status
@@ -52,12 +53,11 @@ class CpSearch(Search):
     name = "cp-sat"
 
     def __post_init__(self) -> None:
-        as_relaxation(self.relax)
-        vars(self).update(parameters=self._settings.parameters, has_own_goal=self.customize is not None)
-
-    @property
-    def _settings(self) -> Settings:
-        return Settings(self.form, self.branching, self.hint, self.customize, self.parameters)
+        check_model_settings(self)
+        check_customize(self.customize, PuzzleModel)
+        vars(self).update(
+            parameters=copied_parameters(self.parameters), has_own_goal=self.customize is not None
+        )
 
     @stop_and_seed_in_any_order
     def solutions(
@@ -78,10 +78,10 @@ class CpSearch(Search):
         """
         start = starting_board(board)
         run = Run(self.name, start.puzzle.empty_board(), stop, seed, has_own_goal=True)
-        return self._solutions(Attempt(start, as_relaxation(self.relax), self._settings, run), run)
+        return self._solutions(SolveSession(start, self.relax, self, run, self.customize), run)
 
-    def _solutions(self, attempt: Attempt, run: Run) -> Generator[Board, None, None]:
-        with contextlib.closing(attempt.steps(every=True)) as steps:
+    def _solutions(self, session: SolveSession, run: Run) -> Generator[Board, None, None]:
+        with contextlib.closing(session.steps(list_all=True)) as steps:
             for board, solves in steps:
                 if board and solves:
                     run.count()
@@ -89,21 +89,21 @@ class CpSearch(Search):
                     yield board
 
     def search(self, board: Board, run: Run) -> Status | None:
-        attempt = Attempt(board, as_relaxation(self.relax), self._settings, run)
-        if attempt.problem.start != board:
-            run.offer(attempt.problem.start, force=True)
-        with contextlib.closing(attempt.steps(every=False)) as steps:
+        session = SolveSession(board, self.relax, self, run, self.customize)
+        if session.problem.start != board:
+            run.offer(session.problem.start, force=True)
+        with contextlib.closing(session.steps(list_all=False)) as steps:
             for found, _ in steps:
                 run.count()
                 if found:
                     run.offer(found, force=True)
-        return self._status(attempt, run)
+        return self._status(session, run)
 
-    def _status(self, attempt: Attempt, run: Run) -> Status:
-        reason = attempt.why_cut_short()
-        if reason == Status.INTERRUPTED or not (attempt.solved or attempt.refuted):
+    def _status(self, session: SolveSession, run: Run) -> Status:
+        reason = session.why_cut_short()
+        if reason == Status.INTERRUPTED or not (session.solved or session.refuted):
             return reason
-        if attempt.refuted:
+        if session.refuted:
             return Status.INFEASIBLE
-        is_best = attempt.exhausted or (run.best.is_perfect and not attempt.has_own_objective)
+        is_best = session.is_optimal or (run.best.is_perfect and not session.has_custom_objective)
         return Status.OPTIMAL if is_best else Status.FEASIBLE

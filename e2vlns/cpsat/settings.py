@@ -1,41 +1,47 @@
-"""What a user chooses about the models and the solver."""
+"""Checks on the settings that the CP-SAT searches share. They run before OR-Tools is loaded."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Protocol
 
 from e2vlns.core.board import Board, checked_board
 from e2vlns.core.checks import one_of
 from e2vlns.core.errors import PuzzleError
-from e2vlns.cpsat.model import PuzzleModel
 from e2vlns.cpsat.problem import FORMS
+from e2vlns.cpsat.relaxations import RelaxationLike, as_relaxation
 
-Customize = Callable[[PuzzleModel], object]
 
-
-@dataclass(frozen=True)
-class Settings:
-    """See `CpSearch`."""
-
-    form: str = "boolean"
-    branching: str = "auto"
-    hint: Board | None = None
-    customize: Customize | None = None
-    parameters: Mapping[str, Any] | None = None
-
-    def __post_init__(self) -> None:
-        one_of(self.form, "form", FORMS)
-        one_of(self.branching, "branching", ("auto", "first-fail"))
-        if self.hint is not None:
-            checked_board(self.hint, "the hint")
-        if self.customize is not None and not callable(self.customize):
-            raise PuzzleError(f"customize must be a function of a PuzzleModel, not {self.customize!r}")
-        if self.parameters is not None:
-            if not isinstance(self.parameters, Mapping):
-                raise PuzzleError(f"parameters must map names to values, not be {self.parameters!r}")
-            object.__setattr__(self, "parameters", dict(self.parameters))
+class Settings(Protocol):
+    """The fields that `CpSearch` and `CpMatchingSearch` have in common. `CpSearch` describes them."""
 
     @property
-    def first_fail(self) -> bool:
-        """Whether to branch as the paper does."""
-        return self.branching == "first-fail"
+    def relax(self) -> RelaxationLike: ...
+    @property
+    def form(self) -> str: ...
+    @property
+    def branching(self) -> str: ...
+    @property
+    def hint(self) -> Board | None: ...
+    @property
+    def parameters(self) -> Mapping[str, Any] | None: ...
+
+
+def check_model_settings(settings: Settings) -> None:
+    """Raises PuzzleError for a bad `relax`, `form`, `branching` or `hint`."""
+    as_relaxation(settings.relax)
+    one_of(settings.form, "form", FORMS)
+    one_of(settings.branching, "branching", ("auto", "first-fail"))
+    if settings.hint is not None:
+        checked_board(settings.hint, "the hint")
+
+
+def check_customize(customize: object, model_class: type) -> None:
+    """Raises PuzzleError unless `customize` is None or a function. It is to receive a `model_class`."""
+    if customize is not None and not callable(customize):
+        raise PuzzleError(f"customize must be a function of a {model_class.__name__}, not {customize!r}")
+
+
+def copied_parameters(parameters: object) -> dict[str, Any] | None:
+    """A copy of the user's solver parameters. Raises PuzzleError unless they are a mapping or None."""
+    if not isinstance(parameters, Mapping | None):
+        raise PuzzleError(f"parameters must map names to values, not be {parameters!r}")
+    return None if parameters is None else dict(parameters)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -88,7 +88,7 @@ class SlotEncoding:
             for index in np.flatnonzero(self.candidates[slot] == tile):
                 self.model.add_hint(self._flags[slot][index], True)
 
-    def decode(self, solution: Iterable[int]) -> Ints:
+    def decode(self, solution: Sequence[int]) -> Ints:
         """The tile of each slot. The Booleans are the model's first variables."""
         tiles = np.concatenate(self.candidates)
         return np.asarray(tiles[np.fromiter(solution, bool, len(tiles))], dtype=np.int32)

@@ -1,4 +1,7 @@
-"""Calls to CP-SAT that can be stopped at any moment and are repeatable otherwise."""
+"""Calls to CP-SAT that can be stopped at any moment, and are repeatable otherwise.
+
+Every model in the library, of a board or of a placement, is solved here. This module imports OR-Tools.
+"""
 
 from __future__ import annotations
 
@@ -8,50 +11,71 @@ import queue
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import Future, wait
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from ortools.sat.python import cp_model
 from ortools.sat.python.cp_model import CpModel, CpSolver
 
 from e2vlns.core.errors import PuzzleError, StoppedError
-from e2vlns.cpsat.forms import Encoding, has_objective
-from e2vlns.cpsat.parameters import configured_solver, keeps_proofs, may_never_finish
+from e2vlns.core.geometry import Ints
+from e2vlns.cpsat import objectives
+from e2vlns.cpsat.parameters import (
+    DEFAULTS,
+    DEFAULTS_FOR_LARGE_NUMBERS,
+    LARGE_NUMBER,
+    configured_solver,
+    keeps_proofs,
+    keeps_proofs_of_large_numbers,
+    may_never_finish,
+    with_current_names,
+)
 from e2vlns.cpsat.problem import CpOutcome, OutOfTimeError, Poll
+from e2vlns.cpsat.scaling import ObjectiveScale
 
 _POLL_SECONDS = 0.02
 # The solver ignores a stop while it loads a large model. After this long it is left to end by itself.
 _PATIENCE_SECONDS = 0.2
-# What ends a run that has no stop, where the user's parameters keep the solver from an answer.
+# Where the user's parameters keep CP-SAT from an answer, a run without a stop ends after this many seconds,
+# or after this many calls that gave up with most of their effort unspent.
 _SECONDS_WITHOUT_A_STOP, _EARLY_ENDS_WITHOUT_A_STOP = 60, 200
-# On these models presolve, probing, symmetry detection and the LP cost far more than they bring.
-_DEFAULTS = {
-    "num_workers": 1,
-    "absolute_gap_limit": 0,
-    "catch_sigint_signal": False,
-    "cp_model_presolve": False,
-    "cp_model_probing_level": 0,
-    "symmetry_level": 0,
-    "linearization_level": 0,
-    "use_sat_inprocessing": False,
-}
+# CP-SAT reports the objective as a double, after some arithmetic. Past this size it may be off by one.
+_LARGEST_EXACT_OBJECTIVE = 2**50
 # Shrinking a core by trial costs more than it saves, and placing a tile tells more than ruling one out.
 _BY_CORES = {"optimize_with_core": True, "core_minimization_level": 1, "initial_polarity": "POLARITY_TRUE"}
 # These win over the user's when solutions are listed: the simplifications together drop some, and
 # CP-SAT lists only with one worker and its plain search.
-_LISTING = _DEFAULTS | {"enumerate_all_solutions": True, "use_probing_search": False, "use_ls_only": False}
+_LISTING = DEFAULTS | {"enumerate_all_solutions": True, "use_probing_search": False, "use_ls_only": False}
+
+
+class Decodable(Protocol):
+    """A model, and the way from its solutions to tiles: a `forms.Encoding` or a `slots.SlotEncoding`."""
+
+    model: CpModel
+
+    def decode(self, solution: Sequence[int]) -> Ints:
+        """The tile of each cell or slot, given the value of each variable."""
 
 
 class Solver:
-    """All the solver calls of one run. A call's `effort` is in CP-SAT's deterministic seconds.
+    """Makes all the CP-SAT calls of one run. A call's `effort` is in CP-SAT's deterministic seconds.
 
-    The user's time limits among `parameters` cover the calls together, and raise OutOfTimeError. Where
-    others of them keep the calls from an answer, a run without a stop ends with that or StoppedError.
+    Args:
+        parameters: the user's fields of SatParameters. Their time limits cover all the calls together.
+        rng: gives each call its seed.
+        poll: called often. It ends the work by raising StoppedError.
+        stats: receives the counts of calls, conflicts and branches.
+        has_stop: whether the user gave a stop. If not, and the parameters keep the calls from an answer,
+            the solver ends the work itself.
 
     Attributes:
-        is_exact: whether all the calls so far searched their whole model, so that their proofs hold.
+        is_exact: whether the statuses and bounds of all the calls so far can be trusted.
+        scale: the way from the model's integer objective to the user's units.
+
+    Raises:
+        PuzzleError: for a bad parameter.
     """
 
     def __init__(
@@ -62,37 +86,78 @@ class Solver:
         stats: Counter[str],
         has_stop: bool = True,
     ) -> None:
+        parameters = with_current_names(parameters)
         self._parameters, self._rng, self._poll, self._stats = parameters, rng, poll, stats
         limits = configured_solver(parameters).parameters
         self._deadline = time.perf_counter() + limits.max_time_in_seconds
         self._effort_left = limits.max_deterministic_time
-        self.is_exact = keeps_proofs(parameters)
+        self._defaults = DEFAULTS
+        self.is_exact, self.scale = keeps_proofs(parameters), ObjectiveScale()
         has_stop |= min(self._deadline, self._effort_left) < math.inf
         if not has_stop and may_never_finish(parameters):
             self._deadline = time.perf_counter() + _SECONDS_WITHOUT_A_STOP
         self._early_ends_left = math.inf if has_stop else _EARLY_ENDS_WITHOUT_A_STOP
 
     def poll(self) -> None:
-        """Raises StoppedError or OutOfTimeError if the work is to end."""
+        """Raises OutOfTimeError if a time limit of the solver's has run out, and StoppedError at any stop."""
         self._poll()
         if self._effort_left <= 0 or time.perf_counter() > self._deadline:
             raise OutOfTimeError
         if self._early_ends_left <= 0:
             raise StoppedError
 
+    def allow_for_numbers(self, largest: float, largest_objective: float) -> None:
+        """Adapts the settings, and `is_exact`, to the size of a model's numbers.
+
+        Args:
+            largest: a size that no variable, and no sum in a constraint, exceeds.
+            largest_objective: a size that the objective does not exceed.
+        """
+        if max(largest, largest_objective) >= LARGE_NUMBER:
+            self._defaults = DEFAULTS_FOR_LARGE_NUMBERS
+            self.is_exact &= keeps_proofs_of_large_numbers(self._parameters)
+        self.is_exact &= largest_objective <= _LARGEST_EXACT_OBJECTIVE
+
+    def customize(self, model: CpModel, change: Callable[[], object]) -> bool:
+        """Lets the user's code change a model, and prepares for the numbers and the objective that it adds.
+
+        Args:
+            model: the model that later calls solve, or solve copies of.
+            change: runs the user's code.
+
+        Returns:
+            Whether the user has set an objective.
+
+        Raises:
+            PuzzleError: for an objective that is not finite.
+        """
+        ours = objectives.objective_text(model)
+        first_variable, first_constraint = len(model.proto.variables), len(model.proto.constraints)
+        change()
+        has_custom_objective = objectives.objective_text(model) not in ("", ours)
+        if has_custom_objective:
+            self.scale = objectives.make_objective_whole(model)
+        largest = objectives.largest_number(model, first_variable, first_constraint)
+        self.allow_for_numbers(largest, objectives.objective_size(model))
+        return has_custom_objective
+
     def solve(
-        self, encoding: Encoding, effort: float, model: CpModel | None = None, *, by_cores: bool = False
+        self, encoding: Decodable, effort: float, model: CpModel | None = None, *, by_cores: bool = False
     ) -> CpOutcome:
-        """The best that one call finds.
+        """Makes one call, and gives the best solution that it finds.
 
         Args:
             encoding: what to solve.
             effort: the most work for this call.
             model: a variant of the encoding's model, to solve in its place.
             by_cores: work from the bound towards the optimum, which proves fast and improves seldom.
+
+        Raises:
+            StoppedError, OutOfTimeError: as for `poll`.
+            PuzzleError: if CP-SAT refuses the model or the parameters.
         """
         model = model or encoding.model
-        solver = self._solver(model, effort, by_cores)
+        solver = self._new_solver(model, effort, by_cores)
         with _Call(solver, model) as call:
             while wait([call.status], _POLL_SECONDS).not_done:
                 self.poll()
@@ -100,27 +165,31 @@ class Solver:
 
     def stream(
         self,
-        encoding: Encoding,
+        encoding: Decodable,
         effort: float = math.inf,
         model: CpModel | None = None,
         *,
         by_cores: bool = False,
         on_bound: Callable[[float], None] = lambda _: None,
     ) -> Generator[CpOutcome, None, None]:
-        """Every solution, or with an objective each better one; then how the call ended, without tiles.
+        """Makes one call, and gives its solutions as they are found. It raises as `solve` does.
 
         Args:
             encoding, effort, model, by_cores: as for `solve`.
-            on_bound: called on this thread, now and then, with the solver's limit on the objective.
+            on_bound: called on this thread, now and then, with CP-SAT's limit on the integer objective.
+
+        Yields:
+            Every solution, or with an objective each better one. Then an outcome without tiles, which says
+            whether the call ended in a proof.
         """
         model = model or encoding.model
-        solver = self._solver(model, effort, by_cores)
+        solver = self._new_solver(model, effort, by_cores)
         bounds: deque[float] = deque(maxlen=1)
         solver.best_bound_callback = bounds.append
-        if not has_objective(model):
+        if not objectives.has_objective(model):
             for name, value in _LISTING.items():
                 setattr(solver.parameters, name, value)
-        with _Call(solver, model, encoding) as call:
+        with _Call(solver, model, lambda response: self._solution(response, encoding)) as call:
             while not (call.status.done() and call.found.empty() and not bounds):
                 if bounds:
                     on_bound(bounds.pop())
@@ -130,42 +199,61 @@ class Solver:
         self.poll()
         yield self._outcome(solver, call.status.result(), encoding)._replace(tiles=None)
 
-    def _solver(self, model: CpModel, effort: float, by_cores: bool) -> CpSolver:
+    def _new_solver(self, model: CpModel, effort: float, by_cores: bool) -> CpSolver:
+        """A CpSolver for one call. The user's parameters win over ours."""
         self.poll()
-        strategy = _BY_CORES if by_cores else {}
         self.is_exact &= not len(model.proto.assumptions)
-        settings: dict[str, Any] = {**_DEFAULTS, **strategy, "random_seed": int(self._rng.integers(2**31))}
+        settings: dict[str, Any] = {**self._defaults, "random_seed": int(self._rng.integers(2**31))}
+        if by_cores:
+            settings |= _BY_CORES
         if len(model.proto.search_strategy):
             settings["search_branching"] = "FIXED_SEARCH"
         return configured_solver(
             {**settings, **self._parameters, "max_deterministic_time": min(effort, self._effort_left)}
         )
 
-    def _outcome(self, solver: CpSolver, status: Any, encoding: Encoding) -> CpOutcome:
+    def _outcome(self, solver: CpSolver, status: Any, encoding: Decodable) -> CpOutcome:
+        """Books the work of a call that has ended, and gives what it found."""
         if status == cp_model.MODEL_INVALID:
             raise PuzzleError(f"CP-SAT refuses the model or its parameters: {solver.solution_info()}")
         spent = solver.response_proto.deterministic_time
         self._effort_left -= spent
         self._stats.update(solver_calls=1, conflicts=solver.num_conflicts, branches=solver.num_branches)
-        if status not in (cp_model.OPTIMAL, cp_model.INFEASIBLE):
-            self._early_ends_left -= spent < solver.parameters.max_deterministic_time / 2
+        is_decided = status in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
+        if not is_decided and spent < solver.parameters.max_deterministic_time / 2:
+            self._early_ends_left -= 1
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            return CpOutcome(None, proved=status == cp_model.INFEASIBLE)
-        tiles = encoding.decode(solver.response_proto.solution)
-        return CpOutcome(tiles, status == cp_model.OPTIMAL, solver.objective_value)
+            return CpOutcome(None, is_decided)
+        return self._solution(solver.response_proto, encoding)._replace(proved=is_decided)
+
+    def _solution(self, response: Any, encoding: Decodable) -> CpOutcome:
+        return CpOutcome(encoding.decode(response.solution), False, self.scale.value(response))
+
+
+def is_refutation(response: Any) -> bool:
+    """Whether a CpSolverResponse says that its model has no solution."""
+    return bool(response.status == cp_model.INFEASIBLE)
 
 
 class _Call(cp_model.CpSolverSolutionCallback):
-    """A solve on another thread, so that this one takes Ctrl-C. Leaving the `with` block stops it.
+    """One CP-SAT call on another thread, so that this thread takes Ctrl-C. Leaving `with` stops it.
 
-    Given an encoding, it puts each solution in `found`, and holds the solver back while that is full.
+    Args:
+        solver, model: what to run.
+        read: turns a CpSolverResponse into an outcome. If it is given, each solution is put in `found`,
+            and the solver waits while that queue is full.
+
+    Attributes:
+        status: CP-SAT's status, once the call has ended.
     """
 
-    def __init__(self, solver: CpSolver, model: CpModel, encoding: Encoding | None = None) -> None:
+    def __init__(
+        self, solver: CpSolver, model: CpModel, read: Callable[[Any], CpOutcome] | None = None
+    ) -> None:
         super().__init__()
         self.status: Future[Any] = Future()
         self.found: queue.Queue[CpOutcome] = queue.Queue(64)
-        self._solver, self._model, self._encoding = solver, model, encoding
+        self._solver, self._model, self._read = solver, model, read
         self._threads = threading.main_thread(), threading.current_thread()
         self._left = False
 
@@ -182,9 +270,8 @@ class _Call(cp_model.CpSolverSolutionCallback):
         wait([self.status], _PATIENCE_SECONDS)
 
     def on_solution_callback(self) -> None:
-        assert self._encoding
-        response = self.response_proto
-        outcome = CpOutcome(self._encoding.decode(response.solution), False, response.objective_value)
+        assert self._read
+        outcome = self._read(self.response_proto)
         while self._is_wanted():
             with contextlib.suppress(queue.Full):
                 return self.found.put(outcome, timeout=_POLL_SECONDS)
@@ -192,14 +279,14 @@ class _Call(cp_model.CpSolverSolutionCallback):
     def _solve(self) -> None:
         threading.Thread(target=self._watch, name="e2vlns-cp-sat-watch").start()
         try:
-            self.status.set_result(self._solver.solve(self._model, self if self._encoding else None))
+            self.status.set_result(self._solver.solve(self._model, self if self._read else None))
         except Exception as error:
             self.status.set_exception(error)
 
     def _watch(self) -> None:
         while wait([self.status], _POLL_SECONDS).not_done:
             if not self._is_wanted():
-                self._solver.stop_search()  # again and again, since it is lost until the solver has begun
+                self._solver.stop_search()  # repeated, as it has no effect until the search has begun
 
     def _is_wanted(self) -> bool:
         # An iterator that was dropped half-way must not keep the interpreter from exiting.

@@ -129,7 +129,7 @@ def _regions_with_faults(board: Board, shape: Shape) -> list[Region]:
     """The soft regions of that shape in which a piece with a fault may move, those with the fewest first."""
     (rows, cols), (height, width) = board.puzzle.shape, shape
     if height > rows or width > cols:
-        raise PuzzleError(f"a {height}×{width} region does not fit the {rows}×{cols} board")
+        raise PuzzleError(f"a {height}x{width} region does not fit the {rows}x{cols} board")
     ends = np.array(board.faults, dtype=int).reshape(-1, 2, 2)
 
     can_move = board.puzzle.tables.fixed[ends @ (cols, 1)] == EMPTY

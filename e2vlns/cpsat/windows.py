@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from e2vlns import cpsat
+from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY
-from e2vlns.cpsat.model import encode_whole, model_around
+from e2vlns.cpsat.model import Customize, encode_whole, model_around
+from e2vlns.cpsat.objectives import has_objective
 from e2vlns.cpsat.problem import DROPPED, HARD, MAX_CANDIDATES, SOFT, CpOutcome, Problem
-from e2vlns.cpsat.settings import Customize, Settings
+from e2vlns.cpsat.settings import Settings
 
 if TYPE_CHECKING:
     from ortools.sat.python.cp_model import CpModel
@@ -43,9 +45,15 @@ class SmallWindows:
     """Builds a model of the window's cells alone, in which the colours around it rule out most tiles."""
 
     def __init__(
-        self, problem: Problem, settings: Settings, solver: Solver, rng: np.random.Generator
+        self,
+        problem: Problem,
+        settings: Settings,
+        hint: Board | None,
+        solver: Solver,
+        rng: np.random.Generator,
     ) -> None:
         self._problem, self._settings, self._solver, self._rng = problem, settings, solver, rng
+        self._hint = None if hint is None else hint.placement.flatten()
         self._whole: Encoding | None = None
         # Saving the best pieces for the end pays only if the end is hard and will be reached.
         self._is_thrifty = len(problem.cells) <= min(_MAX_THRIFTY_CELLS, len(list(problem.joins(HARD))))
@@ -60,10 +68,9 @@ class SmallWindows:
         return self._solve(window, effort)
 
     def _solve(self, window: Problem, effort: float) -> CpOutcome:
-        settings, costs = self._settings, _tile_costs(window, self._rng)
-        if settings.hint is not None:
+        hint, costs = self._hint, _tile_costs(window, self._rng)
+        if hint is not None:
             # Tiles hinted for this window come first, and those hinted for other cells are kept back.
-            hint = settings.hint.placement.flatten()
             hinted = hint[window.cells]
             costs[np.isin(np.arange(len(costs)) // 4, hint // 4)] += costs.max()
             costs[hinted[hinted != EMPTY]] = 0
@@ -73,15 +80,15 @@ class SmallWindows:
         if not all(map(len, domains.values())):
             return CpOutcome(None, complete)
 
-        encoding = cpsat.forms.encode(settings.form, window, domains, self._solver.poll)
-        if settings.hint is not None:
-            encoding.hint(settings.hint.placement.flatten())
+        encoding = cpsat.forms.encode(self._settings.form, window, domains, self._solver.poll)
+        if hint is not None:
+            encoding.hint(hint)
         is_last = window.cells[-1] == self._problem.cells[-1]
-        if settings.first_fail:
+        if self._settings.branching == "first-fail":
             encoding.branch_first_fail(self._rng)
         elif effort <= BASE_EFFORT and not is_last and not window.has_soft_joins():
             encoding.branch_in_order()
-            if self._is_thrifty and settings.hint is None:
+            if self._is_thrifty and hint is None:
                 encoding.minimize(costs)
         outcome = self._solver.solve(encoding, effort)
         return outcome._replace(proved=outcome.proved and complete)
@@ -91,7 +98,7 @@ class SmallWindows:
             if self._problem.size() > MAX_CANDIDATES:
                 return None
             self._whole = encode_whole(self._settings.form, self._problem, self._solver.poll)
-            if self._settings.first_fail:
+            if self._settings.branching == "first-fail":
                 self._whole.branch_first_fail(self._rng)
         return self._whole, self._whole.model
 
@@ -109,6 +116,7 @@ class CustomWindows:
         self,
         problem: Problem,
         settings: Settings,
+        hint: Board | None,
         solver: Solver,
         rng: np.random.Generator,
         customize: Customize,
@@ -124,14 +132,13 @@ class CustomWindows:
             for cell, side, other in problem.joins(HARD)
             if is_open[cell] and is_open[other]
         }
-        if settings.first_fail:
+        if settings.branching == "first-fail":
             self._encoding.branch_first_fail(rng)
-        if settings.hint is not None:
-            self._encoding.hint(settings.hint.placement.flatten())
-        ours = cpsat.forms.objective_text(self._encoding.model)
-        customize(model_around(self._encoding))
-        self.has_objective = cpsat.forms.has_objective(self._encoding.model)
-        self.has_own_objective = cpsat.forms.objective_text(self._encoding.model) not in ("", ours)
+        if hint is not None:
+            self._encoding.hint(hint.placement.flatten())
+        model = model_around(self._encoding)
+        self.has_custom_objective = solver.customize(model.cp_model, lambda: customize(model))
+        self.has_objective = has_objective(model.cp_model)
 
     def fill(self, window: Problem, effort: float) -> CpOutcome:
         reached = window.tiles != EMPTY

@@ -1,9 +1,11 @@
-"""A placement problem as a CP-SAT model, and the search that solves it."""
+"""A placement problem as a CP-SAT model, and the search that solves it.
+
+`cpsat.slots` writes the model's variables and constraints, and `cpsat.driver` solves it, as for boards.
+"""
 
 from __future__ import annotations
 
 import contextlib
-import importlib
 import math
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
@@ -11,11 +13,14 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from e2vlns import cpsat
 from e2vlns.core.checks import whole_number
 from e2vlns.core.errors import PuzzleError, StoppedError
 from e2vlns.core.geometry import EMPTY
+from e2vlns.cpsat.driver import Optimizer, start_solver
+from e2vlns.cpsat.objectives import has_objective
 from e2vlns.cpsat.problem import OutOfTimeError, Poll
+from e2vlns.cpsat.scaling import ObjectiveScale, choose_scale, decimal_places
+from e2vlns.cpsat.settings import check_customize, copied_parameters
 from e2vlns.placement.base import PlacementSearch
 from e2vlns.placement.network import Floats, arc_costs, independent_slots
 from e2vlns.placement.state import Placement, slots_of
@@ -23,12 +28,11 @@ from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 
 if TYPE_CHECKING:
-    from e2vlns.cpsat.forms import Encoding
     from e2vlns.cpsat.slots import Whole
+    from e2vlns.cpsat.solving import Solver
+    from e2vlns.placement.problem import PlacementProblem
 
 _MOST_TERMS = 3_000_000
-_REAL_COST_BITS = 46
-_TOLERANCE = 1e-9  # real costs are rounded, and a proof holds to within this share of the cost
 
 
 class PlacementModel:
@@ -38,56 +42,79 @@ class PlacementModel:
         cp_model: the OR-Tools CpModel. It minimises `cost`, unless you set another objective.
         model: another name for `cp_model`.
         cost: the cost times `scale`, as a linear expression. Relaxed slots and their edges are left out.
-        scale: 1 for whole costs. Real ones are multiplied by this and rounded.
+        scale: 1 for whole costs, and a power of ten for decimals, which it makes whole. Other real costs, and
+            very large ones, are multiplied by a power of two and rounded.
     """
 
     def __init__(self, start: Placement, relaxed: Collection[int], poll: Poll) -> None:
         from e2vlns.cpsat.slots import SlotEncoding
 
-        problem, network = self._problem, _ = start.puzzle, start.puzzle.network
-        self.scale = 1 if problem.has_whole_costs else _scale_for(problem.cost_span)
+        problem = self._problem = start.puzzle
+        network = problem.network
+        self.scale, self._is_scaled_exactly = _cost_scale(problem)
+        self._rounding_error, self._smallest_cost = 0.0, math.inf
         self._terms, candidates = 0, []
         taken = start.placement[start.placement != EMPTY] // network.turns
         is_spare = np.repeat(~np.isin(np.arange(problem.objects), taken), network.turns)
         for slot, tile in enumerate(start.placement.tolist()):
             is_allowed = is_spare & (network.own[network.kinds[slot]] < math.inf)
             candidates.append(np.flatnonzero(is_allowed) if tile == EMPTY else np.array([tile]))
-            self._grow_by(4 * len(candidates[-1]))
+            self._count_terms(4 * len(candidates[-1]))
         self.encoding = SlotEncoding(candidates, network.turns, poll)
         if all(map(len, candidates)):  # otherwise there is no solution to cost
-            self._add_costs(set(relaxed))
+            self._add_costs(set(relaxed), poll)
         self.cp_model = self.model = self.encoding.model
         self.cost = self.encoding.cost()
         self.cp_model.minimize(self.cost)
 
-    def _add_costs(self, relaxed: set[int]) -> None:
+    def _prepare(self, solver: Solver) -> None:
+        """Tells the solver how the costs were scaled, and how large the model's numbers get."""
+        solver.scale = ObjectiveScale(self.scale, self._rounding_error, self._smallest_cost)
+        span = self._problem.cost_span * self.scale
+        # An edge's constraints hold its cost and one term for each colour, each at most twice the span.
+        solver.allow_for_numbers(span * (1 + 2 * self._problem.network.colors), span)
+
+    def _add_costs(self, relaxed: set[int], poll: Poll) -> None:
+        """Adds the costs of the slots that are not relaxed, and of the edges between them."""
         network, candidates = self._problem.network, self.encoding.candidates
         for slot, tiles in enumerate(candidates):
+            poll()
             if slot not in relaxed and (costs := network.own[network.kinds[slot], tiles]).any():
-                self.encoding.add_slot_cost(slot, self._whole(costs))
-        joins = []
+                self.encoding.add_slot_cost(slot, self._scaled(costs))
+        edges = []  # all are measured first, so that a model past the limit is refused at once
         for edge in network.edges:
-            if relaxed.isdisjoint(slots := (int(edge["slot"]), int(edge["other"]))):
-                (mine, my_groups), (theirs, their_groups) = map(
-                    self._by_color, slots, edge[["mine", "theirs"]]
-                )
-                self._grow_by(2 * len(mine) * (len(theirs) + 4))
-                joins.append((edge, slots, mine, theirs, (my_groups, their_groups)))
-        for edge, slots, mine, theirs, groups in joins:
-            self.encoding.add_edge_cost(
-                slots, groups, self._whole(arc_costs(network, edge, mine[:, None], theirs))
-            )
+            poll()
+            slots = int(edge["slot"]), int(edge["other"])
+            if relaxed.isdisjoint(slots):
+                mine, my_groups = self._by_color(slots[0], edge["mine"])
+                theirs, their_groups = self._by_color(slots[1], edge["theirs"])
+                self._count_terms(2 * len(mine) * (len(theirs) + 4))
+                edges.append((edge, slots, mine, theirs, (my_groups, their_groups)))
+        for edge, slots, mine, theirs, groups in edges:
+            costs = arc_costs(network, edge, mine[:, None], theirs)
+            self.encoding.add_edge_cost(slots, groups, self._scaled(costs))
 
     def _by_color(self, slot: int, side: int) -> tuple[Whole, Whole]:
-        """One candidate for each colour that the slot can show there, and which of them each is like."""
+        """Groups a slot's candidates by the colour that they show on one side.
+
+        Returns:
+            One tile of each group, and the group of each candidate.
+        """
         tiles = self.encoding.candidates[slot]
-        _, firsts, groups = np.unique(self._problem.network.shows[side + tiles], True, True)
+        _, firsts, groups = np.unique(
+            self._problem.network.shows[side + tiles], return_index=True, return_inverse=True
+        )
         return tiles[firsts], groups
 
-    def _whole(self, costs: Floats) -> Whole:
-        return np.rint(costs * self.scale).astype(np.int64)
+    def _scaled(self, costs: Floats) -> Whole:
+        """One slot's or edge's costs as integers. It keeps account of what the rounding loses."""
+        whole = np.rint(costs * self.scale)
+        if not self._is_scaled_exactly:
+            self._rounding_error += float(np.abs(costs - whole / self.scale).max())
+            self._smallest_cost = float(np.abs(costs).min(where=costs != 0, initial=self._smallest_cost))
+        return whole.astype(np.int64)
 
-    def _grow_by(self, terms: int) -> None:
+    def _count_terms(self, terms: int) -> None:
         self._terms += terms
         if self._terms > _MOST_TERMS:
             raise PuzzleError(
@@ -112,8 +139,14 @@ class PlacementModel:
         return self._variable(node, lambda tiles: tiles % self._problem.network.turns)
 
 
-def _scale_for(cost_span: float) -> float:
-    return math.ldexp(1, min(_REAL_COST_BITS - math.frexp(cost_span)[1], 1000))
+def _cost_scale(problem: PlacementProblem) -> tuple[float, bool]:
+    """The factor that turns the problem's costs into integers, and whether it does so without rounding."""
+    if problem.has_whole_costs:
+        return 1, True
+    network = problem.network
+    edge_places = decimal_places(network.edges["weight"]) + decimal_places(network.costs)
+    slot_places = decimal_places(network.own[network.own < math.inf])
+    return choose_scale(problem.cost_span, max(edge_places, slot_places))
 
 
 @dataclass(frozen=True)
@@ -144,11 +177,8 @@ class CpSearch(PlacementSearch):
 
     def __post_init__(self) -> None:
         relax = tuple(self.relax) if isinstance(self.relax, Collection) else whole_number(self.relax, "relax")
-        if self.customize is not None and not callable(self.customize):
-            raise PuzzleError(f"customize must be a function of a PlacementModel, not {self.customize!r}")
-        if not isinstance(self.parameters, Mapping | None):
-            raise PuzzleError(f"parameters must map names to values, not be {self.parameters!r}")
-        parameters = None if self.parameters is None else dict(self.parameters)
+        check_customize(self.customize, PlacementModel)
+        parameters = copied_parameters(self.parameters)
         vars(self).update(relax=relax, parameters=parameters, has_own_goal=self.customize is not None)
 
     def search(self, board: Placement, run: Run[Placement]) -> Status | None:
@@ -162,7 +192,6 @@ class CpSearch(PlacementSearch):
             relax = list(self.relax)
         start = start.without(relax)
         relaxed = [slot for slot in slots_of(start.puzzle, relax) if start.placement[slot] == EMPTY]
-        run.prepare(_load_ortools, compiles=False)
         try:
             return self._solve(board, start, relaxed, run)
         except OutOfTimeError:
@@ -171,55 +200,51 @@ class CpSearch(PlacementSearch):
             return None if run.stopped() else Status.STOPPED
 
     def _solve(self, hint: Placement, start: Placement, relaxed: list[int], run: Run[Placement]) -> Status:
+        """Builds the model of `start`, offers each better solution to the run, and says what is proved."""
+        optimizer: Optimizer | None = None
+        has_custom_objective = False
+
+        def report() -> None:
+            if optimizer is None:
+                return
+            if has_custom_objective:
+                run.objective, run.objective_bound = optimizer.value, optimizer.bound
+            elif optimizer.bound is not None and not relaxed:
+                run.bound = cast(int, max(-optimizer.bound, run.best.score))
+
         def poll() -> None:
+            report()
             if run.stopped():
                 raise StoppedError
 
-        problem, parameters = start.puzzle, self.parameters or {}
-        solver = cpsat.solving.Solver(parameters, run.rng, poll, run.stats, run.has_stop)
+        solver = start_solver(run, self.parameters, poll)
         model = PlacementModel(start, relaxed, solver.poll)
+        model._prepare(solver)
         if not self.keep:
             model.encoding.hint(hint.placement)
-        objective = cpsat.forms.objective_text(model.model)
-        if self.customize:
-            self.customize(model)
-        is_about_cost = cpsat.forms.objective_text(model.model) == objective
-        rounding = 0 if problem.has_whole_costs else (len(problem.nodes) + len(problem.network.edges)) / 2
-
-        def note_bound(bound: float) -> None:
-            if solver.is_exact and not is_about_cost:
-                run.objective_bound = bound
-            elif solver.is_exact and not relaxed:
-                run.bound = cast(int, (rounding - bound) / model.scale if rounding else -math.ceil(bound))
-
-        best, encoding = None, cast("Encoding", model.encoding)  # the solver needs only `model` and `decode`
-        with contextlib.closing(solver.stream(encoding, on_bound=note_bound)) as outcomes:
-            for outcome in outcomes:
-                if outcome.tiles is not None:
-                    outcome.tiles[relaxed] = EMPTY
-                    best = Placement(problem, outcome.tiles)
-                    run.objective = None if is_about_cost else outcome.objective
+        if customize := self.customize:
+            has_custom_objective = solver.customize(model.cp_model, lambda: customize(model))
+        optimizer = Optimizer(solver, model.encoding, model.cp_model)
+        with contextlib.closing(optimizer.improve()) as improvements:
+            for tiles in improvements:
+                report()
+                if tiles is not None:
+                    tiles[relaxed] = EMPTY
                     run.count()
-                    run.offer(best, force=self.has_own_goal or bool(relaxed))
-                    if not cpsat.forms.has_objective(model.model):
+                    run.offer(Placement(start.puzzle, tiles), force=self.has_own_goal or bool(relaxed))
+                    if not has_objective(model.cp_model):
                         return Status.FEASIBLE
-        if not (outcome.proved and solver.is_exact):
-            return Status.STOPPED if best is None else Status.FEASIBLE
-        if best is None:
-            return Status.INFEASIBLE
-        note_bound(outcome.objective)
-        if relaxed or (is_about_cost and 2 * rounding / model.scale > _TOLERANCE * abs(best.cost)):
-            return Status.OPTIMAL if best.is_perfect and is_about_cost else Status.FEASIBLE
-        if is_about_cost:
-            run.bound = run.best.score
-        if not self.has_own_goal and start == problem.empty_board():
+
+        if optimizer.value is None:
+            return Status.INFEASIBLE if optimizer.is_proved else Status.STOPPED
+        if has_custom_objective:
+            return Status.OPTIMAL if optimizer.is_proved and not relaxed else Status.FEASIBLE
+        if relaxed or not optimizer.is_proved:
+            return Status.OPTIMAL if run.best.is_perfect else Status.FEASIBLE
+        run.bound = run.best.score
+        if not self.has_own_goal and start == start.puzzle.empty_board():
             run.prove_limit(run.best.score)
         return Status.OPTIMAL
 
 
 CpSat = CpSearch  # the earlier name, which programs and pickles use
-
-
-def _load_ortools() -> None:
-    for module in "solving", "slots":
-        importlib.import_module(f"e2vlns.cpsat.{module}")

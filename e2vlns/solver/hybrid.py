@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from e2vlns.core.board import Board
 from e2vlns.core.generator import generate
-from e2vlns.cpsat.attempt import load_ortools
+from e2vlns.cpsat.driver import load_ortools
 from e2vlns.cpsat.region import RegionNeighborhood
 from e2vlns.cpsat.search import CpSearch
 from e2vlns.local.tabu import TabuSearch

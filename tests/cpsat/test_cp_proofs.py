@@ -1,10 +1,19 @@
 """What CP-SAT claims to have proved, against brute force."""
 
+import time
+from types import SimpleNamespace
+from unittest.mock import Mock
+
+import networkx as nx
 import pytest
+from ortools.sat import sat_parameters_pb2
+from ortools.sat.python import cp_model
 from support import best_completion, completions, score_of, shuffled
 
 import e2vlns as e2
-from e2vlns import CpMatchingSearch, CpSearch, GivenCells
+from e2vlns import CpMatchingSearch, CpSearch, GivenCells, placement
+from e2vlns.cpsat.parameters import configured_solver
+from e2vlns.cpsat.problem import FORMS
 
 PUZZLE = e2.generate(3, 3, 1, 2, seed=1)
 PERFECT = sum(score_of(PUZZLE, grid) == PUZZLE.max_score for grid in completions(PUZZLE.empty_board()))
@@ -75,8 +84,8 @@ def test_a_complete_search_keeps_its_proofs(parameters):
     ],
 )
 def test_a_search_whose_calls_give_up_ends(name, monkeypatch):
-    monkeypatch.setattr("e2vlns.cpsat.solving._SECONDS_WITHOUT_A_STOP", 0.3)
-    monkeypatch.setattr("e2vlns.cpsat.solving._EARLY_ENDS_WITHOUT_A_STOP", 10)
+    fast_clock = SimpleNamespace(perf_counter=lambda: 200 * time.perf_counter())
+    monkeypatch.setattr("e2vlns.cpsat.solving.time", fast_clock)
     count, optimum, _ = outcomes({name: 1 if name.startswith("max") else True})
     assert count.solutions in (None, PERFECT)
     assert optimum.status != "optimal" or optimum.score == BEST
@@ -89,7 +98,9 @@ def test_a_parameter_that_gives_false_refutations_voids_proofs():
 
 def test_a_parameter_of_a_later_version_voids_proofs(monkeypatch):
     assert outcomes({"use_erwa_heuristic": True})[0].solutions == PERFECT
-    monkeypatch.setattr("e2vlns.cpsat.parameters._LAST_KNOWN_FIELD", 10)
+    later = Mock(wraps=sat_parameters_pb2.SatParameters)
+    later.DESCRIPTOR = SimpleNamespace(fields_by_name={"use_erwa_heuristic": SimpleNamespace(number=1000)})
+    monkeypatch.setattr(sat_parameters_pb2, "SatParameters", later)
     assert outcomes({"use_erwa_heuristic": True})[0].solutions is None
 
 
@@ -106,3 +117,73 @@ def test_a_tiny_objective_is_not_within_a_gap_of_its_optimum():
 
     for seed in range(3):
         assert CpSearch(customize=customize).run(PUZZLE, seed=seed).board.placement[1, 1] % 4 == 3
+
+
+def test_the_older_name_for_workers():
+    count, optimum, _ = outcomes({"num_search_workers": 2})
+    assert (count.solutions, optimum.status, optimum.score) == (PERFECT, "optimal", BEST)
+    with pytest.raises(e2.PuzzleError, match="older name"):
+        outcomes({"num_search_workers": 2, "num_workers": 3})
+
+
+def test_an_enum_is_set_by_name_number_or_member():
+    for value in ("FIXED_SEARCH", 1, cp_model.FIXED_SEARCH):
+        solver = configured_solver({"search_branching": value})
+        assert solver.parameters.search_branching == cp_model.FIXED_SEARCH
+    assert CpSearch(parameters={"search_branching": 1}).run(PUZZLE, seed=0).board.is_perfect
+    with pytest.raises(e2.PuzzleError, match="search_branching"):
+        CpSearch(parameters={"search_branching": 99}).run(PUZZLE)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("fixed_cells", [2, 3])
+def test_a_model_whose_fixed_pieces_mismatch_has_no_solution(form, fixed_cells):
+    fixed = {(0, col): (col, 0) for col in range(fixed_cells)}
+    puzzle = e2.Puzzle([[1, 1, 1, 1], [2, 2, 2, 2], [2, 2, 2, 2]], (1, 3), fixed, framed=False)
+    solver = configured_solver({"num_workers": 1, "catch_sigint_signal": False})
+    for own_model in (None, cp_model.CpModel()):
+        model = e2.PuzzleModel(puzzle, form=form, model=own_model)
+        assert solver.solve(model.cp_model) == cp_model.INFEASIBLE
+        with pytest.raises(e2.PuzzleError, match="no solution"):
+            model.board(solver)
+    for customize in (None, lambda model: model.cp_model.maximize(model.score)):
+        assert CpSearch(form=form, customize=customize).run(puzzle, seed=0).status == "infeasible"
+    relaxed = e2.PuzzleModel(puzzle, e2.GivenJoins([((0, 0), (0, 1))]), form=form)
+    assert solver.solve(relaxed.cp_model) == cp_model.OPTIMAL
+    assert relaxed.board(solver).score == 1
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("customize", [None, lambda model: None], ids=["plain", "customized"])
+def test_soft_joins_between_pieces_that_stay_are_at_their_best(form, customize):
+    corner = e2.Region((0, 0), (2, 2), soft=True)
+    board = e2.generate_solved(4, seed=1).swap("B2", "C3").pinned(corner)
+    for relax, start in [
+        (corner, board),
+        (e2.GivenJoins(board.faults, soft=True), board),
+        (corner, board.without([(3, 0)])),
+    ]:
+        result = CpSearch(relax, form=form, customize=customize).run(start, seed=1)
+        assert (result.status, result.score, result.bound) == ("optimal", board.score, board.score)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_users_rules_hold_where_nothing_is_free(form):
+    relax = e2.GivenJoins(POOR.faults, soft=True)
+
+    def run(customize):
+        return CpSearch(relax, form=form, customize=customize).run(POOR, seed=0)
+
+    assert run(lambda model: model.cp_model.add(model.join(*POOR.faults[0]) == 1)).status == "infeasible"
+    for weight in (1, 0.5):
+        result = run(lambda model, weight=weight: model.cp_model.maximize(weight * model.score))
+        assert result.status == "optimal"
+        assert result.objective == result.objective_bound == weight * POOR.score
+
+
+def test_placements_with_nothing_to_choose_or_to_pay():
+    costs = [[0, 0.1, 2], [0.1, 0, 3], [2, 3, 0]]
+    fixed = placement.Problem(nx.path_graph(3), costs, fixed={0: 1, 1: 2, 2: 0})
+    for problem, cost in (fixed, 5), (placement.Problem(nx.empty_graph(3), costs), 0):
+        result = placement.CpSat().run(problem, seed=0)
+        assert (result.status, result.cost, result.bound) == ("optimal", cost, -cost)

@@ -1,0 +1,305 @@
+"""One run of CP-SAT on one board: grow a first solution, then improve on it or list the others.
+
+`CpSearch` and `CpMatchingSearch` each make a `SolveSession`, and iterate over its steps.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+from collections.abc import Generator, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from e2vlns.core.board import Board, checked_board
+from e2vlns.core.errors import StoppedError
+from e2vlns.core.geometry import Ints
+from e2vlns.cpsat.driver import Optimizer, start_solver
+from e2vlns.cpsat.growth import RollingHorizon, in_growing_order, luby
+from e2vlns.cpsat.model import Customize
+from e2vlns.cpsat.problem import DROPPED, SOFT, OutOfTimeError, is_plainly_imperfect
+from e2vlns.cpsat.relaxations import RelaxationLike, as_relaxation, relaxed_problem
+from e2vlns.cpsat.settings import Settings
+from e2vlns.cpsat.windows import CustomWindows, SmallWindows, Windows
+from e2vlns.search.result import Status
+from e2vlns.search.run import Run
+
+if TYPE_CHECKING:
+    from ortools.sat.python.cp_model import CpModel
+
+    from e2vlns.cpsat.forms import Encoding
+    from e2vlns.cpsat.solving import Solver
+
+# Efforts are in CP-SAT's deterministic seconds.
+_SHORT_EFFORT = 0.25  # the unit of the calls that improve a solution
+_GLANCE_EFFORT = 0.03  # for a quick look near the best board, before a proof is tried
+_FEW_FAULTS = 12  # up to here, a proof is likely to be within reach
+_BOUND_SHARE = 0.25  # the share of the effort that goes to the bound while there are more faults
+
+
+class CpStep(NamedTuple):
+    """What one solver call, or one solution within a call, has brought."""
+
+    board: Board | None = None  # a deeper partial board or a new solution; None if there is neither
+    solves: bool = False  # whether the board is a solution of the model
+
+
+class SolveSession:
+    """Solves one board's model for as long as the run lasts, and knows what that has proved.
+
+    It tells the run the objective and the bound as they change. Offering boards is left to the caller.
+
+    Args:
+        board: the start.
+        relax: what to relax on it.
+        settings: the form, branching, hint and solver parameters.
+        run: its stop ends the steps.
+        customize: the user's function that changes the model.
+
+    Attributes:
+        problem: the cells to fill and the joins that count.
+        solved: whether a solution has been found.
+        has_custom_objective: whether `customize` has set an objective.
+
+    Raises:
+        PuzzleError: if the relaxation or the hint does not fit the board.
+    """
+
+    # `_start` sets these, at the first step.
+    _solver: Solver
+    _windows: Windows
+
+    def __init__(
+        self,
+        board: Board,
+        relax: RelaxationLike,
+        settings: Settings,
+        run: Run,
+        customize: Customize | None = None,
+    ) -> None:
+        self.problem = relaxed_problem(board, as_relaxation(relax), run.rng)
+        self._settings, self._run, self._customize = settings, run, customize
+        self._hint = settings.hint
+        if self._hint is not None:
+            checked_board(self._hint, "the hint", board.puzzle)
+        elif self.problem.start != board and self.problem.has_soft_joins():
+            self._hint = board  # soft cells start from the pieces that lay on them
+        self._has_holes = not self.problem.start.is_full
+        # An iteration is a call, so an iteration limit bounds the time only if calls stay short.
+        self._short_calls = run.iterations_left() < math.inf
+        self._ordered = self.problem  # the cells that growth fills, in its order
+        self._optimizer: Optimizer | None = None
+        self.solved = self.has_custom_objective = False
+        self._has_objective = self._refuted = self._listed_all = self._out_of_time = False
+
+    @property
+    def refuted(self) -> bool:
+        """Whether the model is proved to have no solution."""
+        return self._refuted and self._solver.is_exact
+
+    @property
+    def listed_all(self) -> bool:
+        """Whether the steps are proved to have given every solution."""
+        return self._listed_all and self._solver.is_exact
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether the last solution is proved to be the best, by the soft joins or the user's objective."""
+        if self._optimizer is not None:
+            return self._optimizer.is_proved
+        # If the soft joins all lie between pieces that stay, every solution matches as many of them.
+        is_constant = (self.problem.modes == SOFT).any() and not self.problem.has_soft_joins()
+        return self.solved and bool(is_constant) and not self._has_objective
+
+    def why_cut_short(self) -> Status:
+        """What ended the run; STOPPED if it was the user's settings that kept it from a proof."""
+        reason = Status.TIMED_OUT if self._out_of_time else self._run.result().status
+        return Status.STOPPED if reason == Status.FEASIBLE else reason
+
+    def steps(self, list_all: bool) -> Generator[CpStep, None, None]:
+        """The steps to a first solution, and then to better ones if the model has an objective.
+
+        Args:
+            list_all: without an objective, go on to all the other solutions.
+        """
+        parameters = self._settings.parameters or {}
+        self._solver = start_solver(self._run, parameters, self._poll)
+        try:
+            self._solver.poll()
+            self._start()
+            with contextlib.closing(self._solve(list_all)) as steps:
+                for step in steps:
+                    self.solved |= step.solves
+                    self._report()
+                    yield step
+                    if self.solved and parameters.get("stop_after_first_solution"):
+                        return
+        except StoppedError:
+            pass
+        except OutOfTimeError:
+            self._out_of_time = True
+        finally:
+            self._report()
+
+    def _poll(self) -> None:
+        self._report()
+        # On a full board the work is trivial, and a perfect start must not cut it short.
+        if self._has_holes and self._run.stopped():
+            raise StoppedError
+
+    def _report(self) -> None:
+        """Tells the run the user's objective and its bound, or else the bound on the score."""
+        if self._optimizer is None:
+            if self.solved and self.is_optimal:
+                self._run.bound = self._most_other_joins
+        elif self.has_custom_objective:
+            self._run.objective, self._run.objective_bound = self._optimizer.value, self._optimizer.bound
+        elif self._optimizer.bound is not None:
+            self._run.bound = self._most_other_joins + round(self._optimizer.bound)
+
+    @cached_property
+    def _most_other_joins(self) -> int:
+        """The most that the joins outside the objective can add to the score."""
+        return self.problem.sure_score() + len(list(self.problem.joins(DROPPED)))
+
+    def _start(self) -> None:
+        """Puts the cells in order, chooses how windows are modelled, and notes what is plainly impossible."""
+        problem = self._ordered = in_growing_order(self.problem)
+        if self._customize:
+            self._windows = custom = CustomWindows(
+                problem, self._settings, self._hint, self._solver, self._run.rng, self._customize
+            )
+            self._has_objective, self.has_custom_objective = custom.has_objective, custom.has_custom_objective
+        else:
+            # Cells that no piece fits are passed over, so that the partial board can grow beyond them.
+            possible = np.array([len(tiles) > 0 for _, tiles in problem.candidates()], dtype=bool)
+            self._ordered = problem.part(problem.tiles, problem.cells[possible])
+            self._windows = self._small_windows()
+            self._refuted, self._has_objective = not possible.all(), problem.has_soft_joins()
+        if problem.wants_perfect_board():
+            self._refuted |= is_plainly_imperfect(problem.start)
+
+    def _small_windows(self) -> SmallWindows:
+        return SmallWindows(self._ordered, self._settings, self._hint, self._solver, self._run.rng)
+
+    def _solve(self, list_all: bool) -> Generator[CpStep, None, None]:
+        first = yield from self._grow(self._short_calls)
+        if first is None:
+            return
+        if self._has_objective:
+            yield from self._improve(self._ordered.board(first))
+        elif list_all:
+            yield from self._list_others(first)
+
+    def _grow(self, short_calls: bool) -> Generator[CpStep, None, Ints | None]:
+        """The steps to a first solution. Returns the tiles of its cells, or None if there is none."""
+        problem = self._ordered
+        if self._customize and not len(problem.cells):
+            # There is nothing to grow, but the user's constraints may still rule the board out.
+            outcome = self._windows.fill(problem, math.inf)
+            if outcome.tiles is None:
+                self._refuted |= outcome.proved
+                return None
+        elif self._hint is not None and not (self._customize or self._refuted):
+            hinted = self._hint.placement.flatten()
+            if problem.is_solved_by(hinted):
+                yield CpStep(problem.board(hinted[problem.cells]), solves=True)
+                return hinted[problem.cells]
+        horizon = RollingHorizon(problem, self._windows, self._refuted, short_calls)
+        while not horizon.finished:
+            self._solver.poll()
+            depth = len(horizon.deepest)
+            horizon.advance()
+            self._refuted = horizon.refuted
+            if self._refuted or not horizon.finished:
+                yield CpStep(problem.board(horizon.deepest) if len(horizon.deepest) > depth else None)
+        if self._refuted:
+            return None
+        yield CpStep(problem.board(horizon.deepest), solves=True)
+        return horizon.deepest
+
+    def _improve(self, best: Board) -> Iterator[CpStep]:
+        """The steps from a first solution to the optimum, unless the whole model is too large to build."""
+        if (whole := self._windows.whole()) is None:
+            return
+        encoding, model = whole
+        if self.has_custom_objective:
+            # Growth ignores the objective, so a call with every tile pinned finds its first value.
+            pinned = encoding.restricted(best.placement.flatten(), (), model)
+            outcome = self._solver.solve(encoding, math.inf, pinned)
+            value, bound = None if outcome.tiles is None else outcome.objective, None
+        else:
+            value, bound = self._ordered.soft_matches(best), len(list(self._ordered.joins(SOFT)))
+        optimizer = self._optimizer = Optimizer(self._solver, encoding, model, value, bound)
+        for effort, by_cores in self._schedule(optimizer):
+            if by_cores:
+                variant = _asking_for_more(encoding, model, optimizer)
+            else:
+                variant = model
+                encoding.hint(best.placement.flatten(), model)
+            with contextlib.closing(optimizer.improve(effort, variant, by_cores=by_cores)) as improvements:
+                for tiles in improvements:
+                    found = best if tiles is None else self._ordered.board(tiles)
+                    yield CpStep() if found == best else CpStep(found, solves=True)
+                    best = found
+
+    def _schedule(self, optimizer: Optimizer) -> Iterator[tuple[float, bool]]:
+        """The effort of each call that improves a solution, and whether it works by cores.
+
+        An ordinary call searches near the best board. For soft joins, one that finds nothing is followed
+        by a call by cores, which gets nearly all the effort once few faults are left.
+        """
+        soft_joins = len(list(self._ordered.joins(SOFT)))
+        lengths = luby() if self._short_calls else (4 ** min(power, 20) for power in itertools.count(1))
+        while not optimizer.is_finished:
+            before, effort = optimizer.value, _SHORT_EFFORT * next(lengths)
+            if self.has_custom_objective or before is None:
+                yield effort, False
+                continue
+            if soft_joins - before <= _FEW_FAULTS:
+                near_effort, proof_effort = _GLANCE_EFFORT, effort if self._short_calls else math.inf
+            else:
+                near_effort, proof_effort = effort, _BOUND_SHARE * effort
+            yield near_effort, False
+            if optimizer.value == before and not optimizer.is_finished:
+                yield proof_effort, True
+
+    def _list_others(self, first: Ints) -> Iterator[CpStep]:
+        """The steps to every solution but the first, whose tiles are given."""
+        if (whole := self._windows.whole()) is None:
+            yield from self._grow_others(first)
+            return
+        encoding, model = whole
+        encoding.hint(self._ordered.board(first).placement.flatten(), model)
+        seen = {first.tobytes()}
+        with contextlib.closing(self._solver.stream(encoding, model=model)) as outcomes:
+            for tiles, proved, _ in outcomes:
+                self._listed_all = proved
+                if tiles is not None and tiles.tobytes() not in seen:
+                    if self._customize:  # the user's own variables may differ under one board
+                        seen.add(tiles.tobytes())
+                    yield CpStep(self._ordered.board(tiles), solves=True)
+
+    def _grow_others(self, first: Ints) -> Iterator[CpStep]:
+        """Grows solutions again and again, without end, for a model that is too large to list in full."""
+        seen, self._hint = {self._ordered.board(first)}, None
+        while True:
+            self._windows = self._small_windows()
+            for step in self._grow(short_calls=True):
+                if step.board and step.solves and step.board not in seen:
+                    seen.add(step.board)
+                    yield step
+                else:
+                    yield CpStep()
+
+
+def _asking_for_more(encoding: Encoding, model: CpModel, optimizer: Optimizer) -> CpModel:
+    """A copy of the model, without hints, whose solutions match more soft joins than the best so far."""
+    assert optimizer.value is not None
+    copy = model.clone()
+    copy.clear_hints()  # type: ignore[no-untyped-call]
+    encoding.require_matches(round(optimizer.value) + 1, copy)
+    return copy
