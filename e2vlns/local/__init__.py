@@ -1,1 +1,5 @@
-"""Local search: the matching and swap neighbourhoods, tabu search and simulated annealing."""
+"""Local search: the matching and swap neighbourhoods, tabu search and simulated annealing.
+
+`matching`, `swap` and `mixed` hold the neighbourhoods, and `operators` describes them to the compiled loops
+in `kernels/`. `tabu` and `annealing` run those loops through a `walker`. `search` is a plain Python loop.
+"""

@@ -1,4 +1,7 @@
-"""Whether to go on from a candidate board. The arguments come in the order that the alns package uses."""
+"""Acceptance criteria, which decide whether a local search goes on from a candidate board.
+
+Their arguments come in the order that the alns package uses.
+"""
 
 import math
 from collections.abc import Callable
@@ -37,6 +40,7 @@ NO_WORSE = Metropolis(0)
 
 
 def checked_acceptance(accept: Acceptance) -> Acceptance:
+    """Returns `accept`. Raises PuzzleError if it is not callable, or is a class rather than an instance."""
     if not callable(accept) or isinstance(accept, type):
         raise PuzzleError(f"accept must be a function of (rng, best, current, candidate), not {accept!r}")
     return accept

@@ -1,4 +1,4 @@
-"""Simulated annealing."""
+"""Simulated annealing: its settings and its cooling schedule. The loop is in `kernels.annealing`."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ from e2vlns.core.board import Board
 from e2vlns.core.checks import real_number
 from e2vlns.local import kernels
 from e2vlns.local.matching import MatchingNeighborhood
-from e2vlns.local.members import members_of
 from e2vlns.local.mixed import MixedNeighborhood
+from e2vlns.local.operators import operators_of
 from e2vlns.local.swap import SwapNeighborhood
-from e2vlns.local.walker import Walker, is_slow, smallest_walk
+from e2vlns.local.walker import Walker, is_slow, warm_up_walk
 from e2vlns.search.base import Search
 from e2vlns.search.neighborhood import Neighborhood, checked_neighborhood
 from e2vlns.search.result import Status
@@ -21,8 +21,9 @@ from e2vlns.search.run import Run
 
 _STEPS = 100  # temperatures in one cooling
 _UNLIMITED = 2**62
-_SLOW_ITERATIONS = 1000
-_ITERATIONS_PER_CELL = 2000
+# The length of one cooling, in a run that has no iteration limit or time limit.
+_SLOW_ITERATIONS = 1000  # with slow moves
+_ITERATIONS_PER_CELL = 2000  # with fast ones
 _DEFAULT_NEIGHBORHOOD = MixedNeighborhood([SwapNeighborhood("random"), MatchingNeighborhood(24)], [20, 1])
 
 
@@ -36,7 +37,7 @@ class SimulatedAnnealing(Search):
     Args:
         neighborhood: any function of a board and a random generator. With built-in ones the loop is
             compiled, and a matching has to move at least one piece, so that it can lose joins too.
-        start_temperature, end_temperature: in joins. The end may not be the higher.
+        start_temperature, end_temperature: in joins. The end may not be above the start.
 
     Raises:
         PuzzleError: for a bad argument.
@@ -59,13 +60,14 @@ class SimulatedAnnealing(Search):
         if run.stopped():
             return None
         run.prepare(_load_kernel)
-        members = members_of(self.neighborhood, board.placement.size)
-        walker = Walker(board, run, members)
-        walker.walk.status["restless"] = True
+        operators = operators_of(self.neighborhood, board.placement.size)
+        walker = Walker(board, run, operators)
+        walker.walk.status["must_move"] = True
 
-        span, seconds = run.batch(_UNLIMITED), math.inf  # of one cooling
+        # One cooling takes `seconds` if that is finite, and otherwise `span` iterations.
+        span, seconds = run.batch(_UNLIMITED), math.inf
         if span == _UNLIMITED:
-            slow = is_slow(members)
+            slow = is_slow(operators)
             span = _SLOW_ITERATIONS if slow else _ITERATIONS_PER_CELL * board.placement.size
             seconds = run.seconds_left()
         began, per_step = run.runtime, max(1, span // _STEPS)
@@ -74,7 +76,8 @@ class SimulatedAnnealing(Search):
             # The temperature changes at set iterations, wherever the batches happen to end.
             done = walker.iteration % span
             step_start = done - done % per_step
-            elapsed = (run.runtime - began) / seconds % 1 if 0 < seconds < math.inf else step_start / span
+            is_timed = 0 < seconds < math.inf
+            elapsed = (run.runtime - began) / seconds % 1 if is_timed else step_start / span
             iterations = min(iterations, min(step_start + per_step, span) - done)
             kernels.annealing.advance(walker.walk, self._temperature(elapsed), iterations)
 
@@ -83,8 +86,9 @@ class SimulatedAnnealing(Search):
         return None
 
     def _temperature(self, elapsed: float) -> float:
+        """The temperature once the share `elapsed`, from 0 to 1, of a cooling has passed."""
         return float(self.start_temperature ** (1 - elapsed) * self.end_temperature**elapsed)
 
 
 def _load_kernel() -> None:
-    kernels.annealing.advance(smallest_walk(), 1.0, 0)
+    kernels.annealing.advance(warm_up_walk(), 1.0, 0)

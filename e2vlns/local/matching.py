@@ -1,4 +1,8 @@
-"""The very large neighbourhood of Schaus and Deville, and the filling of holes that it allows."""
+"""The very large neighbourhood of Schaus and Deville, and `complete`, which fills holes by matching.
+
+Cells that do not touch share no join, so the best way to put pieces in them is a maximum-weight matching.
+`table` solves that from Python, and `kernels.matching` inside the compiled loops.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import fill_greedily, touching_holes
 from e2vlns.core.geometry import EMPTY, Cell
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.local.members import CompiledNeighborhood, Member, compiled_move
+from e2vlns.local.operators import CompiledNeighborhood, Operator
 from e2vlns.local.table import MatchingTable, rearrange
 from e2vlns.search.run import Run
 
@@ -46,13 +50,15 @@ def complete(board: Board, seed: Seed = None) -> Board:
     if not len(crowded):
         return MatchingTable(board).solve(seed=rng)
 
+    # Fill greedily. Then rematch the holes of each checkerboard colour in turn, since those never touch.
     holes = np.flatnonzero(tiles == EMPTY)
-    shades, alone = sum(np.divmod(holes, puzzle.shape[1])) % 2, ~np.isin(holes, crowded)
+    shades = sum(np.divmod(holes, puzzle.shape[1])) % 2
+    is_alone = ~np.isin(holes, crowded)
     filled = fill_greedily(board)
     for _ in range(_POLISH_ROUNDS):
         before, tiles = filled.score, filled.placement.flatten()
         for shade in (0, 1):
-            apart = rng.permutation(holes[(shades == shade) | alone])
+            apart = rng.permutation(holes[(shades == shade) | is_alone])
             for start in range(0, len(apart), _POLISH_SIZE):
                 rearrange(puzzle.tables, tiles, apart[start : start + _POLISH_SIZE], rng)
         filled = Board(puzzle, tiles)
@@ -62,7 +68,7 @@ def complete(board: Board, seed: Seed = None) -> Board:
 
 
 def completed(board: Board, run: Run) -> Board:
-    """`complete` within a run, whose clock stops for a first compilation."""
+    """`complete` for a search: it uses the run's generator, and a first compilation is not timed."""
     if board.is_full:
         return board
     run.prepare(load_completion)
@@ -70,6 +76,7 @@ def completed(board: Board, run: Run) -> Board:
 
 
 def load_completion() -> None:
+    """Loads the kernel that `complete` needs. Pass it to `Run.prepare`."""
     complete(Puzzle([[1, 1, 1, 1]]).empty_board(), 0)
 
 
@@ -109,13 +116,13 @@ class MatchingNeighborhood(CompiledNeighborhood):
     def move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
         board = complete(board, rng)
         if isinstance(self.cells, str):
-            return compiled_move(board, self.members(board.placement.size)[0], rng)
+            return self.compiled_move(board, rng)
         cells = self.cells(board, rng) if callable(self.cells) else self.cells
         return MatchingTable(board, cells).solve(seed=rng)
 
-    def members(self, cells: int) -> list[Member]:
+    def operators(self, cells: int) -> list[Operator]:
         if not isinstance(self.cells, str):
-            return [Member("python", 0, 1.0, self)]
+            return [Operator("python", 0, 1.0, self)]
         half = (cells + 1) // 2
         default = half if self.cells == "checkerboard" else min(max(cells // 16, 8), 256)
-        return [Member(self.cells, min(self.size or default, half), 1.0, self)]
+        return [Operator(self.cells, min(self.size or default, half), 1.0, self)]

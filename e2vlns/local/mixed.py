@@ -1,4 +1,4 @@
-"""Several neighbourhoods as one."""
+"""A neighbourhood that draws one of several others for each move."""
 
 import sys
 from collections.abc import Callable, Iterable
@@ -9,7 +9,7 @@ import numpy as np
 from e2vlns.core.board import Board
 from e2vlns.core.checks import real_number
 from e2vlns.core.errors import PuzzleError
-from e2vlns.local.members import CompiledNeighborhood, Member, members_of
+from e2vlns.local.operators import CompiledNeighborhood, Operator, operators_of
 from e2vlns.search.neighborhood import Neighborhood, checked_neighborhood, is_built_in
 
 
@@ -45,13 +45,14 @@ class MixedNeighborhood(CompiledNeighborhood):
         drawn = self.neighborhoods[rng.choice(len(self.weights), p=self._shares())]
         return drawn.move(board, rng, stopped) if is_built_in(drawn) else drawn(board, rng)
 
-    def members(self, cells: int) -> list[Member]:
+    def operators(self, cells: int) -> list[Operator]:
         return [
-            member._replace(weight=member.weight * share)
+            operator._replace(weight=operator.weight * share)
             for neighborhood, share in zip(self.neighborhoods, self._shares(), strict=True)
-            for member in members_of(neighborhood, cells)
+            for operator in operators_of(neighborhood, cells)
             if share
         ]
 
     def _shares(self) -> list[float]:
+        """The weights, scaled to add up to 1."""
         return [weight / sum(self.weights) for weight in self.weights]

@@ -1,4 +1,4 @@
-"""The plainest local search: one move after another, each accepted or not."""
+"""The plainest local search: a Python loop that makes a move, and accepts or refuses it."""
 
 from __future__ import annotations
 
@@ -47,9 +47,9 @@ class LocalSearch(Search):
         if run.stopped():
             return None
         prepare_python_moves(run)
-        current, endless = completed(board, run), run.has_stop
+        current, has_stop = completed(board, run), run.has_stop
         run.offer(current)
-        while not run.stopped() and (endless or run.progress().iterations_since_best < _PATIENCE):
+        while not run.stopped() and (has_stop or run.progress().iterations_since_best < _PATIENCE):
             current = neighbor(self.neighborhood, self.accept, current, run)
             run.count()
             run.offer(current)

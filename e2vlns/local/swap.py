@@ -1,4 +1,4 @@
-"""The small neighbourhood: swap two pieces and turn them."""
+"""The small neighbourhood, which swaps two pieces and turns them. Its moves are in `kernels.swap`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from e2vlns.core.board import Board
 from e2vlns.core.checks import one_of
 from e2vlns.local.matching import complete
-from e2vlns.local.members import CompiledNeighborhood, Member, compiled_move
+from e2vlns.local.operators import CompiledNeighborhood, Operator
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,7 @@ class SwapNeighborhood(CompiledNeighborhood):
         one_of(self.mode, "mode", ("two-stage", "full", "random"))
 
     def move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
-        board = complete(board, rng)
-        return compiled_move(board, self.members(board.placement.size)[0], rng)
+        return self.compiled_move(complete(board, rng), rng)
 
-    def members(self, cells: int) -> list[Member]:
-        return [Member(f"{self.mode} swap", 1, 1.0, self)]
+    def operators(self, cells: int) -> list[Operator]:
+        return [Operator(f"{self.mode} swap", 1, 1.0, self)]

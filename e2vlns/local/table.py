@@ -1,4 +1,8 @@
-"""The bipartite graph of loose pieces and holes, and its best matching."""
+"""The bipartite graph of loose pieces and holes, and its best matching, for use from Python.
+
+An arc joins a piece to a hole that the frame allows it in. `complete` and matchings of a user's own cells
+come here. The compiled searches weigh their arcs in `kernels.matching` instead.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,7 @@ Penalties = ArrayLike | Mapping[tuple[int, Cell], float]
 
 _NO_ARC = -1
 _MAX_PENALTY = 2**30
-_PENALTY_STEPS = 2**24  # to a join: the matching works in whole numbers
+_PENALTY_STEPS = 2**24  # penalties are rounded to this many parts of a join, as the kernel needs integers
 
 
 class MatchingTable:
@@ -88,6 +92,7 @@ class MatchingTable:
         return Board(self._board.puzzle, tiles)
 
     def _checked(self, penalties: Penalties) -> NDArray[np.float64]:
+        """The user's penalties as a pieces×cells array of finite numbers."""
         shape = len(self.pieces), len(self.cells)
         if isinstance(penalties, Mapping):
             array = np.zeros(shape)
@@ -113,17 +118,21 @@ class MatchingTable:
 
 
 def rearrange(tables: Tables, tiles: Ints, cells: NDArray[np.intp], rng: np.random.Generator) -> None:
-    """Puts the pieces of `cells`, which do not touch, in their best order, in place."""
+    """Rearranges the pieces of `cells`, which must not touch, optimally, in the full board `tiles`."""
     pieces = tiles[cells] // 4
     by_turn = _joins_by_turn(tables, tiles, pieces, cells)
     tiles[cells] = _best_tiles(by_turn, by_turn.max(axis=0), pieces, rng)
 
 
 def _joins_by_turn(tables: Tables, tiles: Ints, pieces: Ints, holes: NDArray[np.intp]) -> NDArray[np.int8]:
-    """turns×pieces×holes: the joins matched, or _NO_ARC. Every neighbour of a hole holds a piece."""
+    """turns×pieces×holes: the joins that each piece would match, or _NO_ARC where it would break the frame.
+
+    Every neighbour of a hole must hold a piece in `tiles`.
+    """
     neighbors = tables.neighbors[holes]
     facing = tables.sides[tiles[neighbors], [2, 3, 0, 1]].astype(np.int16)
     facing = np.where(neighbors == OUTSIDE, -1, facing).T.copy()
+    # Count from 1, and zero what breaks the frame. Adding _NO_ARC, which is -1, then gives both values.
     joins = np.ones((4, len(pieces), len(holes)), dtype=np.int8)
     for turns, counts in enumerate(joins):
         turned = 4 * pieces + turns
@@ -136,7 +145,11 @@ def _joins_by_turn(tables: Tables, tiles: Ints, pieces: Ints, holes: NDArray[np.
 def _best_tiles(
     by_turn: NDArray[np.int8], weights: NDArray[Any], pieces: Ints, rng: np.random.Generator
 ) -> Ints:
-    """The tile for each hole. A missing arc needs only weigh least: see the kernel's _MISFIT."""
+    """The tile for each hole in a maximum-weight matching. Ties are broken at random.
+
+    `by_turn` comes from `_joins_by_turn`, and `weights` is pieces×holes. A missing arc only has to weigh less
+    than every other: see `_MISFIT` in `kernels.matching`.
+    """
     order = rng.permutation(len(pieces))
     holes = kernels.assignment.best_columns(weights[order], jit.rng.new_state(rng))
     joins = by_turn[:, order, holes]

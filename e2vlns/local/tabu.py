@@ -1,4 +1,4 @@
-"""Tabu search: Algorithm 1 of Schaus and Deville."""
+"""Tabu search, Algorithm 1 of Schaus and Deville: its settings and defaults. See `kernels.tabu`."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from e2vlns.core.checks import pair, whole_number
 from e2vlns.local import kernels
 from e2vlns.local.acceptance import NO_WORSE, Acceptance, checked_acceptance
 from e2vlns.local.matching import MatchingNeighborhood
-from e2vlns.local.members import Member, members_of
-from e2vlns.local.walker import Walker, has_python, is_slow, smallest_walk
+from e2vlns.local.operators import Operator, operators_of
+from e2vlns.local.walker import Walker, has_python_operator, is_slow, warm_up_walk
 from e2vlns.search.base import Search
 from e2vlns.search.neighborhood import Neighborhood, checked_neighborhood
 from e2vlns.search.result import Status
@@ -20,8 +20,8 @@ from e2vlns.search.run import Run
 _MAX_TENURE = 1_000_000
 _MAX_BANS = 2**20
 _NEVER = 2**62
-_PATIENCE, _SHORT_PATIENCE = 1000, 3
-_INTENSIFICATIONS = 10  # of a run without a stop
+_PATIENCE, _SHORT_PATIENCE = 1000, 3  # diversifications, with fast moves and with slow ones
+_INTENSIFICATIONS = 10  # a run without a stop ends after this many
 _DEFAULT_NEIGHBORHOOD = MatchingNeighborhood()
 
 
@@ -33,7 +33,7 @@ class TabuSearch(Search):
         neighborhood: any function of a board and a random generator. With built-in ones the loop is compiled.
         cell_tenure: for how many iterations a chosen cell is left alone: a number, or (least, most) to
             draw from.
-        arc_tenure: likewise, for how long a piece may not go back the way one has just moved.
+        arc_tenure: likewise, for how long no piece may go from cell b to cell a after one went from a to b.
         plateau: after this many iterations without a rise in score, diversify. By default it suits the
             neighbourhood, as does `patience`.
         swaps: the number of random swaps in a diversification.
@@ -77,20 +77,22 @@ class TabuSearch(Search):
             return None
         run.prepare(_load_kernel)
         cells = board.placement.size
-        members = members_of(self.neighborhood, cells)
-        plateau = self.plateau or _default_plateau(members, cells)
+        operators = operators_of(self.neighborhood, cells)
+        plateau = self.plateau or _default_plateau(operators, cells)
         if self.accept is not None:
-            members = [member._replace(kind="python") for member in members]
+            operators = [operator._replace(kind="python") for operator in operators]
         arc_tenure = _tenure_range(self.arc_tenure, "arc_tenure")
-        most_moved = cells if has_python(members) else max(2, *(member.size for member in members))
+        most_moved = (
+            cells if has_python_operator(operators) else max(2, *(operator.size for operator in operators))
+        )
         bans = min(most_moved * (arc_tenure[1] + 1), _MAX_BANS)
-        walker = Walker(board, run, members, NO_WORSE if self.accept is None else self.accept, bans)
-        patience, intensifications = _default_effort(members, run.has_stop)
+        walker = Walker(board, run, operators, NO_WORSE if self.accept is None else self.accept, bans)
+        patience, intensifications = _default_effort(operators, run.has_stop)
         rules = kernels.tabu.new_rules(
             cell_tenure=_tenure_range(self.cell_tenure, "cell_tenure"),
             arc_tenure=arc_tenure,
             plateau=plateau,
-            peak=walker.walk.live.tally["score"],
+            peak=walker.walk.live.summary["score"],
             swaps=self.swaps,
             patience=self.patience or patience,
             max_intensifications=self.intensifications or intensifications,
@@ -105,27 +107,32 @@ class TabuSearch(Search):
         return None
 
 
-def _default_plateau(members: list[Member], cells: int) -> int:
-    """A few times the moves it takes to mend a random swap: sooner, and the damage would pile up."""
+def _default_plateau(operators: list[Operator], cells: int) -> int:
+    """The iterations without a rise in score after which to diversify.
 
-    def moves(member: Member) -> float:
-        if member.kind == "violated":  # a large move mends several swaps at once
-            return min(max(256 / member.size, 2), 20)
-        if member.kind == "random":
-            return 4 * (cells / member.size) ** 2
-        return {"python": 4 * cells, "random swap": cells**2}.get(member.kind, 20)
+    It is a few times the moves that these operators need to mend one random swap. With fewer, the damage from
+    diversifications would pile up.
+    """
 
-    return max(1, round(1 / sum(member.weight / moves(member) for member in members)))
+    def moves(operator: Operator) -> float:
+        if operator.kind == "violated":  # a large move mends several swaps at once
+            return min(max(256 / operator.size, 2), 20)
+        if operator.kind == "random":
+            return 4 * (cells / operator.size) ** 2
+        return {"python": 4 * cells, "random swap": cells**2}.get(operator.kind, 20)
+
+    return max(1, round(1 / sum(operator.weight / moves(operator) for operator in operators)))
 
 
-def _default_effort(members: list[Member], stop_given: bool) -> tuple[int, int]:
-    """The patience, and the number of intensifications that ends the run."""
+def _default_effort(operators: list[Operator], stop_given: bool) -> tuple[int, int]:
+    """The defaults for `patience` and `intensifications`. Slow moves get less of both."""
     if stop_given:
-        return _SHORT_PATIENCE if has_python(members) else _PATIENCE, _NEVER
-    return (_SHORT_PATIENCE, 1) if is_slow(members) else (_PATIENCE, _INTENSIFICATIONS)
+        return _SHORT_PATIENCE if has_python_operator(operators) else _PATIENCE, _NEVER
+    return (_SHORT_PATIENCE, 1) if is_slow(operators) else (_PATIENCE, _INTENSIFICATIONS)
 
 
 def _tenure_range(tenure: object, name: str) -> tuple[int, int]:
+    """The (least, most) of the tenure argument `name`, which is a number or a pair."""
     ends = tenure if isinstance(tenure, tuple | list) else (tenure, tenure)
     least, most = pair(ends, name, "(least, most)")
     least = whole_number(least, name, 0, _MAX_TENURE)
@@ -133,4 +140,4 @@ def _tenure_range(tenure: object, name: str) -> tuple[int, int]:
 
 
 def _load_kernel() -> None:
-    kernels.tabu.advance(smallest_walk(), kernels.tabu.new_rules(), 0)
+    kernels.tabu.advance(warm_up_walk(), kernels.tabu.new_rules(), 0)

@@ -1,4 +1,8 @@
-"""Drives a compiled local search: its batches, its new best boards, and the moves that Python makes."""
+"""Runs the compiled loop of tabu search or annealing from Python.
+
+A kernel cannot ask the stop, report a board or call a user's function. So it runs in short batches, and a
+`Walker` does those things in between.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from e2vlns.core.puzzle import Puzzle
 from e2vlns.local import kernels
 from e2vlns.local.acceptance import Acceptance
 from e2vlns.local.matching import completed, load_completion
-from e2vlns.local.members import Member, current_board, start_walk
+from e2vlns.local.operators import Operator, current_board, start_walk
 from e2vlns.search.neighborhood import Neighborhood, checked_neighbor
 from e2vlns.search.run import Pacer, Run
 
@@ -21,34 +25,51 @@ if TYPE_CHECKING:
 
 
 class Walker:
-    """One run's walk. `accept` judges the moves that come from Python before the kernel sees them."""
+    """One run of a compiled local search.
+
+    Args:
+        board: the start, which is completed and offered to `run`.
+        run: gives the stop and the random generator, and receives the best boards.
+        operators: the moves to draw from.
+        accept: judges each move that Python makes, before the kernel sees it. None accepts all.
+        bans: the most tabu arcs to hold.
+
+    Attributes:
+        walk: the state to pass to the kernel.
+    """
 
     def __init__(
-        self, board: Board, run: Run, members: list[Member], accept: Acceptance | None = None, bans: int = 0
+        self,
+        board: Board,
+        run: Run,
+        operators: list[Operator],
+        accept: Acceptance | None = None,
+        bans: int = 0,
     ) -> None:
-        self._run, self._members, self._accept = run, members, accept
+        self._run, self._operators, self._accept = run, operators, accept
         self._board = completed(board, run)
         run.offer(self._board)
-        self.walk = start_walk(self._board, members, run.rng, bans)
-        if has_python(members):
+        self.walk = start_walk(self._board, operators, run.rng, bans)
+        if has_python_operator(operators):
             prepare_python_moves(run)
         else:
-            # A large board improves too often for each step up to become a Board.
+            # A large board improves so often that making a Board of each new best would be slow.
             self.walk.status["report_every"] = max(1, board.placement.size // 256) ** 2
 
     @property
     def iteration(self) -> int:
-        return int(self.walk.live.tally["iteration"])
+        """The number of iterations so far."""
+        return int(self.walk.live.summary["iteration"])
 
     def run_batches(self, advance: Callable[[int], None], finished: Callable[[], bool]) -> None:
-        """Calls `advance` with numbers of iterations until the run stops or the search is `finished`."""
+        """Calls `advance(iterations)`, the kernel, until the run stops or `finished()` is true."""
         run, status, pacer = self._run, self.walk.status, Pacer(1)
         try:
             while not run.stopped() and not finished() and len(self.walk.live.ranking):
                 before = self.iteration
                 advance(run.batch(pacer.size))
-                if status["awaited"]:
-                    self._make_move(self._members[status["member"]])
+                if status["awaits_python"]:
+                    self._make_move(self._operators[status["operator"]])
                     advance(1)
                 run.count(self.iteration - before)
                 pacer.ran(self.iteration - before)
@@ -58,19 +79,20 @@ class Walker:
             self._report()
 
     def _report(self) -> None:
+        """Offers the walk's best board to the run, if it has improved since the last offer."""
         status = self.walk.status
         if status["best_score"] > status["reported_score"]:
             status["reported_score"] = status["best_score"]
             self._run.offer(Board(self._board.puzzle, self.walk.best))
 
-    def _make_move(self, member: Member) -> None:
-        """Writes a Python neighbourhood's move where the kernel expects it. A refused move stays empty."""
+    def _make_move(self, operator: Operator) -> None:
+        """Calls a Python operator, and writes its move into `walk.move`. A refused move changes no cell."""
         self._report()
         run, move = self._run, self.walk.move
         if not np.array_equal(self.walk.live.cells["tile"][:-1], self._board.placement.ravel()):
             self._board = current_board(self.walk, self._board)
         current = self._board
-        candidate = neighbor(member.function, self._accept, current, run)
+        candidate = neighbor(operator.function, self._accept, current, run)
         old, new = current.placement.ravel(), candidate.placement.ravel()
         cells = np.flatnonzero(old != new)
         changes = move.changes[: len(cells)]
@@ -83,7 +105,10 @@ class Walker:
 
 
 def neighbor(neighborhood: Neighborhood, accept: Acceptance | None, current: Board, run: Run) -> Board:
-    """The full board to go on from after one move in Python: `current`, if the move is refused."""
+    """Makes one move in Python, and returns the full board to go on from.
+
+    That is `current` if `accept` refuses the move. A new best board is taken whatever `accept` says.
+    """
     candidate = completed(checked_neighbor(neighborhood, current, run.rng, run.stopped), run)
     accepted = accept is None or accept(run.rng, run.best, current, candidate)
     return candidate if accepted or candidate.score > run.best.score else current
@@ -95,20 +120,20 @@ def prepare_python_moves(run: Run) -> None:
     run.prepare(_load_step)
 
 
-def has_python(members: list[Member]) -> bool:
-    return any(member.kind == "python" for member in members)
+def has_python_operator(operators: list[Operator]) -> bool:
+    return any(operator.kind == "python" for operator in operators)
 
 
-def is_slow(members: list[Member]) -> bool:
-    """Whether a move takes more like a millisecond than a microsecond."""
-    return any(member.kind in ("python", "full swap") or member.size > 128 for member in members)
+def is_slow(operators: list[Operator]) -> bool:
+    """Whether some operator's move takes more like a millisecond than a microsecond."""
+    return any(operator.kind in ("python", "full swap") or operator.size > 128 for operator in operators)
 
 
-def smallest_walk() -> Walk:
-    """Something to call a kernel with, so that it loads."""
+def warm_up_walk() -> Walk:
+    """A walk on a 1×1 board. Calling a kernel with it loads or compiles the kernel."""
     board = Board(Puzzle([[1, 1, 1, 1]]), [0])
-    return start_walk(board, [Member("random", 1, 1.0, lambda board, _: board)], np.random.default_rng(0))
+    return start_walk(board, [Operator("random", 1, 1.0, lambda board, _: board)], np.random.default_rng(0))
 
 
 def _load_step() -> None:
-    kernels.walk.step(smallest_walk())
+    kernels.walk.step(warm_up_walk())

@@ -7,7 +7,7 @@ from typing import Any
 
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
-from e2vlns.io.clues import LooseCluesWarning
+from e2vlns.io import LooseCluesWarning
 from e2vlns.search.result import Result
 from e2vlns.search.stops import Progress, as_stop
 from e2vlns.solver.solve import solve

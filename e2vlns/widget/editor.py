@@ -20,7 +20,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import cells_at
 from e2vlns.core.listing import checked_count_from
 from e2vlns.core.puzzle import Fixed
-from e2vlns.io.clues import loose_clues
+from e2vlns.io import loose_clues
 from e2vlns.plotting.subjects import Subject, board_of
 from e2vlns.plotting.svg import to_svg
 from e2vlns.search.result import Result

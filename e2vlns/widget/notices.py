@@ -13,7 +13,7 @@ from typing import Any
 
 from e2vlns.core.cells import cell_label
 from e2vlns.core.puzzle import Fixed
-from e2vlns.io.clues import loose_clues_problem
+from e2vlns.io import loose_clues_problem
 
 Listener = Callable[[Warning | str], None]
 

@@ -12,7 +12,7 @@ from support import assert_legal, boards, recount, shuffled
 
 import e2vlns as e2
 from e2vlns.local import kernels
-from e2vlns.local.members import current_board, members_of, start_walk
+from e2vlns.local.operators import current_board, operators_of, start_walk
 from e2vlns.search import run as run_module
 
 MATCHING, SWAP = e2.MatchingNeighborhood(8), e2.SwapNeighborhood()
@@ -48,7 +48,7 @@ def start():
 
 def tabu_walk(board, neighborhood, **changed):
     """A walk, and a function that advances it by one iteration."""
-    walk = start_walk(board, members_of(neighborhood, board.placement.size), np.random.default_rng(1), 500)
+    walk = start_walk(board, operators_of(neighborhood, board.placement.size), np.random.default_rng(1), 500)
     unhindered = {"plateau": 10**9, "patience": 10**9, "max_intensifications": 10**9}
     rules = kernels.tabu.new_rules(**{**unhindered, **changed})
     return walk, rules, lambda: kernels.tabu.advance(walk, rules, 1)
@@ -71,7 +71,7 @@ def test_incremental_counts_equal_a_recount(board, neighborhood):
         step()
         now = current_board(walk, board)
         assert_legal(now)
-        assert walk.live.tally["score"] == recount(now)
+        assert walk.live.summary["score"] == recount(now)
         assert walk.status["best_score"] == recount(e2.Board(board.puzzle, walk.best))
         ranked = [divmod(int(cell), board.puzzle.shape[1]) for cell in walk.live.ranking]
         joins = now.faults
@@ -83,7 +83,7 @@ def test_incremental_counts_equal_a_recount(board, neighborhood):
 @given(boards(full=True), st.sampled_from(BUILT_IN))
 def test_a_move_gains_what_it_promises(board, neighborhood):
     walk = tabu_walk(board, neighborhood)[0]
-    walk.status["restless"] = True
+    walk.status["must_move"] = True
     for _ in range(10 * bool(len(walk.live.ranking))):
         before = recount(current_board(walk, board))
         kernels.annealing.advance(walk, math.inf, 1)
@@ -246,7 +246,7 @@ def test_annealing_cools_over_the_iteration_limit(start, monkeypatch):
     advance, temperatures = kernels.annealing.advance, {}
 
     def watched(walk, temperature, iterations):
-        temperatures[int(walk.live.tally["iteration"])] = temperature
+        temperatures[int(walk.live.summary["iteration"])] = temperature
         advance(walk, temperature, iterations)
 
     monkeypatch.setattr(kernels.annealing, "advance", watched)

@@ -12,7 +12,7 @@ from support import assert_legal, best_completion, boards, fits_frame, score_of,
 import e2vlns as e2
 from e2vlns import MatchingNeighborhood, MatchingTable, complete
 from e2vlns.local import kernels
-from e2vlns.local.members import current_board, members_of, start_walk
+from e2vlns.local.operators import current_board, operators_of, start_walk
 
 seeds = st.integers(0, 999)
 
@@ -35,7 +35,7 @@ def best_total(weights):
 
 def one_move(neighborhood, board, seed):
     """The cells that the compiled move chooses, and the board it makes."""
-    walk = start_walk(board, members_of(neighborhood, board.placement.size), np.random.default_rng(seed))
+    walk = start_walk(board, operators_of(neighborhood, board.placement.size), np.random.default_rng(seed))
     kernels.walk.step(walk)
     chosen = walk.move.chosen[: walk.move.summary["chosen"]].tolist()
     return [divmod(cell, board.puzzle.shape[1]) for cell in chosen], current_board(walk, board)

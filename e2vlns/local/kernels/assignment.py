@@ -1,8 +1,9 @@
-"""Maximum-weight perfect matching: the Hungarian method on bit sets, with ties broken at random.
+"""Maximum-weight perfect matching: the Hungarian method on bit masks, with ties broken at random.
 
-Each column has a price and each row a profit, the most it can make of weight minus price. An arc that makes
-that profit is tight, and a perfect matching of tight arcs is optimal. Prices stay within the range of the
-weights, so the few weights of a puzzle fit in bytes and one comparison finds a row's tight arcs.
+The matching moves of boards and of `placement` use it. An arc joins a row to a column. Each column has a
+price, and each row a profit: the largest weight minus price among its arcs. An arc that attains its row's
+profit is tight, and a perfect matching of tight arcs is optimal. Prices stay within the range of the weights,
+so a puzzle's small weights fit in bytes, and one vector comparison finds a row's tight arcs.
 """
 
 from typing import Any, NamedTuple
@@ -16,11 +17,12 @@ from e2vlns.jit.rng import RngState, below
 
 _ROW = np.dtype([("profit", "i8"), ("column", "u4"), ("queued", "u4")], align=True)
 _COLUMN = np.dtype([("row", "u4"), ("reached_from", "u4")], align=True)
-_BLOCK = np.dtype([("all", "i8"), ("free", "i8"), ("unseen", "i8")], align=True)  # sets of WIDTH columns
+# For each block of WIDTH columns, lane masks of those that exist, are unmatched, and are not in the tree.
+_BLOCK = np.dtype([("all", "i8"), ("free", "i8"), ("unseen", "i8")], align=True)
 
 
 class Assignment(NamedTuple):
-    """Room for problems up to some size."""
+    """The input, working memory and answer of an assignment problem. Smaller problems can reuse it."""
 
     weights: NDArray[Any]  # row after row, each `padded(size)` long
     prices: NDArray[Any]
@@ -30,6 +32,7 @@ class Assignment(NamedTuple):
 
 
 def new_assignment(size: int, dtype: Any = np.int8) -> Assignment:
+    """Allocates for problems of up to `size` rows and columns, whose weights have the type `dtype`."""
     width = -(-size // WIDTH) * WIDTH
     return Assignment(
         np.zeros(size * width, dtype),
@@ -41,7 +44,10 @@ def new_assignment(size: int, dtype: Any = np.int8) -> Assignment:
 
 
 def best_columns(weights: NDArray[Any], rng: RngState) -> NDArray[np.uint32]:
-    """The column of each row, for a square of int8 or int64 that spans under half the type's range."""
+    """Solves one assignment problem from Python, and returns the column that is matched to each row.
+
+    `weights` is a square array of int8 or int64. Its values must span less than half of the type's range.
+    """
     size = len(weights)
     problem = new_assignment(size, weights.dtype)
     problem.weights.reshape(size, len(problem.prices))[:, :size] = weights
@@ -51,12 +57,13 @@ def best_columns(weights: NDArray[Any], rng: RngState) -> NDArray[np.uint32]:
 
 @helper
 def padded(size: int) -> int:
+    """`size`, rounded up to a whole number of vectors."""
     return (size + WIDTH - 1) & -WIDTH
 
 
 @helper
 def _best_margin(problem: Assignment, row: int, width: int) -> int:
-    """The most that `row` can make of a column outside the tree."""
+    """The largest weight minus price of an arc from `row` to a column outside the search tree."""
     best = -(2**62)
     for block in range(width // WIDTH):
         start = block * WIDTH
@@ -67,7 +74,7 @@ def _best_margin(problem: Assignment, row: int, width: int) -> int:
 
 @helper
 def _reprice(problem: Assignment, tree_size: int, width: int) -> None:
-    """Raises the prices in the tree until an arc that leaves it is tight."""
+    """Raises the prices of the search tree's columns until an arc that leaves the tree is tight."""
     rows = problem.rows
     step = 2**62
     for index in range(tree_size):
@@ -75,14 +82,18 @@ def _reprice(problem: Assignment, tree_size: int, width: int) -> None:
         step = min(step, rows[row].profit - _best_margin(problem, wide(row), width))
     rows[rows[0].queued].profit -= step
     for index in range(1, tree_size):
-        member = rows[rows[index].queued]
-        member.profit -= step
-        problem.prices[member.column] += step
+        in_tree = rows[rows[index].queued]
+        in_tree.profit -= step
+        problem.prices[in_tree.column] += step
 
 
 @helper
-def _reach_free_column(problem: Assignment, root: int, width: int, spin: int) -> int:
-    """Grows a tree of tight arcs from `root` to a free column: the first from lane `spin` on, cyclically."""
+def _reach_free_column(problem: Assignment, root: int, width: int, start_lane: int) -> int:
+    """Grows a search tree of tight arcs from the row `root` until it reaches an unmatched column.
+
+    Returns that column. The `reached_from` fields lead back from it to `root`. Among several unmatched
+    columns in a block, it takes the first from `start_lane` on, wrapping round, which breaks ties.
+    """
     rows, columns, blocks = problem.rows, problem.columns, problem.blocks
     for block in range(width // WIDTH):
         blocks[block].unseen = blocks[block].all
@@ -96,16 +107,16 @@ def _reach_free_column(problem: Assignment, root: int, width: int, spin: int) ->
         row = rows[scanned].queued
         scanned += 1
         for block in range(width // WIDTH):
-            start, sets = block * WIDTH, blocks[block]
+            start, masks = block * WIDTH, blocks[block]
             margins = subtract(load(problem.weights, row * width + start), load(problem.prices, start))
-            tight = lanes_equal(margins, rows[row].profit) & sets.unseen
-            free = tight & sets.free
+            tight = lanes_equal(margins, rows[row].profit) & masks.unseen
+            free = tight & masks.free
             if free:
-                lane = (first_lane((free | free << WIDTH) >> spin) + spin) & (WIDTH - 1)
-                sets.free ^= 1 << lane
+                lane = (first_lane((free | free << WIDTH) >> start_lane) + start_lane) & (WIDTH - 1)
+                masks.free ^= 1 << lane
                 columns[start + lane].reached_from = row
                 return int(start + lane)
-            sets.unseen ^= tight
+            masks.unseen ^= tight
             while tight:
                 column = columns[start + first_lane(tight)]
                 column.reached_from = row
@@ -116,15 +127,15 @@ def _reach_free_column(problem: Assignment, root: int, width: int, spin: int) ->
 
 @helper
 def assign(problem: Assignment, size: int, rng: RngState) -> None:
-    """Solves the problem in the first `size` rows and columns."""
+    """Matches the first `size` rows to the first `size` columns. The answer is in `problem.rows.column`."""
     width = padded(size)
     for block in range(width // WIDTH):
-        sets = problem.blocks[block]
-        sets.all = sets.free = (1 << min(WIDTH, size - block * WIDTH)) - 1
+        masks = problem.blocks[block]
+        masks.all = masks.free = (1 << min(WIDTH, size - block * WIDTH)) - 1
         store(problem.prices, block * WIDTH, filled(problem.prices, 0))
     for root in range(size):
-        spin = below(rng, min(size, WIDTH))
-        column, row = _reach_free_column(problem, root, width, spin), -1
+        start_lane = below(rng, min(size, WIDTH))
+        column, row = _reach_free_column(problem, root, width, start_lane), -1
         while row != root:
             row = problem.columns[column].reached_from
             problem.columns[column].row = row
@@ -133,4 +144,5 @@ def assign(problem: Assignment, size: int, rng: RngState) -> None:
 
 @kernel
 def _solve(problem: Assignment, size: int, rng: RngState) -> None:
+    """The entry point through which Python calls `assign`."""
     assign(problem, size, rng)

@@ -1,4 +1,8 @@
-"""A full board that changes in place, with its score and its cells' faults kept up to date."""
+"""The current board of a local search: it is full, changes in place, and keeps its score up to date.
+
+It also keeps the movable cells sorted by their number of faults, so that a move finds the worst cells at
+once.
+"""
 
 from typing import Any, NamedTuple
 
@@ -18,23 +22,23 @@ _CELL = np.dtype(
     [
         ("tile", "u4"),
         ("sides", "u4"),
-        ("facing", "u4"),  # the colours that the neighbours show it; 0 from outside
-        ("rank", "u2"),  # its place in the ranking
-        ("slot", "u2"),  # its place among the chosen cells, if it is one
-        ("neighbors", "u2", 4),  # the outside is one more cell, the last
-        ("rim", "u1"),
-        ("kind", "u1"),  # cells of a kind can exchange pieces
-        ("loose_sides", "u1"),  # outer sides without a frame: they never match, and are no faults
+        ("facing", "u4"),  # the colours that the neighbours show to this cell; 0 from outside
+        ("rank", "u2"),  # the cell's position in the ranking
+        ("slot", "u2"),  # the cell's position in `Move.chosen`, if it is chosen
+        ("neighbors", "u2", 4),  # an extra cell, the last, stands for the outside
+        ("rim", "u1"),  # a bit for each side that lies on the frame
+        ("kind", "u1"),  # corner, edge and so on: cells of one kind can exchange pieces
+        ("unframed_sides", "u1"),  # outer sides without a frame: they never match, and are no faults
         ("faults", "u1"),
         ("movable", "?"),
-        ("shade", "u1"),  # on a checkerboard
-        ("blocked_in", "i8"),  # the last iteration in which it or a neighbour was chosen
-        ("tabu_until", "i8"),
+        ("shade", "u1"),  # 0 or 1: the cell's colour on a checkerboard
+        ("blocked_in", "i8"),  # the last iteration in which a neighbour was chosen
+        ("tabu_until", "i8"),  # the first iteration in which the cell may be chosen again
     ],
     align=True,
 )
 _TILE = np.dtype([("sides", "u4"), ("rim", "u1")], align=True)
-_TALLY = np.dtype(
+_SUMMARY = np.dtype(
     [
         ("score", "i8"),
         ("iteration", "i8"),
@@ -45,14 +49,16 @@ _TALLY = np.dtype(
 
 
 class LiveBoard(NamedTuple):
-    cells: NDArray[Any]
-    tiles: NDArray[Any]
+    """A full board in the form that the kernels change. `place` is the only way to change a tile."""
+
+    cells: NDArray[Any]  # a _CELL for each cell, and one for the outside
+    tiles: NDArray[Any]  # a _TILE for each piece in each turn
     ranking: NDArray[np.uint16]  # the movable cells, fewest faults first
-    tally: Any
+    summary: Any  # one _SUMMARY
 
 
 def new_live_board(tables: Tables, tiles: Ints, cols: int, rotation: bool) -> LiveBoard:
-    """The kernels' copy of a full board that keeps the frame."""
+    """The kernels' copy of the board `tiles`, which must be full and keep the frame."""
     count = len(tiles)
     all_tiles = np.zeros(4 * count, _TILE)
     all_tiles["sides"], all_tiles["rim"] = _packed(tables.sides), tables.tile_rim
@@ -68,36 +74,39 @@ def new_live_board(tables: Tables, tiles: Ints, cols: int, rotation: bool) -> Li
     cells["tile"], cells["sides"], cells["facing"] = tiles, _packed(sides), _packed(facing)
     cells["neighbors"] = np.where(inside, tables.neighbors, count)
     cells["rim"], cells["kind"] = tables.cell_rim, rim_kinds(tables.cell_rim, rotation)
-    cells["loose_sides"] = (sides != facing).sum(axis=1) - faults
+    cells["unframed_sides"] = (sides != facing).sum(axis=1) - faults
     cells["faults"] = faults
     cells["movable"][movable] = True
     cells["rank"][ranking] = np.arange(len(ranking))
     cells["shade"] = sum(np.divmod(np.arange(count), cols)) % 2
     cells["blocked_in"] = -1
 
-    tally = np.zeros(1, _TALLY)[0]
-    tally["score"] = (inside.sum() - faults.sum()) // 2
-    tally["starts"] = np.searchsorted(faults[ranking], np.arange(MAX_FAULTS + 2))
-    return LiveBoard(with_outside, all_tiles, ranking, tally)
+    summary = np.zeros(1, _SUMMARY)[0]
+    summary["score"] = (inside.sum() - faults.sum()) // 2
+    summary["starts"] = np.searchsorted(faults[ranking], np.arange(MAX_FAULTS + 2))
+    return LiveBoard(with_outside, all_tiles, ranking, summary)
 
 
 def _packed(colors: NDArray[np.uint8]) -> NDArray[np.uint32]:
+    """Packs each row of four colours into one word."""
     return np.ascontiguousarray(colors).view("<u4").ravel()
 
 
 @helper
 def color_at(colors: int, side: int) -> int:
+    """The colour on `side` in the packed word `colors`."""
     return colors >> 8 * side & 255
 
 
 @helper
 def with_color(colors: int, side: int, color: int) -> int:
+    """The packed word `colors`, with `color` on `side`."""
     return colors & ~(255 << 8 * side) | color << 8 * side
 
 
 @helper
 def differences(first: int, second: int) -> int:
-    """On how many sides two packed words differ."""
+    """The number of sides on which two packed words have different colours."""
     unequal = wide(first) ^ wide(second)
     top_bits = ((unequal & 0x7F7F7F7F) + 0x7F7F7F7F | unequal) & 0x80808080
     return int(top_bits * 0x01010101 >> 31 & 7)
@@ -105,18 +114,23 @@ def differences(first: int, second: int) -> int:
 
 @helper
 def best_tile(tiles: NDArray[Any], piece: int, rim: int, facing: int, rng: RngState) -> tuple[int, int]:
-    """A random one of the best legal turns of `piece`, and its differences from `facing`."""
-    lots = wide(next_bits(rng))
+    """The best turn of `piece` in a cell with the rim mask `rim`, whose neighbours show the colours `facing`.
+
+    Returns the tile, and the number of its sides that differ from `facing`. Ties are broken at random.
+    """
+    tie_breakers = wide(next_bits(rng))
     lowest = 1 << 20
+    # A key sorts by, from its high bits down: breaking the frame, differences, a random byte, the turn.
     for turns in range(4):
         tile = tiles[4 * piece + turns]
-        key = differences(tile.sides, facing) << 10 | (lots >> 8 * turns & 255) << 2 | turns
+        key = differences(tile.sides, facing) << 10 | (tie_breakers >> 8 * turns & 255) << 2 | turns
         lowest = min(lowest, int(key | (tile.rim != rim) << 16))
     return 4 * piece + (lowest & 3), lowest >> 10
 
 
 @helper
 def exchange_ranks(live: LiveBoard, first: int, second: int) -> None:
+    """Exchanges the cells at two positions of the ranking."""
     ranking = live.ranking
     ranking[first], ranking[second] = ranking[second], ranking[first]
     live.cells[ranking[first]].rank = first
@@ -125,9 +139,9 @@ def exchange_ranks(live: LiveBoard, first: int, second: int) -> None:
 
 @helper
 def _recount(live: LiveBoard, cell: Any) -> None:
-    """Moves a cell through the ranking, a boundary at a time, to where its faults now put it."""
-    faults = differences(cell.sides, cell.facing) - cell.loose_sides
-    starts = live.tally.starts
+    """Updates a cell's number of faults, and moves the cell to that number's group in the ranking."""
+    faults = differences(cell.sides, cell.facing) - cell.unframed_sides
+    starts = live.summary.starts
     while cell.movable and cell.faults != faults:
         rising = int(cell.faults < faults)
         boundary = cell.faults + rising
@@ -138,9 +152,12 @@ def _recount(live: LiveBoard, cell: Any) -> None:
 
 @helper
 def place(live: LiveBoard, index: int, tile: int) -> None:
-    """Lays a tile that suits the cell's rim. The caller sees to it that each piece ends up used once."""
+    """Lays `tile` in the cell `index`, and updates the score, the neighbours and the ranking.
+
+    The tile must suit the cell's rim. The caller must see to it that each piece ends up used once.
+    """
     cell, sides = live.cells[index], live.tiles[tile].sides
-    live.tally.score += differences(cell.sides, cell.facing) - differences(sides, cell.facing)
+    live.summary.score += differences(cell.sides, cell.facing) - differences(sides, cell.facing)
     cell.tile, cell.sides = tile, sides
     _recount(live, cell)
     for side in range(4):

@@ -1,4 +1,8 @@
-"""The matching move: choose cells that do not touch, and put their pieces back in the best way."""
+"""The compiled matching move: chooses cells that do not touch, and puts their pieces back optimally.
+
+`choose` picks the cells. `rematch` weighs each of their pieces in each of them, and solves that assignment
+problem.
+"""
 
 from typing import NamedTuple
 
@@ -20,16 +24,16 @@ from e2vlns.local.kernels.live_board import (
 from e2vlns.local.kernels.move import Move, add_change
 
 NO_SHADE = -1
-# Larger than any board, so that each is a stride that visits every cell.
+# Primes above any board's number of cells, so that a stride of any of them visits every cell.
 _PRIMES = np.array([n for n in range(4099, 6000, 2) if all(n % d for d in range(3, 78, 2))], np.uint32)
-_BANNED = -12
-# Any weight under all the others keeps the frame: pieces and cells of a kind are equal in number, so a
-# matching that mixes kinds loses to one that does not.
+_BANNED = -12  # the weight of a tabu arc
+# The weight of a piece in a cell of another kind, such as a corner piece on an edge. Any weight below all the
+# others keeps the frame: each kind has as many pieces as cells, so a matching that mixes kinds always loses.
 _MISFIT = _BANNED - 1
 
 
 class Matcher(NamedTuple):
-    """Room for matchings up to some size. A row is a hole and a column the piece from that hole."""
+    """Working memory for matchings. Row i is the i-th chosen cell, and column i is the piece now in it."""
 
     problem: Assignment
     colors: NDArray[np.uint8]  # for each side, a padded row with each piece's colour there; then their mates
@@ -37,6 +41,7 @@ class Matcher(NamedTuple):
 
 
 def new_matcher(size: int) -> Matcher:
+    """Allocates for matchings of up to `size` cells."""
     problem = new_assignment(size)
     width = len(problem.prices)
     return Matcher(problem, np.zeros(8 * width, np.uint8), np.zeros(4 * width, np.uint8))
@@ -46,15 +51,18 @@ def new_matcher(size: int) -> Matcher:
 def _choose_among(
     live: LiveBoard, move: Move, first: int, last: int, size: int, shade: int, rng: RngState
 ) -> None:
-    """Chooses cells with ranks from `first` to before `last` that are not tabu and touch no chosen one."""
-    cells, now, count = live.cells, live.tally.iteration, move.summary.chosen
+    """Adds cells ranked from `first` to `last` - 1 to `move.chosen`, at random, until it holds `size`.
+
+    It skips cells that are tabu, touch a chosen cell or have the checkerboard colour `shade`.
+    """
+    cells, now, count = live.cells, live.summary.iteration, move.summary.chosen
     span = last - first
     if span == 0 or count == size:
         return
     # A random start and stride visit every rank once for far less than a shuffle costs. One exchange a
     # call keeps the order itself changing.
     offset, stride = below(rng, span), _PRIMES[below(rng, len(_PRIMES))] % np.uint32(span)
-    starts, faults = live.tally.starts, cells[live.ranking[first + offset]].faults
+    starts, faults = live.summary.starts, cells[live.ranking[first + offset]].faults
     exchange_ranks(live, first + offset, starts[faults] + below(rng, starts[faults + 1] - starts[faults]))
     for _ in range(span):
         offset += stride - (span if offset + stride >= span else 0)
@@ -73,8 +81,12 @@ def _choose_among(
 
 @helper
 def choose(live: LiveBoard, move: Move, size: int, by_faults: bool, shade: int, rng: RngState) -> None:
-    """Chooses up to `size` cells at random, none of that `shade`; `by_faults` takes the worst first."""
-    starts = live.tally.starts
+    """Fills `move.chosen` with up to `size` random cells that do not touch and are not tabu.
+
+    With `by_faults`, the cells with most faults come first. Cells of the checkerboard colour `shade` are left
+    out; NO_SHADE leaves out none.
+    """
+    starts = live.summary.starts
     for faults in range(MAX_FAULTS if by_faults else 0, -1, -1):
         last = starts[faults + 1] if by_faults else len(live.ranking)
         _choose_among(live, move, starts[faults], last, size, shade, rng)
@@ -82,7 +94,7 @@ def choose(live: LiveBoard, move: Move, size: int, by_faults: bool, shade: int, 
 
 @helper
 def _weigh(live: LiveBoard, move: Move, matcher: Matcher) -> None:
-    """Gives each arc the number of sides that agree in the piece's best turn."""
+    """Sets the weight of each chosen piece in each chosen cell: the sides that match in its best turn."""
     size, weights = move.summary.chosen, matcher.problem.weights
     width = padded(size)
     for column in range(size):
@@ -110,23 +122,27 @@ def _weigh(live: LiveBoard, move: Move, matcher: Matcher) -> None:
 
 @helper
 def _penalize(live: LiveBoard, move: Move, matcher: Matcher) -> None:
+    """Gives the weight _BANNED to each tabu arc between two chosen cells."""
     size = move.summary.chosen
     for index in range(move.summary.bans):
         ban = move.bans[index]
         row, column = live.cells[ban.target].slot, live.cells[ban.source].slot
-        # A slot may date from an earlier move.
+        # A cell's slot may be left over from an earlier move, so check that the cell is chosen now.
         chosen = (move.chosen[row] == ban.target) & (move.chosen[column] == ban.source)
         if chosen & (row < size) & (column < size):
             matcher.problem.weights[row * padded(size) + column] = _BANNED
 
 
 @helper
-def rematch(live: LiveBoard, move: Move, matcher: Matcher, restless: bool, rng: RngState) -> None:
-    """Proposes the best arrangement of the chosen cells. If `restless`, one piece has to leave its cell."""
+def rematch(live: LiveBoard, move: Move, matcher: Matcher, must_move: bool, rng: RngState) -> None:
+    """Writes the best arrangement of the chosen cells' pieces into `move`, and leaves the board as it is.
+
+    With `must_move`, one random piece is banned from staying in its cell, so the move may lose joins.
+    """
     size = move.summary.chosen
     _weigh(live, move, matcher)
     _penalize(live, move, matcher)
-    if restless and size:
+    if must_move and size:
         matcher.problem.weights[below(rng, size) * (padded(size) + 1)] = _BANNED
     assign(matcher.problem, size, rng)
     for row in range(size):

@@ -1,4 +1,7 @@
-"""A proposed change to a live board, and the arcs that it should avoid."""
+"""A move that an operator has proposed and a search has yet to accept, with the tabu arcs to avoid.
+
+An arc is a piece's step from a source cell to a target cell. A ban makes one arc tabu for some iterations.
+"""
 
 from typing import Any, NamedTuple
 
@@ -15,13 +18,16 @@ _BAN = np.dtype([("source", "u4"), ("target", "u4"), ("until", "i8")], align=Tru
 
 
 class Move(NamedTuple):
-    chosen: NDArray[np.uint16]  # the cells it was free to change
+    """One proposed change to a live board. The arrays are reused from move to move."""
+
+    chosen: NDArray[np.uint16]  # the cells that the move was free to change
     changes: NDArray[Any]  # a cell, its new tile, and the cell that the piece comes from
     bans: NDArray[Any]  # whatever piece is on `source` should not go to `target`
     summary: Any  # how much of each array is in use, and the gain in joins
 
 
 def new_move(cells: int, bans: int) -> Move:
+    """Allocates a move for a board of `cells` cells, with room for `bans` tabu arcs."""
     return Move(
         np.zeros(max(cells, 2), np.uint16),
         np.zeros(cells, _CHANGE),
@@ -32,6 +38,7 @@ def new_move(cells: int, bans: int) -> Move:
 
 @helper
 def add_change(move: Move, cell: int, tile: int, source: int) -> None:
+    """Adds to `move` that `cell` gets `tile`, whose piece now lies in the cell `source`."""
     change = move.changes[move.summary.changes]
     change.cell, change.tile, change.source = cell, tile, source
     move.summary.changes += 1
@@ -39,6 +46,7 @@ def add_change(move: Move, cell: int, tile: int, source: int) -> None:
 
 @helper
 def is_banned(move: Move, source: int, target: int) -> bool:
+    """Whether the arc from the cell `source` to the cell `target` is tabu."""
     for index in range(move.summary.bans):
         if move.bans[index].source == source and move.bans[index].target == target:
             return True
@@ -47,5 +55,6 @@ def is_banned(move: Move, source: int, target: int) -> bool:
 
 @helper
 def apply(live: LiveBoard, move: Move) -> None:
+    """Makes the move's changes on the board."""
     for index in range(move.summary.changes):
         place(live, wide(move.changes[index].cell), wide(move.changes[index].tile))

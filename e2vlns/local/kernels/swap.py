@@ -1,4 +1,4 @@
-"""The swap-and-rotate move: two pieces change places, each in its best turn."""
+"""The compiled swap-and-rotate move: two pieces change places, and each takes its best turn."""
 
 from typing import Any, NamedTuple
 
@@ -15,19 +15,19 @@ _PARTNER_TRIES = 8
 
 
 class _Swap(NamedTuple):
-    gain: int
-    first: int  # cells
+    gain: int  # in joins
+    first: int  # the two cells
     second: int
-    first_tile: int  # what they receive
+    first_tile: int  # the tiles that they receive
     second_tile: int
 
 
 @helper
 def _evaluate(live: LiveBoard, first: int, second: int, rng: RngState) -> _Swap:
-    """The best swap of two cells of a kind. A cell paired with itself turns its piece."""
+    """Swaps the pieces of two cells of one kind, on trial. A cell paired with itself turns its piece."""
     one, other, tiles = live.cells[first], live.cells[second], live.tiles
     before = differences(one.sides, one.facing) + differences(other.sides, other.facing)
-    shared = wide(-1)
+    shared = wide(-1)  # the side of the first cell that touches the second, if any
     for side in range(4):
         if one.neighbors[side] == second:
             shared = side
@@ -40,9 +40,9 @@ def _evaluate(live: LiveBoard, first: int, second: int, rng: RngState) -> _Swap:
 
     # Adjacent cells: the turns depend on each other, and their join counts once, with the second cell.
     before -= color_at(one.sides, shared) != color_at(one.facing, shared)
-    best, spin = _Swap(_NO_SWAP, first, second, 0, 0), below(rng, wide(4))
+    best, start_turn = _Swap(_NO_SWAP, first, second, 0, 0), below(rng, wide(4))
     for turns in range(4):
-        first_tile = other.tile & ~3 | turns + spin & 3
+        first_tile = other.tile & ~3 | turns + start_turn & 3
         if tiles[first_tile].rim == one.rim:
             sides = tiles[first_tile].sides
             color = color_at(sides, shared)
@@ -56,6 +56,7 @@ def _evaluate(live: LiveBoard, first: int, second: int, rng: RngState) -> _Swap:
 
 @helper
 def _propose(move: Move, swap: _Swap) -> None:
+    """Writes `swap` into `move`, which stays empty if no swap was found."""
     if swap.gain != _NO_SWAP:
         move.chosen[0], move.chosen[1] = swap.first, swap.second
         add_change(move, swap.first, swap.first_tile, swap.second)
@@ -66,8 +67,11 @@ def _propose(move: Move, swap: _Swap) -> None:
 
 @helper
 def best_swap(live: LiveBoard, move: Move, only: int, rng: RngState) -> None:
-    """Proposes the best swap that is not tabu, even at a loss: of the cell `only`, or of any if it is -1."""
-    cells, ranking, now = live.cells, live.ranking, live.tally.iteration
+    """Proposes the best swap that is not tabu, even if it loses joins. Ties are broken at random.
+
+    One of the two cells is the cell `only`. If `only` is -1, all pairs are tried.
+    """
+    cells, ranking, now = live.cells, live.ranking, live.summary.iteration
     best, ties = _Swap(_NO_SWAP, 0, 0, 0, 0), 0
     for rank in range(len(ranking) if only < 0 else 1):
         first_rank = len(ranking) - 1 - rank
@@ -78,7 +82,7 @@ def best_swap(live: LiveBoard, move: Move, only: int, rng: RngState) -> None:
         for second_rank in range(first_rank, -1, -1):
             second = wide(ranking[second_rank])
             other = cells[second]
-            if one.faults + other.faults < best.gain:  # nor can the cells ranked lower gain enough
+            if one.faults + other.faults < best.gain:  # a swap gains at most the two cells' faults
                 break
             if other.kind != one.kind or other.tabu_until > now:
                 continue
@@ -94,9 +98,12 @@ def best_swap(live: LiveBoard, move: Move, only: int, rng: RngState) -> None:
 
 @helper
 def random_swap(live: LiveBoard, move: Move, rng: RngState) -> None:
-    """Proposes a swap of two random cells. Half the draws are from the cells with faults."""
+    """Proposes a swap of two random cells of one kind. Half of the draws are from the cells with faults.
+
+    The move stays empty if a few draws find no partner of the first cell's kind.
+    """
     ranking, first = live.ranking, wide(-1)
-    first_faulty = min(live.tally.starts[1], len(ranking) - 1)
+    first_faulty = min(live.summary.starts[1], len(ranking) - 1)
     for _ in range(_PARTNER_TRIES):
         lowest = first_faulty if below(rng, wide(2)) else 0
         drawn = wide(ranking[lowest + below(rng, len(ranking) - lowest)])

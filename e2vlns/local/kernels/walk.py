@@ -1,4 +1,8 @@
-"""What the compiled local searches share: a mix of neighbourhoods, the current board and the best one."""
+"""The state that tabu search and annealing share, and the step in which an operator proposes a move.
+
+A walk is the sequence of boards that one local search passes through. An operator is one kind of move with
+its size: see `local.operators`.
+"""
 
 from typing import Any, NamedTuple
 
@@ -13,17 +17,18 @@ from e2vlns.local.kernels.matching import NO_SHADE, Matcher, choose, new_matcher
 from e2vlns.local.kernels.move import Move, apply, new_move
 from e2vlns.local.kernels.swap import best_swap, random_swap
 
+# The first three are matchings, named for how they choose cells. `propose` relies on this order.
 KINDS = ("violated", "random", "checkerboard", "two-stage swap", "full swap", "random swap", "python")
 _VIOLATED, _RANDOM, _CHECKERBOARD, _TWO_STAGE_SWAP, _FULL_SWAP, RANDOM_SWAP, PYTHON = range(len(KINDS))
 
-_MEMBER = np.dtype([("kind", "i8"), ("size", "i8"), ("share_so_far", "f8")], align=True)
+_OPERATOR = np.dtype([("kind", "i8"), ("size", "i8"), ("cumulative_share", "f8")], align=True)
 _STATUS = np.dtype(
     [
-        ("member", "i8"),  # whose move this is
-        ("awaited", "?"),  # the member is Python's, which must fill in the move before the loop goes on
-        ("restless", "?"),  # whether a matching must move a piece, even at a loss
+        ("operator", "i8"),  # the index of the operator that makes the current move
+        ("awaits_python", "?"),  # Python must write the move before the loop goes on
+        ("must_move", "?"),  # whether a matching must move a piece, even at a loss
         ("best_score", "i8"),
-        ("reported_score", "i8"),
+        ("reported_score", "i8"),  # that of the last best board that Python offered to the run
         ("report_every", "i8"),  # a loop returns with a new best only at multiples of this many iterations
     ],
     align=True,
@@ -31,23 +36,29 @@ _STATUS = np.dtype(
 
 
 class Walk(NamedTuple):
+    """Everything that a compiled local search reads and changes."""
+
     live: LiveBoard
     move: Move
     matcher: Matcher
-    members: NDArray[Any]
-    best: NDArray[np.int32]
-    status: Any
+    operators: NDArray[Any]  # of _OPERATOR
+    best: NDArray[np.int32]  # the tiles of the best board
+    status: Any  # one _STATUS
     rng: RngState
 
 
-def new_walk(live: LiveBoard, members: list[tuple[str, int, float]], bans: int, rng: RngState) -> Walk:
-    """`members` are each a kind, a number of cells and a weight; `bans` is the room for tabu arcs."""
-    kinds, sizes, weights = zip(*members, strict=True)
-    table = np.zeros(len(members), _MEMBER)
+def new_walk(live: LiveBoard, operators: list[tuple[str, int, float]], bans: int, rng: RngState) -> Walk:
+    """Starts a walk from the board `live`.
+
+    Each of `operators` is a kind from KINDS, a number of cells and a weight. `bans` is the most tabu arcs to
+    hold.
+    """
+    kinds, sizes, weights = zip(*operators, strict=True)
+    table = np.zeros(len(operators), _OPERATOR)
     table["kind"], table["size"] = [KINDS.index(kind) for kind in kinds], sizes
-    table["share_so_far"] = np.cumsum(weights) / sum(weights)
+    table["cumulative_share"] = np.cumsum(weights) / sum(weights)
     status = np.zeros(1, _STATUS)[0]
-    status["best_score"] = status["reported_score"] = live.tally["score"]
+    status["best_score"] = status["reported_score"] = live.summary["score"]
     status["report_every"] = 1
     best = live.cells["tile"][:-1].astype(np.int32)
     return Walk(live, new_move(len(best), bans), new_matcher(max(sizes)), table, best, status, rng)
@@ -55,30 +66,37 @@ def new_walk(live: LiveBoard, members: list[tuple[str, int, float]], bans: int, 
 
 @helper
 def clear(move: Move) -> None:
+    """Empties `move` for the next proposal. Its bans stay."""
     move.summary.chosen = move.summary.changes = move.summary.gain = 0
 
 
 @helper
 def propose(walk: Walk) -> bool:
-    """Fills in the next move, or returns False to ask Python for it."""
+    """Draws an operator, and has it write its move into `walk.move`.
+
+    Returns False if the operator is a Python function. The kernel must then return, so that Python can write
+    the move. The next call finds that move and returns True.
+    """
     live, move, status, rng = walk.live, walk.move, walk.status, walk.rng
-    if status.awaited:
-        status.awaited = False
+    if status.awaits_python:
+        status.awaits_python = False
         return True
     clear(move)
-    lot, status.member = uniform(rng), 0
-    while status.member < len(walk.members) - 1 and lot >= walk.members[status.member].share_so_far:
-        status.member += 1
-    kind, size = walk.members[status.member].kind, walk.members[status.member].size
+    draw, status.operator = uniform(rng), 0
+    while (
+        status.operator < len(walk.operators) - 1 and draw >= walk.operators[status.operator].cumulative_share
+    ):
+        status.operator += 1
+    kind, size = walk.operators[status.operator].kind, walk.operators[status.operator].size
     if kind == PYTHON:
-        status.awaited = True
+        status.awaits_python = True
         return False
 
     if kind <= _TWO_STAGE_SWAP:
         shade = below(rng, wide(2)) if kind == _CHECKERBOARD else NO_SHADE
         choose(live, move, size, kind != _RANDOM and kind != _CHECKERBOARD, shade, rng)
     if kind <= _CHECKERBOARD:
-        rematch(live, move, walk.matcher, status.restless, rng)
+        rematch(live, move, walk.matcher, status.must_move, rng)
     elif kind == RANDOM_SWAP:
         random_swap(live, move, rng)
     elif kind == _FULL_SWAP or move.summary.chosen:
@@ -88,22 +106,24 @@ def propose(walk: Walk) -> bool:
 
 @helper
 def keep_as_best(walk: Walk) -> None:
-    walk.status.best_score = walk.live.tally.score
+    """Copies the current board to `walk.best`."""
+    walk.status.best_score = walk.live.summary.score
     for cell in range(len(walk.best)):
         walk.best[cell] = walk.live.cells[cell].tile
 
 
 @helper
-def has_news(walk: Walk) -> bool:
+def has_unreported_best(walk: Walk) -> bool:
+    """Whether the loop should return now, so that Python can report a new best board."""
     status = walk.status
     return bool(
-        status.best_score > status.reported_score and walk.live.tally.iteration % status.report_every == 0
+        status.best_score > status.reported_score and walk.live.summary.iteration % status.report_every == 0
     )
 
 
 @kernel
 def step(walk: Walk) -> None:
-    """Makes one move. Only a random swap may lose joins."""
+    """Makes one move, for a neighbourhood that Python calls directly. Only a random swap may lose joins."""
     propose(walk)
-    if walk.move.summary.gain >= 0 or walk.members[walk.status.member].kind == RANDOM_SWAP:
+    if walk.move.summary.gain >= 0 or walk.operators[walk.status.operator].kind == RANDOM_SWAP:
         apply(walk.live, walk.move)
