@@ -1,4 +1,4 @@
-"""The backtracker: exact, or with a budget of faults for high scores."""
+"""The backtracker, which is exact or, with a budget of faults, looks for a high score. See `base`."""
 
 from __future__ import annotations
 
@@ -22,9 +22,8 @@ from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations
 from e2vlns.search.workers import WorkerPool
 
-_LENIENT_SPAN = (0.77, 0.98)  # the shares of the holes between which a plain number of faults is spread
-_LENIENT_ATTEMPT = 1 << 24  # placements before the first restart
-_GLANCE = 1 << 20  # placements, so that a run that ends while the shortlist is drawn up has a board to show
+_LENIENT_SPAN = (0.77, 0.98)  # `breaks=n` spreads its n faults between these shares of the holes
+_LENIENT_RESTART = 1 << 24  # placements; with breaks, attempt n gets n times this many
 
 
 @dataclass(frozen=True)
@@ -62,33 +61,35 @@ class BacktrackingSearch(ExhaustiveSearch):
             breaks = whole_number(self.breaks, "breaks", 0, MAX_SIDE**2)
         vars(self).update(breaks=breaks, gives_full_board=bool(breaks))
 
-    def _exact_tree(self, board: Board, cells: Ints, stock: PieceTypes) -> Tree:
-        return fastest_tree(board, cells, stock)
+    def _exact_tree(self, board: Board, cells: Ints, piece_types: PieceTypes) -> Tree:
+        return fastest_tree(board, cells, piece_types)
 
-    def _tree(self, board: Board, cells: Ints, stock: PieceTypes) -> Tree:
+    def _tree(self, board: Board, cells: Ints, piece_types: PieceTypes) -> Tree:
         if not self.breaks:
-            return self._exact_tree(board, cells, stock)
+            return self._exact_tree(board, cells, piece_types)
         steps = np.arange(len(cells))
         if isinstance(self.breaks, int):
             first_steps = (np.linspace(*_LENIENT_SPAN, self.breaks) * len(cells)).astype(int)
         else:
             first_steps = np.array(self.breaks) - board.placed
-        return LenientTree(board, cells, stock, np.searchsorted(first_steps, steps, "right").astype(np.int32))
+        allowance = np.searchsorted(first_steps, steps, "right").astype(np.int32)
+        return LenientTree(board, cells, piece_types, allowance)
 
-    def _try_first(self, board: Board, cells: Ints, expected: Estimate, run: Run, crew: WorkerPool) -> None:
+    def _try_shortcut(
+        self, board: Board, cells: Ints, expected: Estimate, run: Run, pool: WorkerPool
+    ) -> None:
+        """Searches below the most promising partial boards, if the estimate says that this should pay."""
         if self.breaks:
             return
-        plan = planned_shortlist(
-            expected, turned_copies(board, PieceTypes(board)), worker_count(self.workers)
-        )
+        plan = planned_shortlist(expected, turned_copies(board), worker_count(self.workers))
         if plan:
             tree = self._exact_tree(board, cells, PieceTypes(board, run.rng))
-            glance = run.subrun(board, MaxIterations(_GLANCE))
-            search_tree(tree, [Branch()], glance, crew)
-            for branches in shortlists(tree, plan, run, crew):
-                search_tree(tree, branches, run, crew)
+            preview = run.subrun(board, MaxIterations(plan.preview))
+            search_tree(tree, [Branch()], preview, pool)
+            for branches in shortlists(tree, plan, run, pool):
+                search_tree(tree, branches, run, pool)
 
-    def _attempts(self, expected: Estimate) -> Iterator[int | None]:
+    def _restart_limits(self, expected: Estimate) -> Iterator[int | None]:
         if not self.breaks:
-            return super()._attempts(expected)
-        return (_LENIENT_ATTEMPT * attempt for attempt in itertools.count(1))
+            return super()._restart_limits(expected)
+        return (_LENIENT_RESTART * attempt for attempt in itertools.count(1))

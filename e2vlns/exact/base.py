@@ -1,4 +1,4 @@
-"""What the exhaustive searches share: finding, listing and counting perfect boards."""
+"""What `BacktrackingSearch` and `CheckerboardSearch` share: finding, listing and counting perfect boards."""
 
 from __future__ import annotations
 
@@ -22,19 +22,20 @@ from e2vlns.exact.tasks import Branch, Exploration
 from e2vlns.exact.trees import Tree
 from e2vlns.search.base import Search
 from e2vlns.search.executors import ExecutorLike, PoolError, as_pool
+from e2vlns.search.listing import stop_and_seed_in_any_order
 from e2vlns.search.result import Count, Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations, StopLike
 from e2vlns.search.workers import WorkerPool, open_pool
 
-_SHORTEST_ATTEMPT = 1 << 18  # placements; a restart costs at least as much
-_ATTEMPT_GROWTH = 1.25
+_SHORTEST_RESTART = 1 << 18  # placements, which take about as long as setting up a restart
+_RESTART_GROWTH = 1.25
 _SOLUTIONS_PER_TASK = 64
 
 
 @dataclass(frozen=True)
 class ExhaustiveSearch(Search):
-    """A search of a whole tree. An iteration is a placement."""
+    """A search of a whole tree, which a subclass supplies. An iteration is a placement."""
 
     order: Order | None = None
     _: KW_ONLY
@@ -70,13 +71,13 @@ class ExhaustiveSearch(Search):
         return self.count_within(start, Run(self.name, start, stop, 0, has_own_goal=True, pool=pool))
 
     def count_within(self, start: Board, run: Run) -> Count:
-        """Counts in a run that the caller has made, and takes up the count in its checkpoint."""
+        """Like `count`, in the caller's `run`. It resumes any count that the run's checkpoint holds."""
         progress, status = CountProgress(int(start.is_perfect)), None
         try:
             trees, copies = self._solvable_trees(start, None)
             progress.attach(trees, copies, run)
-            with open_pool(self.workers, run.pool) as crew:
-                if progress.explore(run, crew):
+            with open_pool(self.workers, run.pool) as pool:
+                if progress.explore(run, pool):
                     status = Status.OPTIMAL if progress.found else Status.INFEASIBLE
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
@@ -85,10 +86,11 @@ class ExhaustiveSearch(Search):
         result = run.result()
         return Count(progress.found, status or result.status, result.iterations, result.runtime, result.board)
 
+    @stop_and_seed_in_any_order
     def solutions(
-        self, board: Board | Puzzle, seed: Seed = None, *, stop: StopLike | None = None
+        self, board: Board | Puzzle, seed: Seed = None, stop: StopLike | None = None
     ) -> Iterator[Board]:
-        """Lists every perfect completion of a board once.
+        """Lists every perfect completion of a board once. `stop` and `seed` may come in either order.
 
         Args:
             board: the start. A Puzzle stands for its empty board.
@@ -108,11 +110,12 @@ class ExhaustiveSearch(Search):
         return self._solutions(*self._solvable_trees(start, run.rng), run)
 
     def _solutions(self, trees: list[Tree], copies: int, run: Run) -> Iterator[Board]:
-        with open_pool(self.workers) as crew:
+        """Yields each solution of `trees` in every way that identical pieces and turned copies allow."""
+        with open_pool(self.workers) as pool:
             for tree in trees:
-                outcomes = Exploration(tree, run, crew, keep=_SOLUTIONS_PER_TASK)
+                outcomes = Exploration(tree, run, pool, keep=_SOLUTIONS_PER_TASK)
                 kept = (options for outcome in outcomes for options in outcome.kept)
-                for tiles in (tiles for options in kept for tiles in tree.stock.lookalikes(options)):
+                for tiles in (tiles for options in kept for tiles in tree.piece_types.lookalikes(options)):
                     for solution in all_turns(tree.board_with(tiles), copies):
                         run.offer(solution)
                         yield solution
@@ -124,55 +127,58 @@ class ExhaustiveSearch(Search):
         if board.is_full:
             return Status.INFEASIBLE  # `Run.result` turns this into OPTIMAL for a perfect board
         cells, expected = planned_order(board, self.order, self.gives_full_board)
-        with open_pool(self.workers, run.pool) as crew:
-            self._try_first(board, cells, expected, run, crew)
-            for limit in self._attempts(expected):
+        with open_pool(self.workers, run.pool) as pool:
+            self._try_shortcut(board, cells, expected, run, pool)
+            for limit in self._restart_limits(expected):
                 attempt = run.subrun(board, None if limit is None else MaxIterations(limit))
                 trees = (self._tree(*start) for start in starts(board, cells, attempt.rng))
-                if all(search_tree(tree, [Branch()], attempt, crew) for tree in trees):
+                if all(search_tree(tree, [Branch()], attempt, pool) for tree in trees):
                     return Status.INFEASIBLE
                 if run.stopped():
                     return None
         return Status.INFEASIBLE
 
-    def _try_first(self, board: Board, cells: Ints, expected: Estimate, run: Run, crew: WorkerPool) -> None:
-        """A search that proves nothing, ahead of the attempts."""
+    def _try_shortcut(
+        self, board: Board, cells: Ints, expected: Estimate, run: Run, pool: WorkerPool
+    ) -> None:
+        """Lets a subclass try a quick search for a solution, which proves nothing, before the full one."""
 
-    def _attempts(self, expected: Estimate) -> Iterator[int | None]:
-        """The placements for each fresh start. The last has no limit, unless a proof needs no search.
+    def _restart_limits(self, expected: Estimate) -> Iterator[int | None]:
+        """Yields the placements that each attempt may make. The last is None, for no limit.
 
-        Where solutions are many, a bad first choice can cost far more than the rest of the search. Restarts
-        end while they are still cheap beside the whole tree.
+        Each attempt tries the pieces in a new order, because where solutions are many, a bad first choice can
+        cost far more than the rest of the search. Restarts end while they are still cheap beside the whole
+        tree. If the estimate proves that there is no solution, there is just one short attempt.
         """
         if expected.log10_solutions == -math.inf:
-            yield _SHORTEST_ATTEMPT  # only to have a board to show
+            yield _SHORTEST_RESTART  # only to have a board to show
             return
-        limit = max(2 * expected.placements_to_first, _SHORTEST_ATTEMPT)
+        limit = max(2 * expected.placements_to_first, _SHORTEST_RESTART)
         while limit < min(expected.placements / 100, 2**62):
             yield int(limit)
-            limit *= _ATTEMPT_GROWTH
+            limit *= _RESTART_GROWTH
         yield None
 
     def _solvable_trees(self, board: Board, rng: np.random.Generator | None) -> tuple[list[Tree], int]:
-        """The trees that hold the solutions, and how many turned copies each of those stands for."""
+        """The trees that hold the board's solutions, and how many turned copies each solution stands for."""
         cells, expected = planned_order(board, self.order)
         if board.is_full or expected.log10_solutions == -math.inf:
             return [], 1
         trees = [self._exact_tree(*start) for start in starts(board, cells, rng)]
-        return trees, turned_copies(board, PieceTypes(board))
+        return trees, turned_copies(board)
 
     @abstractmethod
-    def _exact_tree(self, board: Board, cells: Ints, stock: PieceTypes) -> Tree:
+    def _exact_tree(self, board: Board, cells: Ints, piece_types: PieceTypes) -> Tree:
         """The tree of the fault-free ways to fill the cells."""
 
-    def _tree(self, board: Board, cells: Ints, stock: PieceTypes) -> Tree:
-        """The tree for `run`, which must hold the exact one."""
-        return self._exact_tree(board, cells, stock)
+    def _tree(self, board: Board, cells: Ints, piece_types: PieceTypes) -> Tree:
+        """The tree that `run` searches. It may allow more than the exact tree, but must contain it."""
+        return self._exact_tree(board, cells, piece_types)
 
 
-def search_tree(tree: Tree, branches: list[Branch], run: Run, crew: WorkerPool) -> bool:
-    """Offers the best boards of those branches. Tells whether they were searched to the end."""
-    exploration = Exploration(tree, run, crew, keep=1, branches=branches)
+def search_tree(tree: Tree, branches: list[Branch], run: Run, pool: WorkerPool) -> bool:
+    """Searches `branches`, and offers their best boards to `run`. Returns whether it finished them."""
+    exploration = Exploration(tree, run, pool, keep=1, branches=branches)
     for outcome in exploration:
         if len(outcome.best):
             run.offer(tree.board_after(outcome.best))

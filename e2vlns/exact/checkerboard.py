@@ -1,4 +1,7 @@
-"""The paper's first exact hybrid: enumerate the black cells, and fill the white ones by matching."""
+"""Schaus and Deville's first exact hybrid: enumerates the black cells, and fills the white by matching.
+
+The search itself is in `kernels.checkerboard`.
+"""
 
 from __future__ import annotations
 
@@ -34,17 +37,19 @@ class CheckerboardSearch(ExhaustiveSearch):
 
     name = "checkerboard"
 
-    def _exact_tree(self, board: Board, cells: Ints, stock: PieceTypes) -> Tree:
-        return _CheckerboardTree(board, cells, stock)
+    def _exact_tree(self, board: Board, cells: Ints, piece_types: PieceTypes) -> Tree:
+        return _CheckerboardTree(board, cells, piece_types)
 
 
 class _CheckerboardTree(Tree):
+    """A tree that takes the black cells first, in the order of `cells`, and then the white ones."""
+
     pace = 1 << 17
 
-    def __init__(self, board: Board, cells: Ints, stock: PieceTypes) -> None:
+    def __init__(self, board: Board, cells: Ints, piece_types: PieceTypes) -> None:
         is_odd = np.add(*np.divmod(cells, board.puzzle.shape[1])) % 2 == 1
         is_white = is_odd if 2 * is_odd.sum() >= len(cells) else ~is_odd
-        super().__init__(board, cells[np.argsort(is_white, kind="stable")], stock)
+        super().__init__(board, cells[np.argsort(is_white, kind="stable")], piece_types)
         self._black_cells = int(np.count_nonzero(~is_white))
 
     def explore(self, branches: Branches, findings: Findings) -> None:

@@ -1,4 +1,4 @@
-"""How far a count has come, in a form that a checkpoint can keep."""
+"""The progress of `ExhaustiveSearch.count`, in a form that a checkpoint can save and resume."""
 
 from __future__ import annotations
 
@@ -15,7 +15,11 @@ from e2vlns.search.workers import WorkerPool
 
 
 class CountProgress:
-    """For each tree of a count, its solutions so far and the branches that are left."""
+    """For each tree of a count, the solutions found so far and the branches still to search.
+
+    Args:
+        given: solutions that need no search: 1 if the starting board is perfect, and otherwise 0.
+    """
 
     def __init__(self, given: int) -> None:
         self._given, self._copies = given, 1
@@ -24,13 +28,20 @@ class CountProgress:
 
     @property
     def found(self) -> int:
+        """The solutions so far, with all their turned copies and exchanges of identical pieces."""
         parts = zip(self._trees, self._parts, strict=False)
-        return self._given + sum(self._copies * tree.stock.multiplicity * count for tree, (count, _) in parts)
+        return self._given + sum(
+            self._copies * tree.piece_types.multiplicity * count for tree, (count, _) in parts
+        )
 
     def attach(self, trees: list[Tree], copies: int, run: Run) -> None:
-        """Takes up the run's saved count of these very trees, if it has one."""
+        """Sets the trees to count, and has `run` save the progress in its checkpoint.
+
+        If the checkpoint holds a count of the same trees, that count is resumed. Each solution in a tree
+        stands for `copies` turned copies.
+        """
         digest = hashlib.sha256()
-        for tree in trees:
+        for tree in trees:  # saved checkpoints hold this key, so the trees' class names must not change
             digest.update(
                 repr((type(tree).__name__, tree.board.placement.tolist(), tree.cells.tolist())).encode()
             )
@@ -40,11 +51,11 @@ class CountProgress:
         self._trees, self._copies = trees, copies
         run.remember(key, self._document)
 
-    def explore(self, run: Run, crew: WorkerPool) -> bool:
-        """Counts until the run stops. Tells whether the count is complete."""
+    def explore(self, run: Run, pool: WorkerPool) -> bool:
+        """Counts until the run stops, and returns whether the count is complete."""
         for index, tree in enumerate(self._trees):
             count, branches = self._parts[index]
-            exploration = Exploration(tree, run, crew, branches=branches)
+            exploration = Exploration(tree, run, pool, branches=branches)
             for outcome in exploration:
                 count += outcome.solutions
                 self._parts[index] = count, exploration.unfinished  # in one step, so that a save sees both
@@ -55,6 +66,7 @@ class CountProgress:
         return True
 
     def _document(self) -> list[dict[str, Any]]:
+        """The progress as JSON data, which `_checked_parts` reads back."""
         return [
             {"solutions": count, "branches": [[branch.floor, *branch.path.tolist()] for branch in branches]}
             for count, branches in self._parts
@@ -62,17 +74,16 @@ class CountProgress:
 
 
 def _checked_parts(saved: Any, trees: list[Tree]) -> list[tuple[int, list[Branch]]]:
+    """Reads each tree's count and branches from a checkpoint. Raises PuzzleError if they are damaged."""
     try:
         parts = []
         for tree, part in zip(trees, saved, strict=True):
             branches = [Branch(np.array(path, np.int32), int(floor)) for floor, *path in part["branches"]]
             for path, floor in branches:
-                options, designs = (
-                    len(tree.stock.sides),
-                    np.bincount(path[:-1] // 4, minlength=len(tree.stock.twins)),
-                )
+                options, twins = len(tree.piece_types.sides), tree.piece_types.twins
+                used = np.bincount(path[:-1] // 4, minlength=len(twins))
                 fits = 0 <= floor < len(path) <= len(tree.cells) and 0 <= path[-1] <= options
-                if not fits or (designs > tree.stock.twins).any():
+                if not fits or (used > twins).any():
                     raise ValueError("a branch is not in the tree")
             parts.append((int(part["solutions"]), branches))
     except (KeyError, OverflowError, TypeError, ValueError) as error:

@@ -1,4 +1,7 @@
-"""How many solutions a puzzle should have, what a backtracker should pay for them, and its best order."""
+"""Estimates a puzzle's solutions and the work to find them, and picks the backtracker's fill order.
+
+`estimate_model` gives the expected size of each level of the tree. This module turns those into totals.
+"""
 
 from __future__ import annotations
 
@@ -11,13 +14,13 @@ import numpy as np
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, cells_at, read_only
 from e2vlns.core.orders import Order, checked_order, named_order
-from e2vlns.core.piece_types import PieceTypes
 from e2vlns.core.puzzle import Puzzle, starting_board
 from e2vlns.exact.estimate_model import Floats, TreeModel
 from e2vlns.exact.symmetry import turned_copies
 
 _CROSSWISE_LINES = 5
-# Per scan: a search with concessions scores higher with a crosswise end, which the model cannot know.
+# Added to the cost of each of `_scans`. A search with concessions scores higher with a crosswise end, which
+# the model cannot know.
 _LOG_HANDICAPS_IF_LENIENT = (10, 10, 10, 0, 0)
 
 
@@ -59,22 +62,25 @@ def estimate(board: Board | Puzzle, *, order: Order | None = None) -> Estimate:
 
 
 def planned_order(board: Board, order: Order | None, lenient: bool = False) -> tuple[Ints, Estimate]:
-    """The holes in the given order, or in the most promising one, with its estimate."""
+    """Returns the board's holes in fill order, and the estimate for that order.
+
+    If `order` is None, it takes the scan with the least expected work. `lenient` is for a search with
+    concessions.
+    """
     orders = _promising_orders(board) if order is None else checked_order(order, board)[None]
     if board.is_full:
         perfect = board.is_perfect
         return orders[0], Estimate(float(perfect), 0.0, 0.0, 0.0 if perfect else -math.inf, (), ())
-    stock = PieceTypes(board)
-    model = TreeModel(board, stock)
+    model = TreeModel(board)
     levels = model.log_levels(orders)
     log_solutions = levels[0, -1] + model.log_lookalikes[-1]
     if board.placed > 1 and board.faults:
         log_solutions = -math.inf
-    levels -= math.log(turned_copies(board, stock))
+    levels -= math.log(turned_copies(board))
     # Of the boards at one depth, one in this many has to be tried before one gets past every later depth.
     survivors = np.logaddexp(0, np.minimum.accumulate(levels[:, ::-1], axis=1)[:, ::-1])
     whole, to_first = _log_total(levels), _log_total(levels - survivors)
-    handicaps = np.resize(_LOG_HANDICAPS_IF_LENIENT, len(orders)) * lenient
+    handicaps = np.resize(_LOG_HANDICAPS_IF_LENIENT, len(orders)) if lenient else 0
     best = int(np.argmin((whole + to_first + handicaps).round(6)))
     with np.errstate(over="ignore"):
         solutions, placements, placements_to_first = np.exp(
@@ -93,12 +99,14 @@ def planned_order(board: Board, order: Order | None, lenient: bool = False) -> t
 
 
 def _log_total(logs: Floats) -> Floats:
+    """The logarithm of each row's sum, for rows of logarithms."""
     peak = logs.max(axis=1, initial=0)
     total: Floats = peak + np.log(np.exp(logs - peak[:, None]).sum(axis=1) + 1e-300)
     return total
 
 
 def _promising_orders(board: Board) -> Ints:
+    """The scans to choose among, a row of holes each. An empty board needs them from one corner only."""
     orders = _scans(board.puzzle.shape, 4 if board.placed else 1)
     holes: Ints = orders[board.placement.ravel()[orders] == EMPTY]
     return holes.reshape(len(orders), -1)
@@ -106,9 +114,10 @@ def _promising_orders(board: Board) -> Ints:
 
 @lru_cache(maxsize=8)
 def _scans(shape: Shape, corners: int) -> Ints:
-    """From that many corners: by rows, by columns, by shells, and the first two with a crosswise end.
+    """Five orders of all the cells from each of `corners` corners, a row each.
 
-    No cell of these touches more than two earlier ones, which suits the faster kernel.
+    They go by rows, by columns, by shells, and by rows or columns with the last few lines filled crosswise.
+    No cell in them touches more than two earlier ones, which suits the block kernel.
     """
     row, col = np.indices(shape).reshape(2, -1)
     orders = [named_order(name, shape) for name in ("rows", "columns", "shells")]

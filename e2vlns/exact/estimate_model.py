@@ -1,8 +1,11 @@
 """Brendan Owen's "complex theory": how many fault-free partial boards to expect at each depth.
 
 That number is the ways to lay pieces on the cells, times the chance that all joins among them match. The
-chance is taken as if the ends of the joins were drawn at random, without replacement, from the sides that
-could lie there. Everything here is a natural logarithm.
+chance is taken as if the two ends of each join were drawn at random, without replacement, from the sides that
+could lie there. `estimate` uses the results, which are all natural logarithms.
+
+A side's role says where it can lie: next to the frame or not and, if pieces may not turn, in which direction.
+The joins between the same two roles are a family, and each family draws from its own sides.
 """
 
 import math
@@ -23,16 +26,21 @@ _SADDLE_POINTS = 32
 
 
 class TreeModel:
-    """The expected size of each level of the search tree below a board."""
+    """The expected size of each level of the search tree below a board.
 
-    def __init__(self, board: Board, stock: PieceTypes) -> None:
+    Attributes:
+        log_lookalikes: see `_log_lookalikes`.
+    """
+
+    def __init__(self, board: Board) -> None:
         puzzle, tiles = board.puzzle, board.placement.ravel()
         tables, is_hole = puzzle.tables, tiles == EMPTY
         self._neighbors = tables.neighbors
         self._kinds = rim_kinds(tables.cell_rim, puzzle.rotation)
-        self._stocks = np.bincount(self._kinds[is_hole])
+        self._holes_of_kind = np.bincount(self._kinds[is_hole])
+        # A piece fits in four turns with no border side or four, in two with opposite ones, else in one.
         fitting_turns = np.select([self._kinds % 15 == 0, self._kinds == 5], [4, 2], 1)
-        self._log_turns = np.log(fitting_turns) * puzzle.rotation
+        self._log_turns = np.log(fitting_turns) if puzzle.rotation else np.zeros(len(tiles))
 
         roles = _roles(tables.cell_rim, puzzle.rotation)
         self._families = np.minimum(roles, _opposite(roles, puzzle.rotation))
@@ -51,10 +59,10 @@ class TreeModel:
             opposite = _opposite(family, puzzle.rotation)
             others = None if opposite == family else ends[opposite]
             self._log_chances[family] = _log_chances(ends[family], others, tables.mates[1:] - 1)
-        self.log_lookalikes = _log_lookalikes(stock)
+        self.log_lookalikes = _log_lookalikes(PieceTypes(board))
 
     def log_levels(self, orders: Ints) -> Floats:
-        """For each order of the holes (a row), the partial boards that look different at each depth."""
+        """orders×depths: the expected number of distinct-looking boards. Each order is a row of holes."""
         count, depth = orders.shape
         steps = np.arange(depth, dtype=np.int16)
         position = np.full((count, len(self._kinds) + 1), -1, dtype=np.int16)
@@ -67,8 +75,8 @@ class TreeModel:
         ]
         levels: Floats = self._log_turns[orders].cumsum(axis=1) - self.log_lookalikes[1:]
         kinds = self._kinds[orders]
-        for kind in np.flatnonzero(self._stocks):
-            levels += _log_falling(self._stocks[kind], (kinds == kind).cumsum(axis=1))
+        for kind in np.flatnonzero(self._holes_of_kind):
+            levels += _log_falling(self._holes_of_kind[kind], (kinds == kind).cumsum(axis=1))
         for family, log_chances in self._log_chances.items():
             closed = np.sum([side == family for side in closing], axis=0).cumsum(axis=1)
             levels += log_chances.take(closed, mode="clip")
@@ -76,37 +84,43 @@ class TreeModel:
 
 
 def _roles(rims: NDArray[np.uint8], rotation: bool) -> Ints:
-    """Per side: 1 if the side before it is border, 2 if the one after is, and its direction if fixed."""
+    """The role of each side, for cells or tiles with the rim masks `rims`.
+
+    It is the sum of 1 if the side before it is border, 2 if the side after it is, and 4 times its direction
+    if pieces may not turn.
+    """
     side, masks = np.arange(4), rims.astype(np.int32)[:, None]
-    roles: Ints = (
-        (masks >> (side - 1) % 4 & 1) + 2 * (masks >> (side + 1) % 4 & 1) + 4 * side * (not rotation)
-    )
-    return roles
+    roles: Ints = (masks >> (side - 1) % 4 & 1) + 2 * (masks >> (side + 1) % 4 & 1)
+    return roles if rotation else roles + 4 * side
 
 
 def _opposite(roles: Ints, rotation: bool) -> Ints:
     """The role of the side across the join."""
-    return (roles & 12 ^ 8 * (not rotation)) | (roles & 1) << 1 | (roles & 2) >> 1
+    direction = roles & 12 if rotation else roles & 12 ^ 8
+    return direction | (roles & 1) << 1 | (roles & 2) >> 1
 
 
 def _log_chances(ends: Ints, others: Ints | None, mates: NDArray[np.uint8]) -> Floats:
-    """The chance that 0, 1, 2... joins all match, up to the first number that cannot.
+    """The chance that 0, 1, 2... joins of one family all match, up to the first number that cannot.
 
-    `ends` and `others` count the sides of each colour for the joins' two ends; None means one pool for both.
-    `mates` has the colour that each colour matches.
-    The ways to match m joins are m! times a coefficient of a product with a polynomial for each colour.
-    That is exact where the sides are used up, and comes from the saddle-point method in between.
+    The ways to match m joins are m! times a coefficient of a product that has one polynomial for each colour.
+    That is computed exactly where the sides are used up, and by the saddle-point method in between.
+
+    Args:
+        ends: for each colour, the sides that could lie at one end of a join.
+        others: the same for the other end; None if both ends draw from `ends`.
+        mates: for each colour, the colour that it matches.
     """
     pools = np.stack([ends, (ends if others is None else others)[mates]], axis=1)
     # In one pool a colour gives both ends of a join, or it and its mate give one each, either way round.
     gives_both = (mates == np.arange(len(mates))) & (others is None)
     repeats_mate = (mates < np.arange(len(mates))) & (others is None)
-    most = pools.min(axis=1) * ~repeats_mate // (1 + gives_both)
+    most = np.where(repeats_mate, 0, pools.min(axis=1)) // (1 + gives_both)
     total, (first_total, second_total) = int(most.sum()), pools.sum(axis=0).tolist()
 
     def log_draws(joins: float) -> float:
         """Ways to draw the ends of that many joins, with the order of the joins ignored."""
-        second = second_total - joins * (others is None)
+        second = second_total - joins if others is None else second_total
         ways = math.lgamma(first_total + 1) - math.lgamma(first_total - joins + 1)
         return ways + math.lgamma(second + 1) - math.lgamma(second - joins + 1) - math.lgamma(joins + 1)
 
@@ -118,8 +132,9 @@ def _log_chances(ends: Ints, others: Ints | None, mates: NDArray[np.uint8]) -> F
         zip(*pools[most > 0].T, most[most > 0], gives_both[most > 0], strict=True)
     ).items():
         joins = np.arange(limit + 1)
-        terms = _log_falling(first, joins) + _log_falling(second - joins * both, joins)
-        terms += joins * math.log(2) * (others is None and not both) - _log_factorials()[joins]
+        terms = _log_falling(first, joins) + _log_falling(second - joins if both else second, joins)
+        log_ways_round = math.log(2) if others is None and not both else 0.0
+        terms += joins * log_ways_round - _log_factorials()[joins]
         log_all += colors * terms[-1]
         tilted = terms + tilt[:, None] * joins
         peak = tilted.max(axis=1)
@@ -136,19 +151,22 @@ def _log_chances(ends: Ints, others: Ints | None, mates: NDArray[np.uint8]) -> F
     return np.append(np.interp(np.arange(total + 1), points, chances), -np.inf)
 
 
-def _log_lookalikes(stock: PieceTypes) -> Floats:
-    """For 0, 1, 2... pieces placed, about how many placements look alike; exact for all of them."""
-    share = np.linspace(0, 1, stock.twins.sum() + 1)
+def _log_lookalikes(piece_types: PieceTypes) -> Floats:
+    """For 0, 1, 2... pieces placed, about how many arrangements look the same as a given one.
+
+    Identical and symmetric pieces make them. The figure is exact once all pieces are placed.
+    """
+    share = np.linspace(0, 1, piece_types.twins.sum() + 1)
     table = _log_factorials()
-    total: Floats = share * (stock.twins * np.log(stock.repeats)).sum()
-    for twins, designs in Counter(stock.twins[stock.twins > 1].tolist()).items():
+    total: Floats = share * (piece_types.twins * np.log(piece_types.repeats)).sum()
+    for twins, designs in Counter(piece_types.twins[piece_types.twins > 1].tolist()).items():
         left = np.interp(twins * (1 - share), np.arange(twins + 1), table[: twins + 1])
         total += designs * (table[twins] - left)
     return total
 
 
 def _log_falling(count: Ints, taken: Ints) -> Floats:
-    """The ways to take that many of `count` things in order."""
+    """The ways to take `taken` of `count` things in order."""
     table = _log_factorials()
     ways: Floats = table[count] - table[count - taken]
     return ways

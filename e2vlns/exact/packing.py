@@ -1,4 +1,4 @@
-"""As many pieces as possible without a fault: a backtracker that may leave a cell empty and go on."""
+"""Places as many pieces as possible without a fault, with a backtracker that may leave a cell empty."""
 
 from __future__ import annotations
 
@@ -70,7 +70,12 @@ class PackingSearch(Search):
 
 
 def _pack(board: Board, cells: Ints, patience: int, retreat: int, run: Run) -> tuple[Board, bool]:
-    """One round. Also tells whether it searched every tree to the end, so that patience cannot help."""
+    """One round, which allows one gap after another until more gaps cannot give more pieces.
+
+    Each gap is allowed from `retreat` cells before the furthest point reached, and gets `patience`
+    placements. Returns the fullest board, and whether every tree was searched to its end, in which case more
+    patience cannot help.
+    """
     tree = LenientTree(board, cells, PieceTypes(board, run.rng), gaps=True)
     best, record, step, exhausted = np.zeros(0, dtype=np.int32), NO_RECORD, 0, True
     while len(cells) - tree.allowance[-1] > record and not run.stopped():
@@ -87,7 +92,7 @@ def _pack(board: Board, cells: Ints, patience: int, retreat: int, run: Run) -> t
 
 
 def _top_up(board: Board, cells: Ints, run: Run) -> Board:
-    """The board after one pass that fills each hole it can."""
+    """The board after one greedy pass, in the order of `cells`, that fills each hole that it can."""
     holes = cells[board.placement.ravel()[cells] == EMPTY]
     if len(holes):
         tree = LenientTree(board, holes, PieceTypes(board, run.rng), len(holes), gaps=True)
@@ -98,12 +103,13 @@ def _top_up(board: Board, cells: Ints, run: Run) -> Board:
 
 
 def _offer(board: Board, run: Run) -> None:
+    """Makes `board` the run's best if it has more pieces than the best, or as many and a higher score."""
     if (board.placed, board.score) > (run.best.placed, run.best.score):
         run.offer(board, force=True)
 
 
 def _without_faults(board: Board) -> Board:
-    """Lifts a piece from each fault, if one is not fixed: the one that takes part in more faults."""
+    """Lifts one of the two pieces of each fault: one that is not fixed, and then the one in more faults."""
     faults, fixed = board.faults, board.puzzle.fixed
     blame = Counter(cell for fault in faults for cell in fault)
     lifted: set[Cell] = set()

@@ -1,7 +1,8 @@
-"""A quick try for a first solution, below only the most promising partial boards of one depth.
+"""The backtracker's shortcut to a first solution: it searches only below the most promising partial boards.
 
-By the measure of `kernels.prospects`, the best few boards in a hundred have about twice the usual solutions
-per placement. Turned copies stay in the tree, since each is another chance for a solution to rank well.
+It lists the boards of one depth, ranks them with `kernels.prospects`, and keeps the best few in a hundred.
+Those have about twice the usual solutions per placement. Turned copies stay in the tree, since each is
+another chance for a solution to rank well.
 """
 
 from __future__ import annotations
@@ -25,8 +26,8 @@ if TYPE_CHECKING:
     from e2vlns.exact.kernels.branches import TreeArrays
 
 _LEAST_EFFORT, _MOST_EFFORT = 1e8, 1e15  # placements to a first solution: worth the set-up, and within reach
-_LEAST_SHARE, _MOST_SHARE = 0.03, 0.1  # how much of a depth is kept
-_SOLUTIONS_IN_SHARE = 2  # if the boards were kept at random
+_LEAST_SHARE, _MOST_SHARE = 0.03, 0.1  # of the ranked boards, to keep
+_SOLUTIONS_IN_SHARE = 2  # the share is sized to hold this many, were its boards picked at random
 _SMALLEST_SUBTREE = 1e4  # placements, for each worker: ranking is not shared among them
 _BOARDS_PER_SOLUTION = 100  # with fewer, a subtree is so large that restarts do better
 _BOARDS_PER_ROOT = 200
@@ -36,13 +37,20 @@ _BOARDS_PER_TASK = 1 << 14
 
 
 class ShortlistPlan(NamedTuple):
+    """At which depths to list and to rank the boards, and what share of the ranked ones to keep."""
+
     root_depth: int  # all boards of this depth are listed and shuffled, so that each round is a fair sample
     depth: int  # where boards are ranked
     share: float
+    preview: int = 1 << 20  # placements of plain search first, so that an early stop has a board to show
 
 
 def planned_shortlist(expected: Estimate, copies: int, workers: int) -> ShortlistPlan | None:
-    """None unless solutions are costly, yet so many that one is likely in a small share of the tree."""
+    """Plans a shortlist for a tree with the estimate `expected`, or returns None if it would not pay.
+
+    It pays if solutions are costly, yet so many that one is likely in a small share of the tree. `copies`
+    comes from `turned_copies`, and `workers` is the number of threads.
+    """
     if not _LEAST_EFFORT <= expected.placements_to_first <= _MOST_EFFORT:
         return None
     levels = np.minimum(expected.levels, 1e300) * copies
@@ -55,24 +63,23 @@ def planned_shortlist(expected: Estimate, copies: int, workers: int) -> Shortlis
     if not depth or rising[depth - 1] < _BOARDS_PER_SOLUTION * solutions:
         return None
     root_depth = _deepest_within(rising[:depth], rising[depth - 1] / _BOARDS_PER_ROOT)
-    return (
-        ShortlistPlan(root_depth, depth, max(_SOLUTIONS_IN_SHARE / solutions, _LEAST_SHARE))
-        if root_depth
-        else None
-    )
+    if not root_depth:
+        return None
+    return ShortlistPlan(root_depth, depth, max(_SOLUTIONS_IN_SHARE / solutions, _LEAST_SHARE))
 
 
 def _deepest_within(levels: Floats, most: float) -> int:
+    """The greatest depth, from 1, whose level has at most `most` boards; 0 if there is none."""
     return int(np.flatnonzero(levels <= most).max(initial=-1)) + 1
 
 
-def shortlists(tree: Tree, plan: ShortlistPlan, run: Run, crew: WorkerPool) -> Iterator[list[Branch]]:
-    """Round by round, the branches worth searching, best first."""
+def shortlists(tree: Tree, plan: ShortlistPlan, run: Run, pool: WorkerPool) -> Iterator[list[Branch]]:
+    """Yields, for one sample of the roots after another, the branches worth searching, best first."""
     run.prepare(_load_prospects)
-    roots = run.rng.permutation(_boards(tree.up_to(plan.root_depth), [Branch()], run, crew))
+    roots = run.rng.permutation(_boards(tree.up_to(plan.root_depth), [Branch()], run, pool))
     upper_tree = tree.up_to(plan.depth)
     for first in range(0, len(roots), _ROOTS_PER_ROUND):
-        boards = _boards(upper_tree, _below(roots[first : first + _ROOTS_PER_ROUND]), run, crew)
+        boards = _boards(upper_tree, _below(roots[first : first + _ROOTS_PER_ROUND]), run, pool)
         if run.stopped():
             return
         if len(boards):
@@ -92,15 +99,17 @@ def _load_prospects() -> None:
     kernels.prospects.prospects(_pooled(Tree.smallest()), np.zeros((1, 1), dtype=np.int32))
 
 
-def _boards(tree: Tree, branches: list[Branch], run: Run, crew: WorkerPool) -> Ints:
-    """The options of the full boards in those branches. It gives up on a number far above the estimate."""
+def _boards(tree: Tree, branches: list[Branch], run: Run, pool: WorkerPool) -> Ints:
+    """The options of each full board in `branches`, a row each. It stops early if there are far too many."""
     found, count = [np.empty((0, len(tree.cells)), np.int32)], 0
-    for outcome in Exploration(tree, run, crew, keep=_BOARDS_PER_TASK, branches=branches):
+    for outcome in Exploration(tree, run, pool, keep=_BOARDS_PER_TASK, branches=branches):
         found.append(outcome.kept.copy())  # a view would hold on to all the task's rows
-        if (count := count + len(outcome.kept)) > 2 * _MOST_ROOTS:
+        count += len(outcome.kept)
+        if count > 2 * _MOST_ROOTS:
             break
     return np.concatenate(found)
 
 
 def _below(boards: Ints) -> list[Branch]:
+    """For each row of options in `boards`, the branch that holds its whole subtree."""
     return [Branch(path, boards.shape[1]) for path in np.pad(boards, ((0, 0), (0, 1)))]

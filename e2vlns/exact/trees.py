@@ -1,4 +1,7 @@
-"""Search trees: a board, an order for its holes, and the kernel that suits them."""
+"""Search trees. A tree is a board, an order for its holes, and the kernel that searches it.
+
+`tasks` sends a tree to the workers with each task. `kernels.branches` defines steps, options and moves.
+"""
 
 from __future__ import annotations
 
@@ -16,66 +19,71 @@ from e2vlns.exact import kernels
 if TYPE_CHECKING:
     from e2vlns.exact.kernels.branches import Branches, Findings, TreeArrays
 
+# The limits of the block kernel: see `kernels.block_tables`.
 _BLOCK_PIECES = 256  # the bits of a node's first line
 _BLOCK_KEY_BITS = 16  # the bits of a slot
-_BLOCK_KEYS = 1 << 21  # these two keep the tables small
-_BLOCK_FRONTIER = 40  # cells
+_BLOCK_KEYS = 1 << 21  # over all steps; this and the next keep the tables small
+_BLOCK_FRONTIER = 40  # holes that touch a filled cell at one time
 
 
 class Tree:
-    """The fault-free ways to fill `cells`, in that order, from `stock`. Immutable, and small when pickled.
+    """The fault-free ways to fill `cells`, in that order, with `piece_types`.
 
-    A board's merit is the number of pieces added, unless a subclass says otherwise.
+    A tree is immutable. It is small when pickled, because each process builds the kernel's tables for itself.
+    A search keeps the board of highest merit, which is the number of pieces added unless a subclass says
+    otherwise.
     """
 
-    pace = 1 << 18  # about how many placements fit between two looks at the stop
+    pace = 1 << 18  # the most placements in one task, so that the stop is checked often enough
 
-    def __init__(self, board: Board, cells: Ints, stock: PieceTypes) -> None:
-        self.board, self.cells, self.stock = board, cells, stock
+    def __init__(self, board: Board, cells: Ints, piece_types: PieceTypes) -> None:
+        self.board, self.cells, self.piece_types = board, cells, piece_types
 
     @classmethod
     def smallest(cls) -> Tree:
-        """Something to call a kernel with, so that it loads."""
+        """A tree for a 1×1 board. Exploring it loads or compiles the kernel."""
         board = Puzzle([[1, 1, 1, 1]]).empty_board()
         return cls(board, np.zeros(1, dtype=np.int32), PieceTypes(board))
 
     def explore(self, branches: Branches, findings: Findings) -> None:
+        """Advances `branches` until they are finished or `findings` is spent. Both change in place."""
         steps = np.arange(1, len(self.cells) + 1, dtype=np.int32)
         rules = kernels.backtrack.Rules(np.zeros_like(steps), steps, 0, 0)
         kernels.backtrack.explore(self.arrays, self._tables, rules, branches, findings)
 
     def up_to(self, depth: int) -> Tree:
-        """The top of a fault-free tree, whose solutions are its boards of that depth."""
-        return type(self)(self.board, self.cells[:depth], self.stock)
-
-    def options(self, moves: Ints) -> Ints:
-        """The option of each move, EMPTY for one that leaves its cell so."""
-        options = moves & kernels.candidates.OPTION_MASK
-        return np.where(options < len(self.stock.sides), options, EMPTY)
+        """The first `depth` steps of a fault-free tree, whose solutions are the boards of that depth."""
+        return type(self)(self.board, self.cells[:depth], self.piece_types)
 
     def board_after(self, moves: Ints) -> Board:
-        return self.board_with(self.stock.tiles(self.options(moves)))
+        """The starting board after `moves`. A move that has no real option leaves its cell empty."""
+        options = moves & kernels.candidates.OPTION_MASK
+        options = np.where(options < len(self.piece_types.sides), options, EMPTY)
+        return self.board_with(self.piece_types.tiles(options))
 
     def board_with(self, tiles: Ints) -> Board:
-        placement = self.board.placement.flatten()
-        placement[self.cells[: len(tiles)]] = tiles
-        return Board(self.board.puzzle, placement)
+        """The starting board with `tiles` laid in the first cells of the order."""
+        all_tiles = self.board.placement.flatten()
+        all_tiles[self.cells[: len(tiles)]] = tiles
+        return Board(self.board.puzzle, all_tiles)
 
     @cached_property
     def arrays(self) -> TreeArrays:
+        """The tree in the form that the kernels take."""
         tables, tiles = self.board.puzzle.tables, self.board.placement.ravel()
         around = tables.neighbors[self.cells]
         is_placed = (around != OUTSIDE) & (tiles[around] != EMPTY)
         return kernels.branches.TreeArrays(
-            sides=self.stock.sides,
-            option_rims=self.stock.rims.astype(np.int32),
-            twins=self.stock.twins.astype(np.int32),
+            sides=self.piece_types.sides,
+            option_rims=self.piece_types.rims.astype(np.int32),
+            twins=self.piece_types.twins.astype(np.int32),
             cell_rims=tables.cell_rim[self.cells].astype(np.int32),
             given=tables.sides[tiles[around], np.arange(4) ^ 2] * is_placed,
             neighbors=self._neighbor_steps(),
         )
 
     def _neighbor_steps(self) -> Ints:
+        """steps×4: the step that fills the cell on each side, or the number of steps if none does."""
         neighbors, steps = self.board.puzzle.tables.neighbors, len(self.cells)
         step_of = np.full(len(neighbors) + 1, steps, dtype=np.int32)  # OUTSIDE indexes the extra entry
         step_of[self.cells] = np.arange(steps)
@@ -90,16 +98,20 @@ class Tree:
 
 
 class BlockTree(Tree):
-    """The same tree on the faster kernel, for the boards and orders that `suits`."""
+    """The same tree on the faster kernel, which takes only some boards and orders: see `suits`."""
 
     pace = 1 << 22
 
     def suits(self) -> bool:
-        """Needs no kernel: Numba must first load through `Run.prepare`, where Ctrl-C cannot break it."""
-        if self.stock.twins.sum() > _BLOCK_PIECES:
+        """Whether the tree is within the limits of the block kernel.
+
+        This must not import the kernels: Numba has to load through `Run.prepare`, where Ctrl-C cannot break
+        it.
+        """
+        if self.piece_types.twins.sum() > _BLOCK_PIECES:
             return False
         neighbors, steps = self._neighbor_steps(), np.arange(len(self.cells))
-        key_bits = int(self.stock.sides.max()).bit_length() * (neighbors < steps[:, None]).sum(axis=1)
+        key_bits = int(self.piece_types.sides.max()).bit_length() * (neighbors < steps[:, None]).sum(axis=1)
         frontier = ((neighbors.min(axis=1) <= steps[:, None]) & (steps > steps[:, None])).sum(axis=1)
         return bool(
             key_bits.max() <= _BLOCK_KEY_BITS
@@ -116,22 +128,28 @@ class BlockTree(Tree):
 
 
 class LenientTree(Tree):
-    """A tree in which `allowance[step]` concessions may have been made once that step is taken.
+    """A tree that allows concessions: up to `allowance[step]` in all, once that step is taken.
 
-    A concession is a gap, and the merit is the pieces added; or a fault, and the merit is the joins added.
+    With `gaps`, a concession leaves a cell empty, and a board's merit is the pieces added. Otherwise a
+    concession is a fault, and the merit is the joins added.
     """
 
     def __init__(
-        self, board: Board, cells: Ints, stock: PieceTypes, allowance: Ints | int = 0, gaps: bool = False
+        self,
+        board: Board,
+        cells: Ints,
+        piece_types: PieceTypes,
+        allowance: Ints | int = 0,
+        gaps: bool = False,
     ) -> None:
-        super().__init__(board, cells, stock)
+        super().__init__(board, cells, piece_types)
         self.allowance, self._gaps = np.full(len(cells), allowance, dtype=np.int32), gaps
 
     def with_another_concession(self, step: int) -> LenientTree:
-        """The larger tree with one more concession from that step on. Paths mean the same in both."""
+        """This tree with one more concession allowed from `step` on. Paths mean the same in both."""
         allowance = self.allowance.copy()
         allowance[step:] += 1
-        larger = LenientTree(self.board, self.cells, self.stock, allowance, self._gaps)
+        larger = LenientTree(self.board, self.cells, self.piece_types, allowance, self._gaps)
         larger.arrays, larger._tables = self.arrays, self._tables
         return larger
 
@@ -151,6 +169,7 @@ class LenientTree(Tree):
         return kernels.backtrack.build(self.arrays, strict=False)
 
 
-def fastest_tree(board: Board, cells: Ints, stock: PieceTypes) -> Tree:
-    tree = BlockTree(board, cells, stock)
-    return tree if tree.suits() else Tree(board, cells, stock)
+def fastest_tree(board: Board, cells: Ints, piece_types: PieceTypes) -> Tree:
+    """The fault-free tree on the block kernel if it suits that, and otherwise on the general one."""
+    tree = BlockTree(board, cells, piece_types)
+    return tree if tree.suits() else Tree(board, cells, piece_types)

@@ -64,7 +64,7 @@ def test_any_board_has_sound_figures(board, order):
     assert sorted(expected.order) == board.holes
     assert len(expected.levels) == len(board.holes)
     assert 0 <= expected.placements_to_first <= expected.placements < math.inf
-    assert expected.solutions >= 0
+    assert expected.solutions == pytest.approx(10**expected.log10_solutions)
     assert expected.log10_solutions > -math.inf or not perfect_placements(board)
 
 

@@ -61,7 +61,7 @@ def test_a_list_of_all_boards_holds_each_solution_once(kind):
     puzzle = e2.generate(5, 5, 2, 4, seed=1)
     tree = tree_of(puzzle.empty_board(), kind)
     solutions, _ = solutions_and_placements(tree, ShortlistPlan(5, 7, 1.0))
-    assert solutions * tree.stock.multiplicity == e2.count_solutions(puzzle)
+    assert solutions * tree.piece_types.multiplicity == e2.count_solutions(puzzle)
 
 
 def test_the_shortlist_is_richer_in_solutions_than_the_tree():
@@ -101,8 +101,7 @@ def test_a_stopped_shortlist_is_repeatable_and_has_a_board(workers, limit):
 
 @pytest.mark.parametrize("share", [1e-9, 1.0])
 def test_a_shortlist_changes_no_verdict(monkeypatch, share):
-    monkeypatch.setattr(backtracking, "planned_shortlist", lambda *_: ShortlistPlan(2, 6, share))
-    monkeypatch.setattr(backtracking, "_GLANCE", 1)
+    monkeypatch.setattr(backtracking, "planned_shortlist", lambda *_: ShortlistPlan(2, 6, share, preview=1))
     solvable = e2.generate(5, 5, 3, 6, seed=1)
     assert e2.BacktrackingSearch().run(solvable, seed=1).status == "optimal"
     pieces = solvable.pieces.copy()

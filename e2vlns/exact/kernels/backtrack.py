@@ -1,6 +1,7 @@
-"""Depth-first search over candidate lists: any size, any order, and optionally with concessions.
+"""The general depth-first search: any size, any order, and optionally with concessions.
 
-A concession is a fault (a piece that mismatches on one side) or a gap (a cell left empty).
+A concession is a fault (a piece that mismatches on one side) or a gap (a cell left empty). Each step tries
+the options that fit, and then the concessions that the `Rules` allow. See `branches` for the other terms.
 """
 
 from typing import Any, NamedTuple
@@ -28,26 +29,29 @@ from e2vlns.exact.kernels.candidates import (
     entries_from,
     every_pattern,
     key_at,
-    next_in_stock,
+    next_available,
 )
 from e2vlns.jit.decorators import helper, kernel
 from e2vlns.jit.intrinsics import signed, unsigned
 
 FIT, FIRST_FAULT, LAST_FAULT, GAP = 0, 1, 4, 5  # kinds of move; there is a fault for each side
 
-_FRAME = np.dtype(
+# Where the search stands at one depth.
+_LEVEL = np.dtype(
     [
         ("wanted", np.int64),  # the cell's key
         ("key", np.int64),  # the key for this kind of move
-        ("cursor", np.int64),
+        ("cursor", np.int64),  # the range of `Index.entries` still to try
         ("end", np.int64),
-        ("kind", np.int64),
+        ("kind", np.int64),  # of the moves being tried
         ("concessions", np.int64),  # before this step
     ]
 )
 
 
 class Rules(NamedTuple):
+    """Which concessions a search may make, and how it values a board."""
+
     allowance: Ints  # per step, the most concessions there may be once it is taken
     merits: Ints  # per step, the merit of a board that far without concessions; each costs one
     first_concession: int  # the kinds of move that concessions may be
@@ -55,100 +59,104 @@ class Rules(NamedTuple):
 
 
 class _State(NamedTuple):
-    frames: Records
-    shown: NDArray[np.int64]
-    stock: Ints
+    levels: Records
+    shown: NDArray[np.int64]  # per step, the colours that its piece shows to its neighbours
+    remaining: Ints  # per design, the pieces not yet placed
 
 
 def build(arrays: TreeArrays, strict: bool) -> Index:
+    """The candidate table for a tree. A `strict` one is smaller, and serves no search with concessions."""
     steps = len(arrays.neighbors)
     earlier = arrays.neighbors < np.arange(steps)[:, None]
     known = ((arrays.given > 0) | earlier) @ (1 << np.arange(4))
     patterns = sorted(set(zip(arrays.cell_rims.tolist(), known.tolist(), strict=True)))
-    # With later neighbours out of sight, what a step showed need not be wiped when it is taken back.
+    # Hide each step's later neighbours, so that `shown` need not be cleared when a step is taken back.
     arrays = arrays._replace(neighbors=np.where(earlier, arrays.neighbors, steps))
     return build_index(arrays, patterns if strict else every_pattern(arrays))
 
 
 def explore(arrays: TreeArrays, index: Index, rules: Rules, branches: Branches, findings: Findings) -> None:
+    """Advances each of `branches` until it is finished or `findings` is spent. Both change in place."""
     steps = len(index.steps)
     for branch in range(len(branches.depths)):
-        stock = np.append(arrays.twins, steps).astype(np.int32)
-        state = _State(np.zeros(steps + 1, _FRAME), np.zeros(steps + 1, np.int64), stock)
+        remaining = np.append(arrays.twins, steps).astype(np.int32)
+        state = _State(np.zeros(steps + 1, _LEVEL), np.zeros(steps + 1, np.int64), remaining)
         _explore(index, rules, state, branches, branch, findings)
 
 
 @helper
-def _seek(index: Index, frame: Any, move: int) -> None:
-    """Points the frame at its first move from `move` on."""
-    frame.kind = move >> OPTION_BITS
-    if frame.kind == FIT:
-        frame.key = frame.wanted
-    elif frame.kind == GAP:
-        frame.key = GAP_KEY
+def _seek(index: Index, level: Any, move: int) -> None:
+    """Points `level` at its first move that is at least `move`."""
+    level.kind = move >> OPTION_BITS
+    if level.kind == FIT:
+        level.key = level.wanted
+    elif level.kind == GAP:
+        level.key = GAP_KEY
     else:
-        frame.key = frame.wanted & ~(255 << 8 * (frame.kind - FIRST_FAULT))
-        if frame.key == frame.wanted:  # no neighbour there to break with
-            frame.cursor = frame.end = 0
+        level.key = level.wanted & ~(255 << 8 * (level.kind - FIRST_FAULT))
+        if level.key == level.wanted:  # no neighbour on that side to mismatch
+            level.cursor = level.end = 0
             return
-    frame.cursor, frame.end = entries_from(index, frame.key, move & OPTION_MASK)
+    level.cursor, level.end = entries_from(index, level.key, move & OPTION_MASK)
 
 
 @helper
-def _matches_after_all(index: Index, frame: Any, option: int) -> bool:
-    """Whether an option tried as a fault is one that fits."""
-    side = frame.kind - FIRST_FAULT
-    return bool((index.facing[option] >> 8 * (side ^ 2)) & 255 == (frame.wanted >> 8 * side) & 255)
+def _matches_after_all(index: Index, level: Any, option: int) -> bool:
+    """Whether an option tried as a fault matches on that side too, and so was tried already as a fit."""
+    side = level.kind - FIRST_FAULT
+    return bool((index.facing[option] >> 8 * (side ^ 2)) & 255 == (level.wanted >> 8 * side) & 255)
 
 
 @helper
 def _replay(index: Index, state: _State, path: Ints, depth: int) -> None:
+    """Rebuilds `state` by making the moves of `path` down to `depth`, where a branch was paused."""
     for step in range(depth + 1):
-        frame = state.frames[step]
-        frame.wanted = key_at(index.steps[step], state.shown)
-        _seek(index, frame, path[step] + (step < depth))
+        level = state.levels[step]
+        level.wanted = key_at(index.steps[step], state.shown)
+        _seek(index, level, path[step] + (step < depth))
         if step < depth:
             state.shown[step] = index.facing[path[step] & OPTION_MASK]
-            state.stock[(path[step] & OPTION_MASK) >> 2] -= 1
-            state.frames[step + 1].concessions = frame.concessions + (frame.kind != FIT)
+            state.remaining[(path[step] & OPTION_MASK) >> 2] -= 1
+            state.levels[step + 1].concessions = level.concessions + (level.kind != FIT)
 
 
 @kernel
 def _explore(
     index: Index, rules: Rules, state: _State, branches: Branches, branch: int, findings: Findings
 ) -> None:
-    frames, shown, stock = state
+    """Searches the one branch whose index is `branch`, and writes back where it paused."""
+    levels, shown, remaining = state
     path, floor, tally = branches.paths[branch], branches.floors[branch], findings.tally[0]
     depth = signed(branches.depths[branch])
     _replay(index, state, path, depth)
     # The loop keeps what it needs most in locals, and indexes with unsigned numbers, which Numba does not
     # have to test for being negative.
     placements, scans = tally.placements, tally.scans
-    frame = frames[depth]
-    key, cursor, end = frame.key, frame.cursor, frame.end
+    level = levels[depth]
+    key, cursor, end = level.key, level.cursor, level.end
     while True:
         at = unsigned(depth)
-        option, cursor = next_in_stock(index, stock, key, cursor, end)
+        option, cursor = next_available(index, remaining, key, cursor, end)
         if option < 0:
-            may_concession = frame.concessions < rules.allowance[at] and frame.kind < rules.last_concession
-            if may_concession and rules.merits[-1] - frame.concessions - 1 > tally.record:
-                _seek(index, frame, max(frame.kind + 1, rules.first_concession) << OPTION_BITS)
-                scans += frame.end - frame.cursor
+            may_concede = level.concessions < rules.allowance[at] and level.kind < rules.last_concession
+            if may_concede and rules.merits[-1] - level.concessions - 1 > tally.record:
+                _seek(index, level, max(level.kind + 1, rules.first_concession) << OPTION_BITS)
+                scans += level.end - level.cursor
             elif depth > floor:
                 depth -= 1
-                stock[(path[unsigned(depth)] & OPTION_MASK) >> 2] += 1
-                frame = frames[unsigned(depth)]
+                remaining[(path[unsigned(depth)] & OPTION_MASK) >> 2] += 1
+                level = levels[unsigned(depth)]
             else:
                 depth = FINISHED
                 break
-            key, cursor, end = frame.key, frame.cursor, frame.end
+            key, cursor, end = level.key, level.cursor, level.end
             continue
-        concessions = frame.concessions
-        if frame.kind != FIT:
-            if frame.kind != GAP and _matches_after_all(index, frame, option):
+        concessions = level.concessions
+        if level.kind != FIT:
+            if level.kind != GAP and _matches_after_all(index, level, option):
                 continue
             concessions += 1
-        path[at] = frame.kind << OPTION_BITS | option
+        path[at] = level.kind << OPTION_BITS | option
         if placements >= tally.max_placements or scans >= tally.max_scans:
             break
         placements += 1
@@ -158,17 +166,18 @@ def _explore(
             if concessions == 0:
                 note_solution(findings, path)
             continue
-        frame.cursor = cursor
+        level.cursor = cursor
         shown[at] = index.facing[unsigned(option)]
-        stock[unsigned(option) >> 2] -= 1
+        remaining[unsigned(option) >> 2] -= 1
         depth += 1
         key = key_at(index.steps[at + 1], shown)
         cursor, end = bucket_of(index, key)
         scans += end - cursor
-        frame = frames[at + 1]
-        frame.wanted, frame.key, frame.end, frame.kind, frame.concessions = key, key, end, FIT, concessions
+        level = levels[at + 1]
+        level.wanted, level.key, level.end, level.kind, level.concessions = key, key, end, FIT, concessions
 
-    while floor < depth and frames[floor].cursor == frames[floor].end and rules.allowance[floor] == 0:
+    # Raise the floor past the depths that have nothing left, so that a split gives two halves with work.
+    while floor < depth and levels[floor].cursor == levels[floor].end and rules.allowance[floor] == 0:
         floor += 1
     branches.depths[branch], branches.floors[branch] = depth, floor
     tally.placements, tally.scans = placements, scans

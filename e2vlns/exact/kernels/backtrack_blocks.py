@@ -1,11 +1,12 @@
-"""Depth-first search a block at a time, with no unpredictable branch in its loop.
+"""The fast depth-first search: fault-free, a block at a time, and with no unpredictable jump in its loop.
 
-An ordinary backtracker spends most of its time on mispredicted branches. This one makes up to a block of
-placements at one depth, keeps those after which the next cell has a candidate, and goes down with them all.
-Nodes stay in the order of the tree, so it finds what a plain search finds, in the same order. When it
-pauses, it takes back the placements that it made ahead of such a search.
+An ordinary backtracker spends most of its time on jumps that the processor mispredicts. This one makes a
+block of up to _BLOCK placements at one depth, keeps those after which the next cell has a candidate, and goes
+down with them all. Nodes stay in the order of the tree, so it finds what a plain search finds, in the same
+order. When it pauses, it takes back the placements that it made ahead of such a search.
 
-See `block_tables` for the nodes. A node stands for one chunk of candidates, so a long list takes several.
+A node is a partial board with up to LANES candidates for its next cell, so a board with more candidates takes
+several nodes. `block_tables` gives their layout. A level is the list of nodes at one depth.
 """
 
 from typing import NamedTuple
@@ -42,31 +43,31 @@ from e2vlns.jit.intrinsics import (
 from e2vlns.jit.lanes import first_lane
 
 _BLOCK = 1024  # placements
-# A node's header, in bytes from its end: its chunk, the lanes of it that are on offer, and how many
-# placements its block still had room for, from which `_trace` finds the one that made it.
+# The fields of a node's header, in bytes from the node's end: the offset of its chunk, the lane mask of its
+# candidates, and the room that was left in its block, from which `_trace` finds the placement that made it.
 _CHUNK, _CANDIDATES, _ROOM = -HEADER, -4, -2
 
 _LEVEL = np.dtype(
     [
         ("node", np.int64),  # the offset of the node whose turn it is
-        ("candidates", np.int64),  # what it has left; 0 once the level is done
-        ("end", np.int64),  # the offset past its nodes and the blank one that ends them
+        ("candidates", np.int64),  # the candidates that this node has left; 0 once the level is done
+        ("end", np.int64),  # the offset past the level's nodes and the blank one that ends them
         ("block_node", np.int64),  # where the last block started
         ("block_candidates", np.int64),
-        ("block_room", np.int64),
+        ("block_room", np.int64),  # the placements that the block could make, and those that it made
         ("block_made", np.int64),
     ]
 )
 
 
 class _Onward(NamedTuple):
-    """What a placement needs to know of the next step, and of its block."""
+    """What `_place` needs to know of the step after the placement, and of the current block."""
 
-    slot: int
+    slot: int  # as in `BlockTables.steps`
     spans: int
     has_long_lists: bool  # whether any key has more than one chunk
     lines: int  # in a node
-    room: int
+    room: int  # the placements that the block may still make
 
 
 class _State(NamedTuple):
@@ -76,6 +77,7 @@ class _State(NamedTuple):
 
 
 def explore(tables: BlockTables, branches: Branches, findings: Findings) -> None:
+    """Advances each of `branches` until it is finished or `findings` is spent. Both change in place."""
     nodes = aligned_bytes(int((tables.steps["chunks"] + _BLOCK + 1).sum()) * tables.node_size)
     nodes[: tables.node_size] = 0
     state = _State(nodes, np.zeros(len(tables.steps), _LEVEL), np.empty_like(findings.best))
@@ -84,35 +86,43 @@ def explore(tables: BlockTables, branches: Branches, findings: Findings) -> None
 
 @helper
 def _past(address: Pointer, offset: int) -> Pointer:
+    """The byte pointer `offset` bytes after `address`."""
     return view(address, offset, np.uint8)
 
 
 @helper
 def _candidates(tables: BlockTables, node: Pointer) -> int:
+    """The lane mask of the options in the node's chunk whose pieces are available. 0 for a blank node."""
     return signed(view(node, tables.node_size + _CANDIDATES, np.uint8)[0])
 
 
 @helper
 def _first_change(tables: BlockTables, node: Pointer, candidates: int) -> Pointer:
+    """The address of the change that places the first of the node's `candidates`."""
     chunk = _past(pointer(tables.chunks), signed(view(node, tables.node_size + _CHUNK, np.uint32)[0]))
     return _past(chunk, PROBE + first_lane(candidates) * tables.node_size)
 
 
 @helper
 def _first_option(tables: BlockTables, node: Pointer, candidates: int) -> int:
+    """The option of the first of the node's `candidates`."""
     return signed(view(_first_change(tables, node, candidates), tables.node_size - 2, np.uint16)[0])
 
 
 @helper
 def _after_first(tables: BlockTables, node: Pointer, candidates: int) -> tuple[Pointer, int]:
-    """The node and the candidates that come after the first of these."""
+    """Drops the first of `candidates`. Returns `node` and the rest, or else the next node and its mask."""
     rest, following = candidates & (candidates - 1), _past(node, tables.node_size)
     return choose(rest != 0, node, following), choose(rest != 0, rest, _candidates(tables, following))
 
 
 @helper
 def _place(tables: BlockTables, parent: Pointer, change: Pointer, onward: _Onward, child: Pointer) -> Pointer:
-    """Writes the nodes that have a candidate, from `child` on. Gives the address past them."""
+    """Applies `change` to the node `parent`, and writes the resulting nodes from the address `child` on.
+
+    There is one node for each chunk of the next step's options that has a candidate. Returns the address past
+    them.
+    """
     size, spans = tables.node_size, view(pointer(tables.spans), onward.spans, np.uint32)
     key = signed(view(parent, onward.slot, np.uint16)[0] ^ view(change, onward.slot, np.uint16)[0])
     chunk, last_chunk = signed(spans[2 * key]), signed(spans[2 * key + 1])
@@ -133,12 +143,13 @@ def _place(tables: BlockTables, parent: Pointer, change: Pointer, onward: _Onwar
 
 @helper
 def _offset(state: _State, node: Pointer) -> int:
+    """The position of `node` in `state.nodes`, in bytes."""
     return signed(distance(pointer(state.nodes), node))
 
 
 @helper
 def _open(tables: BlockTables, state: _State, depth: int, first: Pointer, end: Pointer) -> None:
-    """Makes these nodes the level at that depth."""
+    """Makes the nodes from `first` to `end` the level at `depth`, and marks its end with a blank node."""
     level = state.levels[depth]
     view(end, tables.node_size + _CANDIDATES, np.uint8)[0] = 0
     level.node, level.candidates = _offset(state, first), _candidates(tables, first)
@@ -149,6 +160,7 @@ def _open(tables: BlockTables, state: _State, depth: int, first: Pointer, end: P
 def _make_block(
     tables: BlockTables, state: _State, depth: int, room: int, lines: int, has_long_lists: bool
 ) -> int:
+    """The loop of `_expand`. The resulting nodes become the level at `depth` + 1."""
     level, step = state.levels[depth], tables.steps[depth + 1]
     level.block_node, level.block_candidates, level.block_room = level.node, level.candidates, room
     node, candidates = _past(pointer(state.nodes), level.node), level.candidates
@@ -168,7 +180,7 @@ def _make_block(
 
 @kernel
 def _expand(tables: BlockTables, state: _State, depth: int, room: int) -> int:
-    """Makes the level's next placements, at least one and up to `room`, and gives their number."""
+    """Makes from 1 to `room` of the next placements at `depth`, and returns their number."""
     lines, has_long_lists = tables.node_size // LINE, tables.steps[depth + 1].chunks > 1
     # Each common case gets a copy of the loop, in which LLVM knows these two and drops the inner loops.
     if lines == 1 and not has_long_lists:
@@ -182,7 +194,7 @@ def _expand(tables: BlockTables, state: _State, depth: int, room: int) -> int:
 
 @helper
 def _load(tables: BlockTables, state: _State, path: Ints, depth: int, floor: int) -> None:
-    """Sets the levels to what the branch has left to do."""
+    """Rebuilds the levels to hold what the branch (`path`, `depth`, `floor`) has left to search."""
     blank, step = pointer(state.nodes), tables.steps[0]
     first, lines = _past(blank, tables.node_size), tables.node_size // LINE
     onward = _Onward(step.slot, step.spans, step.chunks > 1, lines, signed(0))
@@ -202,7 +214,11 @@ def _load(tables: BlockTables, state: _State, path: Ints, depth: int, floor: int
 
 @kernel
 def _trace(tables: BlockTables, state: _State, depth: int) -> int:
-    """Writes the path to a level's next placement. Gives the placements made ahead of it."""
+    """Writes to `state.path` the moves that lead to the next placement at `depth`.
+
+    Returns how many placements the blocks at smaller depths have made that a plain search would only make
+    later.
+    """
     node, ahead = _past(pointer(state.nodes), state.levels[depth].node), 0
     state.path[depth] = _first_option(tables, node, state.levels[depth].candidates)
     for at in range(depth - 1, -1, -1):
@@ -220,7 +236,10 @@ def _trace(tables: BlockTables, state: _State, depth: int) -> int:
 
 
 @helper
-def _walk(tables: BlockTables, state: _State, branches: Branches, branch: int, findings: Findings) -> None:
+def _explore_branch(
+    tables: BlockTables, state: _State, branches: Branches, branch: int, findings: Findings
+) -> None:
+    """Searches the one branch whose index is `branch`, and writes back where it paused."""
     tally, levels, steps = findings.tally[0], state.levels, len(state.path)
     depth, floor = signed(branches.depths[branch]), signed(branches.floors[branch])
     _load(tables, state, branches.paths[branch], depth, floor)
@@ -262,4 +281,4 @@ def _walk(tables: BlockTables, state: _State, branches: Branches, branch: int, f
 def _explore(tables: BlockTables, state: _State, branches: Branches, findings: Findings) -> None:
     for branch in range(len(branches.depths)):
         if not is_spent(findings):
-            _walk(tables, state, branches, branch, findings)
+            _explore_branch(tables, state, branches, branch, findings)

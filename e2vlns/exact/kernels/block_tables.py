@@ -1,11 +1,17 @@
-"""The nodes of `backtrack_blocks`, and the tables that lead from one to the next.
+"""Builds the tables with which `backtrack_blocks` gets from one node of its tree to the next.
 
-A node is a few lines of 16-bit fields. First come the bits of the pieces on offer, where a twin waits for the
-one before it. Then come slots, in which the colours that a later step must match gather into that step's
-key. The last eight bytes are the kernel's. A placement is a change of the same shape, applied by XOR.
+A node describes a partial board in a few lines (see `jit.intrinsics`) of 16-bit fields:
 
-A key selects chunks of up to LANES options. A chunk is a probe, which says where to find the bits of their
-pieces, followed by their changes. A change ends with its option.
+- a bit for each piece that is available. Of identical pieces, only the first unplaced one has its bit set;
+- slots. A slot gathers the colours that one later step must match, which make up that step's key;
+- a header of HEADER bytes, which the kernel fills.
+
+A change has the shape of a node, and ends with its option. XOR with it places a piece: it clears the piece's
+bit, sets the bit of its next twin, clears the step's slot, and adds the piece's colours to its later
+neighbours' slots.
+
+A key selects the options that fit, in chunks of up to LANES. A chunk is a probe, which says where in a node
+the bits of their pieces are, followed by their changes.
 """
 
 from typing import NamedTuple
@@ -23,14 +29,16 @@ Indices = NDArray[np.intp]
 
 _STEP = np.dtype(
     [
-        ("slot", np.int64),  # where in a node its key is, in bytes
-        ("spans", np.int64),  # where in `spans` those of its keys start
-        ("chunks", np.int64),  # the most that one of its keys has
+        ("slot", np.int64),  # where in a node the step's key is, in bytes
+        ("spans", np.int64),  # where in `spans` the entries for the step's keys start
+        ("chunks", np.int64),  # the most that one of the step's keys has
     ]
 )
 
 
 class BlockTables(NamedTuple):
+    """Everything that `backtrack_blocks` knows of a tree."""
+
     steps: Records  # with one past the last, which nothing fits
     spans: NDArray[np.uint32]  # per key, the offsets of its first and last chunk
     chunks: NDArray[np.uint8]  # starts with an empty probe, and the change from a blank node to the root
@@ -38,7 +46,7 @@ class BlockTables(NamedTuple):
 
 
 class _Situations(NamedTuple):
-    """What a step's tables depend on. Steps that agree in all of it share them."""
+    """What a step's tables depend on, a row for each distinct case. Steps in one situation share tables."""
 
     rim: Ints
     slot: Ints
@@ -49,6 +57,7 @@ class _Situations(NamedTuple):
 
 
 def build(arrays: TreeArrays) -> BlockTables:
+    """The tables for a tree, which must be small enough for them: see `BlockTree.suits`."""
     pieces, color_bits = int(arrays.twins.sum()), int(arrays.sides.max()).bit_length()
     first_slot = -(-pieces // 16)
     slots = first_slot + _slots(arrays.neighbors)
@@ -56,6 +65,7 @@ def build(arrays: TreeArrays) -> BlockTables:
     situations, situation_of_step = _situations(arrays, slots, color_bits)
     first_key = np.append(0, np.cumsum(1 << color_bits * np.count_nonzero(situations.weights, axis=1)))
 
+    # Lay out the chunks. Each situation and key has a list of placements, which is cut every LANES.
     design = np.repeat(np.arange(len(arrays.twins)), arrays.twins)
     situation, key, option, piece = _fitting(arrays, situations, design)
     lists = first_key[situation] + key
@@ -66,6 +76,7 @@ def build(arrays: TreeArrays) -> BlockTables:
     chunks = aligned_bytes(int(change.max(initial=PROBE)) + node_size)
     chunks[:] = 0
 
+    # Write the probes, the change that gives the root, and the change of each placement.
     words, fields, field = chunks.view(np.uint32), chunks.view(np.uint16), change // 2
     words[chunk // 4 + lane], words[chunk // 4 + LANES + lane] = piece // 32, 1 << piece % 32
     has_next_twin = np.append(design[1:] == design[:-1], False)
@@ -85,6 +96,7 @@ def build(arrays: TreeArrays) -> BlockTables:
     for place, bits in flips:
         fields[field + place] ^= bits.astype(np.uint16)
 
+    # Point each key at its chunks, and each step at its keys.
     spans, is_last = np.zeros((first_key[-1] + 1, 2), np.uint32), np.diff(lists, append=-1) != 0
     spans[lists[is_last]] = np.column_stack([chunk[rank == 0], chunk[is_last]])
     most_chunks = np.ones(len(first_key), np.int64)
@@ -95,10 +107,10 @@ def build(arrays: TreeArrays) -> BlockTables:
 
 
 def _slots(neighbors: Ints) -> Ints:
-    """A slot for each step and one past the last, held from the first step that writes to it.
+    """Assigns a slot to each step, and to one past the last. Steps share a slot if their uses do not overlap.
 
-    A freed slot goes to the step that is furthest off. In a scan by rows each column then keeps its slot,
-    and the rows can share their tables.
+    A step holds its slot from when its first neighbour is placed. A freed slot goes to the step that is
+    furthest off. In a scan by rows each column then keeps its slot, and the rows can share their tables.
     """
     steps = len(neighbors)
     taken_at = np.minimum(np.append(neighbors.min(axis=1), steps), np.arange(-1, steps))
@@ -116,7 +128,7 @@ def _slots(neighbors: Ints) -> Ints:
 
 
 def _situations(arrays: TreeArrays, slots: Ints, color_bits: int) -> tuple[_Situations, Indices]:
-    """The different situations, and the one of each step."""
+    """Returns the distinct situations, and for each step the index of its situation."""
     neighbors, steps = arrays.neighbors, len(arrays.neighbors)
     earlier = neighbors < np.arange(steps)[:, None]
     later = ~earlier & (neighbors < steps)

@@ -1,7 +1,11 @@
 """What the depth-first kernels share: their input, their place in the tree and their results.
 
-A move is an option (see `PieceTypes`), plus a kind of move in the high bits. Moves are tried in rising order,
-so a path of moves says exactly which part of the tree is still to do.
+Step i of a search fills the i-th cell of its order. A design is a set of identical pieces, its twins, and an
+option is a design in one turn (see `PieceTypes`). A move is an option, with a kind of move in the high bits.
+A path is the move at each step so far.
+
+Moves are tried in rising order, so a path says exactly which part of the tree is still to search. That lets a
+kernel pause, and any worker go on from there.
 """
 
 from typing import Any, NamedTuple
@@ -16,6 +20,7 @@ Records = NDArray[Any]
 
 FINISHED = -1
 
+# A task's counters and their limits.
 TALLY = np.dtype(
     [
         ("placements", np.int64),
@@ -30,21 +35,21 @@ TALLY = np.dtype(
 
 
 class TreeArrays(NamedTuple):
-    """A search problem as arrays. A step fills one cell."""
+    """A search tree as arrays: the options, and for each step the cell that it fills."""
 
     sides: NDArray[np.uint8]  # options×4 colours
-    option_rims: Ints
-    twins: Ints  # per design, the pieces in stock
-    cell_rims: Ints  # per step
+    option_rims: Ints  # per option, the rim mask of the cells that take it
+    twins: Ints  # per design, the pieces to place
+    cell_rims: Ints  # per step, the cell's rim mask: a bit for each side that lies on the frame
     given: NDArray[np.uint8]  # steps×4: the colour that a piece already on the board asks for, or 0
     neighbors: Ints  # steps×4: the step that fills the cell on that side, or the number of steps
 
 
 class Branches(NamedTuple):
-    """Parts of the tree, a row each, which a kernel advances in place.
+    """Parts of the tree, one in each row, which a kernel advances in place.
 
-    Still to do are the moves from `path[depth]` on at `depth`, and those after `path[d]` at each smaller
-    depth d down to `floor`.
+    A branch still has to search the moves from `path[depth]` on at `depth`, and the moves after `path[d]` at
+    each smaller depth d down to `floor`. The moves at depths below `floor` are fixed.
     """
 
     paths: Ints
@@ -53,24 +58,34 @@ class Branches(NamedTuple):
 
 
 class Findings(NamedTuple):
+    """The limits of one task, and what a kernel finds within them."""
+
     tally: Records  # one TALLY
     best: Ints  # the moves of the best board
-    kept: Ints  # rows for solutions; a kernel pauses once they are full, unless there are none
+    kept: Ints  # a row for the moves of each solution to keep
 
 
 def new_findings(steps: int, keep: int, max_placements: int, max_scans: int, record: int) -> Findings:
+    """Empty findings for a tree of `steps` steps.
+
+    Args:
+        keep: the number of solutions to keep and then pause; 0 only counts them.
+        max_placements, max_scans: the kernel pauses when it reaches either.
+        record: the merit that a board must exceed to be kept as the best.
+    """
     tally = np.zeros(1, TALLY)
     tally["max_placements"], tally["max_scans"], tally["record"] = max_placements, max_scans, record
     return Findings(tally, np.empty(steps, np.int32), np.empty((keep, steps), np.int32))
 
 
 def packed(colors: NDArray[np.uint8]) -> NDArray[np.int64]:
-    """Rows of four colours as one number each, side s in byte s."""
+    """Packs each row of four colours into one number, with side s in byte s."""
     return colors.astype(np.int64) @ (1 << 8 * np.arange(4))
 
 
 @helper
 def note_best(findings: Findings, path: Ints, length: int, merit: int) -> None:
+    """Keeps the first `length` moves of `path` as the best board, whose merit is `merit`."""
     findings.tally[0].record, findings.tally[0].best_length = merit, length
     for depth in range(length):
         findings.best[depth] = path[depth]
@@ -78,6 +93,7 @@ def note_best(findings: Findings, path: Ints, length: int, merit: int) -> None:
 
 @helper
 def note_solution(findings: Findings, path: Ints) -> None:
+    """Counts the solution `path`, and keeps it if there is room. Filling the last row pauses the kernel."""
     tally = findings.tally[0]
     if tally.solutions < len(findings.kept):
         for depth in range(len(path)):
@@ -89,5 +105,6 @@ def note_solution(findings: Findings, path: Ints) -> None:
 
 @helper
 def is_spent(findings: Findings) -> bool:
+    """Whether the task has reached a limit, so that the kernel must pause."""
     tally = findings.tally[0]
     return bool(tally.placements >= tally.max_placements or tally.scans >= tally.max_scans)

@@ -1,7 +1,8 @@
-"""The options that fit a cell, found by hashing its rim and whichever of its colours are known.
+"""A hash table of the options that fit a cell, for the `backtrack` and `checkerboard` kernels.
 
-A key holds the colour wanted on side s in byte s, 0 where any will do, and the rim mask above them. The
-table grows with the pieces, whatever the number of colours.
+A key describes a cell. Its byte s holds the colour wanted on side s, or 0 where any will do, and the cell's
+rim mask lies above those bytes. The table's size depends on the number of pieces, and not on the number of
+colours.
 """
 
 from collections.abc import Iterable
@@ -17,7 +18,7 @@ from e2vlns.jit.intrinsics import signed, unsigned
 OPTION_BITS = 16
 OPTION_MASK = (1 << OPTION_BITS) - 1
 RIM_SHIFT = 32
-GAP_KEY = 1 << 40  # its one option is a design beyond the real ones, with no colours and an endless stock
+GAP_KEY = 1 << 40  # its one option is a design beyond the real ones, with no colours and no limit
 _ROOMY_BITS = 16  # up to this size the table is kept sparse, since a collision costs a mispredicted branch
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -33,6 +34,8 @@ STEP = np.dtype(
 
 
 class Index(NamedTuple):
+    """The hash table from a cell's key to its options, with what it takes to work out a step's key."""
+
     steps: Records
     starts: NDArray[np.uint32]  # per bucket, its first entry
     entries: NDArray[np.int64]  # key << OPTION_BITS | option, by rising option within a bucket
@@ -41,7 +44,7 @@ class Index(NamedTuple):
 
 
 def build_index(arrays: TreeArrays, patterns: Iterable[tuple[int, int]]) -> Index:
-    """An index for cells of these (rim mask, mask of known sides)."""
+    """Builds the table for cells of these `patterns`. Each is a rim mask and a mask of the known sides."""
     colors, gap = packed(arrays.sides), len(arrays.sides)
     lists = [np.array([GAP_KEY << OPTION_BITS | gap])]
     for rim, known in patterns:
@@ -62,20 +65,21 @@ def build_index(arrays: TreeArrays, patterns: Iterable[tuple[int, int]]) -> Inde
 
 
 def every_pattern(arrays: TreeArrays) -> list[tuple[int, int]]:
+    """The patterns for `build_index` that allow any of a cell's inner sides to be known or not."""
     rims = np.unique(arrays.cell_rims).tolist()
     return [(rim, known) for rim in rims for known in range(16) if not rim & known]
 
 
 @helper
 def key_at(step: Any, shown: NDArray[np.int64]) -> int:
-    """The key of a step's cell, where `shown` holds the `facing` of each step taken and 0 for the others."""
+    """The key of a step's cell. `shown` holds `Index.facing` for each step taken, and 0 for the others."""
     across = shown[step.east] & 0xFF00 | shown[step.west] & 0xFF000000
     return int(step.given | shown[step.north] & 0xFF | shown[step.south] & 0xFF0000 | across)
 
 
 @helper
 def bucket_of(index: Index, key: int) -> tuple[int, int]:
-    """The range of entries that holds those of `key`, perhaps among others."""
+    """The start and end of the entries that hold the options of `key`, perhaps among other keys' options."""
     bucket = unsigned(np.uint64(key) * _GOLDEN >> index.shift)
     return signed(index.starts[bucket]), signed(index.starts[bucket + 1])
 
@@ -90,12 +94,17 @@ def entries_from(index: Index, key: int, option: int) -> tuple[int, int]:
 
 
 @helper
-def next_in_stock(index: Index, stock: NDArray[np.int32], key: int, cursor: int, end: int) -> tuple[int, int]:
-    """The next option of `key` that is in stock, or -1, and the cursor past it."""
+def next_available(
+    index: Index, remaining: NDArray[np.int32], key: int, cursor: int, end: int
+) -> tuple[int, int]:
+    """Scans the entries from `cursor` to `end` for an option of `key` whose design has a piece left.
+
+    Returns that option, or -1 if there is none, and the cursor from which to go on.
+    """
     while cursor < end:
         entry = index.entries[np.uint64(cursor)]
         cursor += 1
         option = entry & OPTION_MASK
-        if entry >> OPTION_BITS == key and stock[option >> 2] > 0:
+        if entry >> OPTION_BITS == key and remaining[option >> 2] > 0:
             return option, cursor
     return -1, cursor

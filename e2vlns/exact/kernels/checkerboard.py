@@ -1,8 +1,8 @@
-"""Depth-first search over the black cells, with a matching of the white cells to the pieces left.
+"""Depth-first search over a checkerboard's black cells, with the white cells matched to the pieces left.
 
-The black steps come first. After each, the matching is mended by augmenting paths; if it cannot be, no
-completion exists. Taking a piece back only loosens the problem, so the matching needs no undoing. The white
-steps then run through the perfect matchings, and never meet a dead end more than one step deep.
+The black steps come first. After each, augmenting paths repair the matching; if they cannot, no completion
+exists. Taking a piece back only loosens the problem, so the matching needs no undoing. The white steps then
+run through the perfect matchings, and never meet a dead end more than one step deep.
 """
 
 from typing import NamedTuple
@@ -28,7 +28,7 @@ from e2vlns.exact.kernels.candidates import (
     entries_from,
     every_pattern,
     key_at,
-    next_in_stock,
+    next_available,
 )
 from e2vlns.jit.decorators import helper, kernel
 from e2vlns.jit.intrinsics import signed
@@ -37,29 +37,36 @@ _NONE = -1
 
 
 class _State(NamedTuple):
+    """The search's position, the matching of white steps to pieces, and working memory to repair it."""
+
     first_white: int
-    shown: NDArray[np.int64]
-    cursors: NDArray[np.int64]  # per step
-    stock: Ints  # per design; the pieces in stock are its first ones
-    first_twin: Ints
+    shown: NDArray[np.int64]  # per step, the colours that its piece shows to its neighbours
+    cursors: NDArray[np.int64]  # per step, the next of `Index.entries` to try
+    remaining: Ints  # per design, the pieces not yet placed, which are its first ones
+    first_twin: Ints  # per design, the number of its first piece
     owner: Ints  # per piece, the white step matched to it
     held: Ints  # per white step, the piece matched to it
     held_as: Ints  # and the option that piece shows
     unmatched: Ints  # a stack of white steps; entry 0 is its height
     is_stacked: NDArray[np.bool_]
     queue: Ints  # for the search for an augmenting path
-    reached_from: Ints  # per piece
+    reached_from: Ints  # per piece, the white step from which that search reached it, and as which option
     reached_as: Ints
     visited: NDArray[np.int64]  # per piece, the last search that reached it; the last entry counts them
 
 
 def build(arrays: TreeArrays) -> Index:
+    """The candidate table for a tree."""
     return build_index(arrays, every_pattern(arrays))
 
 
 def explore(
     arrays: TreeArrays, index: Index, first_white: int, branches: Branches, findings: Findings
 ) -> None:
+    """Advances each of `branches` until it is finished or `findings` is spent. Both change in place.
+
+    `first_white` is the first step that fills a white cell.
+    """
     size = len(index.steps) + 1
     for branch in range(len(branches.depths)):
         owner, held, held_as, queue, reached_from, reached_as = np.full((6, size), _NONE, np.int32)
@@ -68,7 +75,7 @@ def explore(
             first_white=first_white,
             shown=shown,
             cursors=cursors,
-            stock=arrays.twins.copy(),
+            remaining=arrays.twins.copy(),
             first_twin=arrays.twins.cumsum(dtype=np.int32) - arrays.twins,
             owner=owner,
             held=held,
@@ -85,6 +92,7 @@ def explore(
 
 @helper
 def _release(state: _State, white: int) -> None:
+    """Takes the white step `white` out of the matching, and stacks it to be matched again."""
     if state.held[white] != _NONE:
         state.owner[state.held[white]] = state.held[white] = _NONE
     if not state.is_stacked[white]:
@@ -95,11 +103,11 @@ def _release(state: _State, white: int) -> None:
 
 @helper
 def _place(index: Index, state: _State, depth: int, option: int) -> None:
-    """Takes a step, and releases the white cells whose match it spoils."""
+    """Places `option` at step `depth`, and releases the white steps whose match it takes or spoils."""
     design, step = option >> 2, index.steps[depth]
-    state.stock[design] -= 1
+    state.remaining[design] -= 1
     state.shown[depth] = index.facing[option]
-    owner = state.owner[state.first_twin[design] + state.stock[design]]
+    owner = state.owner[state.first_twin[design] + state.remaining[design]]
     if owner != _NONE:
         _release(state, signed(owner))
     if depth >= state.first_white:
@@ -114,7 +122,8 @@ def _place(index: Index, state: _State, depth: int, option: int) -> None:
 
 @helper
 def _take_back(state: _State, depth: int, option: int) -> None:
-    state.stock[option >> 2] += 1
+    """Undoes `_place`."""
+    state.remaining[option >> 2] += 1
     state.shown[depth] = 0
     if depth >= state.first_white:
         _release(state, depth)
@@ -122,6 +131,7 @@ def _take_back(state: _State, depth: int, option: int) -> None:
 
 @helper
 def _flip_path(state: _State, piece: int) -> None:
+    """Extends the matching along the augmenting path that ends at the unmatched `piece`."""
     while piece != _NONE:
         white = state.reached_from[piece]
         state.owner[piece], state.held_as[white] = white, state.reached_as[piece]
@@ -130,6 +140,7 @@ def _flip_path(state: _State, piece: int) -> None:
 
 @helper
 def _augment(index: Index, state: _State, white: int, findings: Findings) -> bool:
+    """Matches the step `white` by a breadth-first search for an augmenting path. False if there is none."""
     state.visited[-1] += 1
     state.queue[0], head, tail = white, 0, 1
     while head < tail:
@@ -138,12 +149,12 @@ def _augment(index: Index, state: _State, white: int, findings: Findings) -> boo
         key = key_at(index.steps[asking], state.shown)
         cursor, end = bucket_of(index, key)
         while cursor < end:
-            option, cursor = next_in_stock(index, state.stock, key, cursor, end)
+            option, cursor = next_available(index, state.remaining, key, cursor, end)
             if option < 0:
                 break
             first = state.first_twin[option >> 2]
-            findings.tally[0].scans += state.stock[option >> 2]
-            for piece in range(first, first + state.stock[option >> 2]):
+            findings.tally[0].scans += state.remaining[option >> 2]
+            for piece in range(first, first + state.remaining[option >> 2]):
                 if state.visited[piece] == state.visited[-1]:
                     continue
                 state.visited[piece] = state.visited[-1]
@@ -158,7 +169,7 @@ def _augment(index: Index, state: _State, white: int, findings: Findings) -> boo
 
 @helper
 def _mend(index: Index, state: _State, depth: int, findings: Findings) -> bool:
-    """Matches every white step after `depth`, if that can be done."""
+    """Matches every unmatched white step after `depth`. Returns False if that cannot be done."""
     while state.unmatched[0]:
         white = state.unmatched[state.unmatched[0]]
         if white > depth and not _augment(index, state, white, findings):
@@ -170,7 +181,7 @@ def _mend(index: Index, state: _State, depth: int, findings: Findings) -> bool:
 
 @helper
 def _note_board(index: Index, state: _State, path: Ints, depth: int, findings: Findings) -> None:
-    """Keeps the pieces placed, and the matched pieces of the white cells that touch one."""
+    """Keeps as the best board the pieces placed, with the matched pieces of the white cells next to them."""
     note_best(findings, path, len(path), depth + 1)
     for later in range(depth + 1, len(path)):
         touches = key_at(index.steps[later], state.shown) & ((1 << RIM_SHIFT) - 1)
@@ -179,6 +190,7 @@ def _note_board(index: Index, state: _State, path: Ints, depth: int, findings: F
 
 @kernel
 def _explore(index: Index, state: _State, branches: Branches, branch: int, findings: Findings) -> None:
+    """Searches the one branch whose index is `branch`, and writes back where it paused."""
     path, tally = branches.paths[branch], findings.tally[0]
     depth = signed(branches.depths[branch])
     for step in range(depth + 1):
@@ -193,8 +205,8 @@ def _explore(index: Index, state: _State, branches: Branches, branch: int, findi
 
     while True:
         key = key_at(index.steps[depth], state.shown)
-        option, cursor = next_in_stock(
-            index, state.stock, key, state.cursors[depth], bucket_of(index, key)[1]
+        option, cursor = next_available(
+            index, state.remaining, key, state.cursors[depth], bucket_of(index, key)[1]
         )
         tally.scans += cursor - state.cursors[depth]
         state.cursors[depth] = cursor

@@ -1,7 +1,12 @@
-"""How many solutions per placement to expect below a partial board, from its colour counts.
+"""Ranks partial boards for `exact.shortlist`, by the solutions to expect for each placement below them.
 
-The measure is a sum over the colours, of log(joins left)! - open ends * log(spare sides). The first term
-counts the ways to finish, and rewards using the colours unevenly. The second stands for the size of the tree.
+For each colour, count its spare sides (on unused pieces) and its open ends (sides of placed pieces that face
+a hole). Half their sum is the colour's joins still to make. The measure is the sum over the colours of
+
+    log(joins!) - open ends * log(spare sides)
+
+The first term counts the ways to finish, and rewards using the colours unevenly. The second stands for the
+size of the tree.
 """
 
 from typing import NamedTuple
@@ -27,7 +32,7 @@ class _Model(NamedTuple):
 
 
 def prospects(arrays: TreeArrays, boards: Ints) -> Floats:
-    """The measure for each row of options. Only its differences mean anything."""
+    """The measure for each row of `boards`, which holds a board's options. Higher is better."""
     depth, colors = boards.shape[1], int(max(arrays.sides.max(), arrays.given.max())) + 1
     start = np.zeros(colors, _COUNTS)
     start["spare"] = np.bincount(arrays.sides[::4].ravel(), np.repeat(arrays.twins, 4), colors)
