@@ -14,6 +14,7 @@ import numpy as np
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, cells_at, read_only
 from e2vlns.core.orders import Order, checked_order, named_order
+from e2vlns.core.parking import parking_last
 from e2vlns.core.puzzle import Puzzle, starting_board
 from e2vlns.exact.estimate_model import Floats, TreeModel
 from e2vlns.exact.symmetry import turned_copies
@@ -109,7 +110,7 @@ def _promising_orders(board: Board) -> Ints:
     """The scans to choose among, a row of holes each. An empty board needs them from one corner only."""
     orders = _scans(board.puzzle.shape, 4 if board.placed else 1)
     holes: Ints = orders[board.placement.ravel()[orders] == EMPTY]
-    return holes.reshape(len(orders), -1)
+    return parking_last(holes.reshape(len(orders), -1), board.puzzle)
 
 
 @lru_cache(maxsize=8)

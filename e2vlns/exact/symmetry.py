@@ -10,6 +10,7 @@ import numpy as np
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, Ints
+from e2vlns.core.parking import parking_cells
 from e2vlns.core.piece_types import PieceTypes, turned
 from e2vlns.core.tables import CORNER
 
@@ -17,7 +18,8 @@ from e2vlns.core.tables import CORNER
 def turned_copies(board: Board) -> int:
     """How many solutions of `board` each completion of its `starts` stands for: 4, 2 or 1."""
     rows, cols = board.puzzle.shape
-    if board.placed or not len(_pivots(PieceTypes(board))):
+    # Turning the board would move its placed pieces, and the parking cells of a region's puzzle.
+    if board.placed or parking_cells(board.puzzle).any() or not len(_pivots(PieceTypes(board))):
         return 1
     return 4 if rows == cols else 2
 

@@ -277,7 +277,7 @@ def _ending(result: Result) -> str:
     """Why the search ended, in a few words."""
     if result.status == "infeasible":
         return "no board is perfect"
-    if result.stats.get("best_in_region"):
+    if result.status == "feasible" and result.proof and result.proof.is_optimal:
         return "nothing is better there"
     if result.status == "feasible":
         return "finished"

@@ -106,6 +106,14 @@ def test_rebuilding_changes_only_the_selection():
     assert editor.board.without(e2.Region("B2", (2, 3))) == start.without(editor.selection)
 
 
+def test_a_rebuild_that_cannot_gain_says_so():
+    editor = e2.edit(SOLVED.swap("B2", "B4"))
+    editor.selection = ["E2", "E3"]
+    gesture(editor, "solve", seconds=200)
+    editor.wait()
+    assert editor.get_state()["_scene"]["message"].endswith("nothing is better there.")
+
+
 def test_a_search_that_fails_says_why_and_keeps_its_best():
     editor = e2.edit(LARGE)
     editor.solve(None, method="tabu", on_best=lambda now: 1 / 0)
