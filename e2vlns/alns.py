@@ -67,6 +67,8 @@ def stopping(stop: StopLike) -> Callable[[np.random.Generator, State, State], bo
 
 
 class _Stopping:
+    """Keeps the clock and the counts that a `Progress` needs, since alns passes only states."""
+
     def __init__(self, stop: StopLike) -> None:
         self._stop = as_stop(stop)
         self._restart()

@@ -1,9 +1,12 @@
-"""Blank pieces, which stand for those that a partial board does not show."""
+"""Blank pieces. A file of a partial board may show only the pieces that are placed.
+
+The reader then completes the puzzle with blanks. Such a board can be drawn and scored, but not searched.
+"""
 
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import Ints
 
-BLANK_COLOR = 999_999  # a number of its own, so that blanks are known in whatever file they are saved
+BLANK_COLOR = 999_999  # no real list uses it, so blanks are recognised after saving in any format
 
 
 def count_blanks(pieces: Ints) -> int:

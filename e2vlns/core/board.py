@@ -1,4 +1,4 @@
-"""Pieces laid on a puzzle's cells."""
+"""`Board`, pieces laid on a puzzle's cells. Every search takes one and gives one back."""
 
 from __future__ import annotations
 
@@ -28,8 +28,9 @@ from e2vlns.core.geometry import (
     cells_at,
     read_only,
 )
+from e2vlns.core.tables import Tables
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # a board names its puzzle, and a puzzle makes boards
     from e2vlns.core.puzzle import Puzzle
 
 
@@ -141,7 +142,7 @@ class Board(Drawable):
         Raises:
             PuzzleError: if the piece lies in another cell, or the cell holds a fixed piece.
         """
-        return Board(self._puzzle, handling.with_piece(self, cell, piece, turns))
+        return Board(self._puzzle, handling.with_piece(*self._arrays, cell, piece, turns))
 
     def swap(self, a: CellLike, b: CellLike) -> Board:
         """Exchanges the pieces of two cells. They keep their turns, except as the frame demands.
@@ -156,7 +157,7 @@ class Board(Drawable):
         Raises:
             PuzzleError: if either piece is fixed.
         """
-        return Board(self._puzzle, handling.swapped(self, a, b))
+        return Board(self._puzzle, handling.swapped(*self._arrays, a, b))
 
     def turn(self, cell: CellLike, turns: int = 1) -> Board:
         """Turns one piece where it lies.
@@ -171,7 +172,7 @@ class Board(Drawable):
         Raises:
             PuzzleError: if the cell is a hole, its piece is fixed, or the puzzle's pieces may not be turned.
         """
-        return Board(self._puzzle, handling.with_turn(self, cell, turns))
+        return Board(self._puzzle, handling.with_turn(*self._arrays, cell, turns, self._puzzle.rotation))
 
     def without(self, cells: Cells) -> Board:
         """Lifts pieces from the board. Fixed pieces stay.
@@ -216,7 +217,7 @@ class Board(Drawable):
         Raises:
             PuzzleError: if one of the cells is a hole, or its piece breaks the frame.
         """
-        fixed = {**self._puzzle.fixed, **handling.pieces_to_pin(self, cells)}
+        fixed = {**self._puzzle.fixed, **handling.pieces_to_pin(*self._arrays, cells)}
         return Board(self._puzzle.with_fixed(fixed), self._placement)
 
     def diff(self, other: Board) -> list[Cell]:
@@ -231,7 +232,8 @@ class Board(Drawable):
         Raises:
             PuzzleError: if the boards have different shapes or different sets of pieces.
         """
-        return differing_cells(self, checked_board(other, "the other board"))
+        other = checked_board(other, "the other board")
+        return differing_cells(self._puzzle, self.edges, other.puzzle, other.edges)
 
     def to_text(self, *, count_from: int = 0) -> str:
         """A list to lay the physical pieces by.
@@ -246,7 +248,7 @@ class Board(Drawable):
         Raises:
             PuzzleError: if `count_from` is neither 0 nor 1.
         """
-        return listing.as_text(self, count_from)
+        return listing.as_text(*self._arrays, self._describe_score(), count_from)
 
     def to_dataframe(self, *, count_from: int = 0) -> Any:
         """The list of `to_text` as a table. It needs pandas.
@@ -262,7 +264,12 @@ class Board(Drawable):
         Raises:
             PuzzleError: if `count_from` is neither 0 nor 1.
         """
-        return listing.as_dataframe(self, count_from)
+        return listing.as_dataframe(*self._arrays, count_from)
+
+    @property
+    def _arrays(self) -> tuple[Tables, Ints]:
+        """What the functions of `handling` and `listing` take in place of a board."""
+        return self._puzzle.tables, self._placement
 
     @cached_property
     def _score(self) -> int:
@@ -291,7 +298,7 @@ class Board(Drawable):
         return legal_part(self)
 
     def _filled(self) -> Board:
-        return Board(self._puzzle, handling.greedily_filled(self._puzzle.tables, self._legal().placement))
+        return Board(self._puzzle, handling.greedily_filled(*legal_part(self)._arrays))
 
     def _describe_score(self) -> str:
         return f"{self.score}/{self._puzzle.max_score}"
@@ -328,7 +335,7 @@ def legal_part(board: Board) -> Board:
 
 
 def checked_board(board: object, name: str = "board", puzzle: Puzzle | None = None) -> Board:
-    """`board`, if it is a Board and, where `puzzle` is given, one of that puzzle."""
+    """Returns `board`. Raises PuzzleError about `name` unless it is a Board (of `puzzle`, if given)."""
     if not isinstance(board, Board):
         raise PuzzleError(f"{name} must be a Board, not a {type(board).__name__}")
     if puzzle is not None and board.puzzle != puzzle:
@@ -337,6 +344,7 @@ def checked_board(board: object, name: str = "board", puzzle: Puzzle | None = No
 
 
 def _checked_placement(puzzle: Puzzle, placement: ArrayLike) -> Ints:
+    """A user's placement as a flat array with the fixed pieces added. Raises PuzzleError as `Board` says."""
     shape, count = puzzle.shape, len(puzzle.pieces)
     tiles = integer_array(placement, "a placement")
     if tiles.shape not in (shape, (count,)):

@@ -1,5 +1,6 @@
 """Power sums of a collection of numbers, from which a few errors in a copy can be put right.
 
+`official.restore` uses them to mend a list of the Eternity II pieces that has typing errors.
 This is the decoding of a Reed-Solomon code: 2k sums locate up to k wrong numbers, and no more.
 """
 

@@ -1,4 +1,4 @@
-"""Lets puzzles, boards and results draw themselves without importing the layer that draws."""
+"""Lets puzzles, boards and results draw themselves, though `core/` may not import `plotting/`."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar

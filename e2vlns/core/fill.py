@@ -1,4 +1,4 @@
-"""Fills a board's holes with NumPy alone, for runs that end before any kernel has been loaded."""
+"""A board's holes: which of them touch, and a quick way to fill them that needs no compiled code."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""Random puzzles that have a perfect solution."""
+"""Random puzzles that have a perfect board: it colours the joins of a board, then shuffles the pieces."""
 
 import math
 from collections import Counter
@@ -11,7 +11,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import OUTSIDE, Ints, Shape, checked_shape, join_table, neighbor_table, tile_table
 from e2vlns.core.puzzle import MAX_COLORS, Puzzle
 
-_SWAPS_PER_PIECE = 30  # the effort spent on making pieces distinct without any gain, before giving up
+_SWAPS_PER_PIECE = 30  # swaps without a gain, after which some pieces are left identical
 
 
 def generate(
@@ -73,7 +73,7 @@ def generate_solved(
     """
     shape = checked_shape((rows, rows if cols is None else cols))
     framed = bool(framed)
-    frame, inner = _color_counts(shape, frame_colors, inner_colors, framed, 1 + bool(mates))
+    frame, inner = _color_counts(shape, frame_colors, inner_colors, framed, 2 if mates else 1)
     rng = random_generator(seed)
     coloring = _Coloring(shape, frame, inner, framed, rotation, mates, rng)
     coloring.separate_twins(rng)
@@ -90,7 +90,10 @@ def generate_solved(
 def _color_counts(
     shape: Shape, frame: int | None, inner: int | None, framed: bool, halves: int
 ) -> tuple[int, int]:
-    """The counts asked for, or those at which the expected number of solutions is about one."""
+    """The numbers of frame and inner colours: those asked for, or those that leave about one solution.
+
+    `halves` is 2 if each colour is cut into two mates, and otherwise 1.
+    """
     inside = max(shape[0] - 2, 1) * max(shape[1] - 2, 1) if framed else shape[0] * shape[1]
     rim = max(2 * sum(shape) - 8, 1)
     hardest_inner = math.exp((math.lgamma(inside + 1) + inside * math.log(4)) / (2 * inside))
@@ -103,14 +106,20 @@ def _color_counts(
         if frame is None
         else whole_number(frame, "frame_colors", int(framed))
     )
-    frame *= framed
+    if not framed:
+        frame = 0
     if halves * (frame + inner) > MAX_COLORS:
         raise PuzzleError(f"{halves * (frame + inner)} colours are past the limit of {MAX_COLORS}")
     return frame, inner
 
 
 class _Coloring:
-    """A solved board as the colours on each cell's sides."""
+    """A perfect board, as the colours on each cell's sides.
+
+    Attributes:
+        edges: for each cell, its four colours.
+        peers: for each (cell, side), the sides that it may exchange colours with.
+    """
 
     def __init__(
         self,
@@ -146,41 +155,43 @@ class _Coloring:
                 self.peers[cell, side] = self.peers[self.neighbors[cell][side], side ^ 2] = sides
 
     def mate(self, color: int) -> int:
+        """The colour that matches this one. With mates, 1 goes with 2, 3 with 4, and so on."""
         return (color - 1 ^ 1) + 1 if self.has_mates and color else color
 
     def separate_twins(self, rng: np.random.Generator) -> None:
         """Swaps the colours of pairs of joins until no piece repeats or is symmetric, or nothing helps."""
-        census = Counter(self._name(cell) for cell in range(len(self.edges)))
+        counts = Counter(self._design(cell) for cell in range(len(self.edges)))
         patience = limit = min(_SWAPS_PER_PIECE * len(self.edges), 20_000)
         while patience > 0:
             ambiguous = [
-                cell for cell in range(len(self.edges)) if self._is_ambiguous(self._name(cell), census)
+                cell for cell in range(len(self.edges)) if self._is_ambiguous(self._design(cell), counts)
             ]
             if not ambiguous:
                 return
             for cell in ambiguous * (1 + 64 // len(ambiguous)):  # enough tries to be worth the scan
                 side = int(rng.integers(4))
                 peers = self.peers.get((cell, side))
-                gained = peers and self._try_swap(census, [cell, side], peers[rng.integers(len(peers))])
+                gained = peers and self._try_swap(counts, [cell, side], peers[rng.integers(len(peers))])
                 patience = limit if gained else patience - 1
 
-    def _try_swap(self, census: Counter[tuple[int, ...]], first: list[int], second: list[int]) -> bool:
-        """Keeps the swap unless it makes things worse; tells whether it made them better."""
+    def _try_swap(self, counts: Counter[tuple[int, ...]], first: list[int], second: list[int]) -> bool:
+        """Swaps the colours of two joins, unless more pieces become ambiguous. True if fewer then are."""
         cells = {at for cell, side in (first, second) for at in (cell, self.neighbors[cell][side])} - {
             OUTSIDE
         }
 
         def swap() -> int:
+            """Exchanges the two colours. Returns the change in the number of ambiguous pieces."""
             change = 0
-            for name in map(self._name, cells):
-                change -= self._is_ambiguous(name, census)
-                census[name] -= 1
+            for design in map(self._design, cells):
+                change -= self._is_ambiguous(design, counts)
+                counts[design] -= 1
             colors = self.edges[first[0]][first[1]], self.edges[second[0]][second[1]]
             self._paint(first[0], first[1], colors[1])
             self._paint(second[0], second[1], colors[0])
-            for name in map(self._name, cells):
-                census[name] += 1
-                change += self._is_ambiguous(name, census)
+            for design in map(self._design, cells):
+                counts[design] += 1
+                change += self._is_ambiguous(design, counts)
             return change
 
         change = swap()
@@ -189,13 +200,16 @@ class _Coloring:
         return change < 0
 
     def _paint(self, cell: int, side: int, color: int) -> None:
+        """Colours a side, and gives the side that faces it the matching colour."""
         self.edges[cell][side] = color
         if (other := self.neighbors[cell][side]) != OUTSIDE:
             self.edges[other][side ^ 2] = self.mate(color)
 
-    def _name(self, cell: int) -> tuple[int, ...]:
+    def _design(self, cell: int) -> tuple[int, ...]:
+        """The sides of the cell's piece, in the turn that sorts first."""
         sides = self.edges[cell]
         return tuple(min(sides[turns:] + sides[:turns] for turns in range(4 if self.rotation else 1)))
 
-    def _is_ambiguous(self, name: tuple[int, ...], census: Counter[tuple[int, ...]]) -> bool:
-        return census[name] > 1 or (self.rotation and name[:2] == name[2:])
+    def _is_ambiguous(self, design: tuple[int, ...], counts: Counter[tuple[int, ...]]) -> bool:
+        """Whether another piece has this design, or it looks the same after a half turn."""
+        return counts[design] > 1 or (self.rotation and design[:2] == design[2:])

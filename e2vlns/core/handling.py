@@ -1,21 +1,20 @@
-"""What a hand can do to a board. Each change gives a placement, from which `Board` makes the new board."""
+"""The changes behind the methods of `Board`, such as `place`, `swap` and `turn`, done on arrays.
 
-from __future__ import annotations
+Each function takes a puzzle's tables and a rows×cols placement, which it leaves as it is. It checks the
+user's cells and pieces, and gives a new placement, from which `Board` makes the new board.
+"""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from e2vlns.core.cells import Cell, CellLike, Cells, cell_indices, cell_label, checked_cell
+from e2vlns.core.cells import Cell, CellLike, Cells, Shape, cell_indices, cell_label, checked_cell
 from e2vlns.core.checks import whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints, cells_at
 from e2vlns.core.tables import Tables
 
-if TYPE_CHECKING:
-    from e2vlns.core.board import Board
-
-MISFIT = -1  # the joins of a tile that the frame, or a ban on turning, keeps out of a cell
+MISFIT = -1  # in place of a number of matches: the frame, or a ban on turning, keeps the tile out of the cell
 
 
 def quarter_turns(turns: object) -> int:
@@ -23,30 +22,34 @@ def quarter_turns(turns: object) -> int:
     return whole_number(turns, "turns", -(2**63)) % 4
 
 
-def joins_in_cell(board: Board, cell: Cell) -> Ints:
-    """pieces×4: the neighbours that each piece, in each turn, would match in the cell, or MISFIT."""
-    tables, tiles = board.puzzle.tables, board.placement.ravel()
-    index = cell[0] * board.puzzle.shape[1] + cell[1]
-    joins = np.zeros(len(tables.sides), dtype=np.int32)
+def matches_in_cell(tables: Tables, placement: Ints, cell: Cell) -> Ints:
+    """An array of pieces×4: how many neighbours each piece, in each turn, would match there, or MISFIT."""
+    tiles, index = placement.ravel(), cell[0] * placement.shape[1] + cell[1]
+    matches = np.zeros(len(tables.sides), dtype=np.int32)
     for side, other in enumerate(tables.neighbors[index]):
         if other != OUTSIDE and tiles[other] != EMPTY:
-            joins += tables.sides[:, side] == tables.sides[tiles[other], side ^ 2]
-    joins[tables.tile_rim != tables.cell_rim[index]] = MISFIT
-    return joins.reshape(-1, 4)
+            matches += tables.sides[:, side] == tables.sides[tiles[other], side ^ 2]
+    matches[tables.tile_rim != tables.cell_rim[index]] = MISFIT
+    return matches.reshape(-1, 4)
 
 
-def with_piece(board: Board, cell: CellLike, piece: int, turns: int | None) -> Ints:
+def joins_in_cell(board: Any, cell: Cell) -> Ints:
+    """`matches_in_cell` for a board."""
+    return matches_in_cell(board.puzzle.tables, board.placement, cell)
+
+
+def with_piece(tables: Tables, placement: Ints, cell: CellLike, piece: int, turns: int | None) -> Ints:
     """The placement after `Board.place`."""
-    cell, tiles = checked_cell(cell, board.puzzle.shape), board.placement.copy()
-    piece = whole_number(piece, "the piece", 0, tiles.size - 1)
+    shape, tiles = _shape_of(placement), placement.copy()
+    cell, piece = checked_cell(cell, shape), whole_number(piece, "the piece", 0, tiles.size - 1)
     if turns is None:
-        turns = int(joins_in_cell(board, cell)[piece].argmax())
+        turns = int(matches_in_cell(tables, placement, cell)[piece].argmax())
     tile = 4 * piece + whole_number(turns, "turns", 0, 3)
     if tile != tiles[cell]:
-        _check_movable(board, cell)
-    for other in cells_at(np.flatnonzero(tiles // 4 == piece), board.puzzle.shape):
+        _check_movable(tables, shape, cell)
+    for other in cells_at(np.flatnonzero(tiles // 4 == piece), shape):
         if other != cell:
-            _check_movable(board, other)
+            _check_movable(tables, shape, other)
             raise PuzzleError(
                 f"piece {piece} would be used twice: it is already at {_named(other)}. "
                 "Swap the two cells, or lift it first with without()"
@@ -55,27 +58,29 @@ def with_piece(board: Board, cell: CellLike, piece: int, turns: int | None) -> I
     return tiles
 
 
-def swapped(board: Board, a: CellLike, b: CellLike) -> Ints:
+def swapped(tables: Tables, placement: Ints, a: CellLike, b: CellLike) -> Ints:
     """The placement after `Board.swap`."""
-    first, second = checked_cell(a, board.puzzle.shape), checked_cell(b, board.puzzle.shape)
-    tiles = board.placement.copy()
+    shape, tiles = _shape_of(placement), placement.copy()
+    first, second = checked_cell(a, shape), checked_cell(b, shape)
     if first != second:
         for source, target in ((first, second), (second, first)):
-            _check_movable(board, source)
-            tiles[target] = _facing_the_frame(board, int(board.placement[source]), target)
+            _check_movable(tables, shape, source)
+            tiles[target] = _facing_the_frame(tables, placement, int(placement[source]), target)
     return tiles
 
 
-def with_turn(board: Board, cell: CellLike, turns: int) -> Ints:
-    """The placement after `Board.turn`."""
-    cell, tiles = checked_cell(cell, board.puzzle.shape), board.placement.copy()
-    if (content := board[cell]) is None:
+def with_turn(tables: Tables, placement: Ints, cell: CellLike, turns: int, rotation: bool) -> Ints:
+    """The placement after `Board.turn`. `rotation` tells whether the puzzle's pieces may be turned."""
+    shape, tiles = _shape_of(placement), placement.copy()
+    cell = checked_cell(cell, shape)
+    if tiles[cell] == EMPTY:
         raise PuzzleError(f"{_named(cell)} is a hole, so there is no piece to turn")
     if turns := quarter_turns(turns):
-        _check_movable(board, cell)
-        if not board.puzzle.rotation:
+        _check_movable(tables, shape, cell)
+        if not rotation:
             raise PuzzleError("this puzzle's pieces may not be turned: rotation is off")
-    tiles[cell] = 4 * content[0] + (content[1] + turns) % 4
+    piece, turns_before = divmod(int(tiles[cell]), 4)
+    tiles[cell] = 4 * piece + (turns_before + turns) % 4
     return tiles
 
 
@@ -107,32 +112,41 @@ def rotated_placement(tiles: Ints, turns: int, rotation: bool) -> Ints:
     """A rows×cols placement turned clockwise. Without `rotation`, the pieces keep their turns of 0."""
     turns = quarter_turns(turns)
     moved = np.rot90(tiles, -turns)
-    return np.where(moved == EMPTY, EMPTY, moved & ~3 | (moved + turns * rotation) & 3)
+    if not rotation:
+        return moved
+    return np.where(moved == EMPTY, EMPTY, moved & ~3 | (moved + turns) & 3)
 
 
-def pieces_to_pin(board: Board, cells: Cells) -> dict[Cell, tuple[int, int]]:
-    """The (piece, turns) in each of the cells. Raises PuzzleError for one that cannot be fixed."""
-    shape, rim_errors, pins = board.puzzle.shape, set(board.rim_errors), {}
-    for cell in cells_at(cell_indices(cells, shape), shape):
-        if (content := board[cell]) is None:
+def pieces_to_pin(tables: Tables, placement: Ints, cells: Cells) -> dict[Cell, tuple[int, int]]:
+    """The (piece, turns) in each of the cells. Raises PuzzleError for a piece that cannot be fixed."""
+    shape, pins = _shape_of(placement), {}
+    indices = cell_indices(cells, shape)
+    for index, cell in zip(indices, cells_at(indices, shape), strict=True):
+        tile = int(placement[cell])
+        if tile == EMPTY:
             raise PuzzleError(f"{_named(cell)} is a hole, so there is no piece to pin")
-        if cell in rim_errors:
+        if tables.tile_rim[tile] != tables.cell_rim[index]:
             raise PuzzleError(f"the piece at {_named(cell)} breaks the frame, so it cannot be pinned")
-        pins[cell] = content
+        pins[cell] = divmod(tile, 4)
     return pins
 
 
-def _facing_the_frame(board: Board, tile: int, cell: Cell) -> int:
+def _facing_the_frame(tables: Tables, placement: Ints, tile: int, cell: Cell) -> int:
     """The tile itself, unless only another turn of its piece suits the cell."""
     if tile == EMPTY:
         return tile
-    suits = joins_in_cell(board, cell)[tile // 4] != MISFIT
+    suits = matches_in_cell(tables, placement, cell)[tile // 4] != MISFIT
     return tile if suits[tile % 4] or not suits.any() else tile - tile % 4 + int(suits.argmax())
 
 
-def _check_movable(board: Board, cell: Cell) -> None:
-    if cell in board.puzzle.fixed:
+def _check_movable(tables: Tables, shape: Shape, cell: Cell) -> None:
+    if tables.fixed.reshape(shape)[cell] != EMPTY:
         raise PuzzleError(f"the piece at {_named(cell)} is fixed, so it cannot be moved or turned")
+
+
+def _shape_of(placement: Ints) -> Shape:
+    rows, cols = placement.shape
+    return rows, cols
 
 
 def _named(cell: Cell) -> str:

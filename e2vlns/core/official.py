@@ -1,5 +1,7 @@
 """Recognises the Eternity II pieces from hashes, without holding the pieces themselves.
 
+The "viewers" are the online board viewers, whose numbers for the colours serve as the standard here.
+
 Colour refinement names each colour by the pieces that show it, so the names depend on neither the
 numbering nor the stored turns. Four rounds tell all 23 colours apart, and the set from its mirror image.
 Checksums put right a copy that is wrong in a few pieces. They are far too short to give the set.
@@ -91,6 +93,7 @@ def restore(pieces: Ints) -> Ints | None:
 
 
 def _refined_names(pieces: Ints) -> dict[int, str]:
+    """For each colour, a hash of the pieces that show it, which no renumbering or turning changes."""
     tiles = tile_table(pieces).tolist()
     names = {sides[0]: "colour" if sides[0] else "border" for sides in tiles}
     for _ in range(_ROUNDS):

@@ -1,4 +1,4 @@
-"""The orders in which a search fills a board's holes."""
+"""The orders in which the beam and the exact searches fill a board's holes, and checks on a user's order."""
 
 from collections.abc import Callable, Iterable
 
@@ -53,7 +53,8 @@ def checked_order(order: Order, board: Board) -> Ints:
 
     Args:
         order: one of ORDER_NAMES, a sequence of cells that covers the holes, or a function of the
-            board that gives either. Cells that are filled already, or named again, are skipped.
+            board that gives either. Cells that are filled already, or named again, are skipped, and parking
+            cells come last.
         board: the board to fill.
 
     Raises:

@@ -12,9 +12,13 @@ from e2vlns.core.tables import NEVER, rim_kinds
 
 
 class PieceTypes:
-    """The unused pieces, grouped by design. An option is a design in one turn, `4 * design + turns`.
+    """The unused pieces, grouped by design, for the beam and the exact searches.
+
+    A design is a pattern of four sides. Pieces with the same design are twins. An option is a design in one
+    turn, numbered `4 * design + turns`: a search picks options, and `tiles` gives pieces that show them.
 
     Args:
+        board: the board whose unused pieces to group.
         rng: shuffles the designs, and with them the order in which a search tries the options.
 
     Attributes:
@@ -74,12 +78,13 @@ class PieceTypes:
         return tiles
 
     def lookalikes(self, options: Ints) -> Iterator[Ints]:
-        """All `multiplicity` ways to show these options, which must use up the stock."""
+        """Yields all `multiplicity` arrays of tiles that show these options, which must use every piece."""
         tiles = self.tiles(options)
         designs = np.flatnonzero((self.twins > 1) | (self.repeats > 1))
         places = [np.flatnonzero(options // 4 == design) for design in designs]
 
         def variants(index: int) -> Iterator[bool]:
+            """Each step writes another arrangement of one design's twins into `tiles`."""
             design, at = designs[index], places[index]
             twins = self._tiles[self._first_twin[design] :][: len(at)]
             same_look = range(0, self._turns, self.distinct_turns[design])
@@ -102,5 +107,5 @@ class PieceTypes:
 
 
 def turned(tiles: Ints, turns: Ints | int) -> Ints:
-    """The same pieces, turned further."""
+    """The tiles of the same pieces, turned that many more quarters clockwise."""
     return tiles & ~3 | (tiles + turns) & 3

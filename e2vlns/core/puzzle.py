@@ -1,4 +1,4 @@
-"""The pieces, the rectangle they fill and the rules they follow."""
+"""`Puzzle`: the pieces, the rectangle they fill and the rules they follow. It defines the whole problem."""
 
 from __future__ import annotations
 
@@ -179,16 +179,19 @@ class Puzzle(Drawable):
 
     @property
     def _rules(self) -> dict[str, Any]:
+        """The keyword arguments that make another puzzle with the same rules."""
         rules: dict[str, Any] = {"framed": self._framed, "rotation": self._rotation}
         return rules | {"mates": self._mates} if self._mates else rules
 
     @cached_property
     def _spelling(self) -> official.Spelling | None:
+        """How the puzzle numbers and turns the Eternity II pieces, or None if it has other pieces."""
         may_be_official = self._framed and self._shape == (16, 16) and not self._mates
         return official.recognise(self._pieces) if may_be_official else None
 
     @cached_property
     def _digest(self) -> bytes:
+        """A hash of all that defines the puzzle, so that comparing two puzzles is quick."""
         rules = (self._shape, list(self._fixed.items()), self._rules)
         return hashlib.sha256(repr(rules).encode() + self._pieces.astype("<i4").tobytes()).digest()
 
@@ -220,6 +223,7 @@ class Puzzle(Drawable):
         return dict(sorted(checked.items()))
 
     def _check_frame(self) -> None:
+        """Raises unless the numbers of corner and edge pieces are right, and fixed pieces suit the frame."""
         tables = self.tables
         rows, cols = self._shape
         have = Counter(rim_kinds(tables.tile_rim[::4], self._rotation).tolist())
@@ -250,10 +254,16 @@ class Puzzle(Drawable):
 
     def __repr__(self) -> str:
         facts = [f"{self._shape[0]}x{self._shape[1]}", f"{len(self.color_counts)} colours"]
-        facts += ["official set"] * self.is_official
-        facts += [f"{len(self._fixed)} fixed"] * bool(self._fixed)
-        facts += [f"{len(self._mates) // 2} pairs of mates"] * bool(self._mates)
-        facts += ["frameless"] * (not self._framed) + ["no rotation"] * (not self._rotation)
+        if self.is_official:
+            facts.append("official set")
+        if self._fixed:
+            facts.append(f"{len(self._fixed)} fixed")
+        if self._mates:
+            facts.append(f"{len(self._mates) // 2} pairs of mates")
+        if not self._framed:
+            facts.append("frameless")
+        if not self._rotation:
+            facts.append("no rotation")
         return f"<Puzzle {', '.join(facts)}>"
 
 
@@ -316,6 +326,7 @@ def _checked_pieces(pieces: ArrayLike) -> Ints:
 
 
 def _checked_mates(mates: Mapping[int, int], framed: bool) -> dict[int, int]:
+    """A user's mates, both ways round and sorted, without the colours that match themselves."""
     if not isinstance(mates, Mapping):
         raise PuzzleError(f"mates must map a colour to the one it matches, not be a {type(mates).__name__}")
     checked: dict[int, int] = {}
@@ -330,6 +341,7 @@ def _checked_mates(mates: Mapping[int, int], framed: bool) -> dict[int, int]:
 
 
 def _describe_kind(mask: int, rotation: bool) -> str:
+    """A label of `rim_kinds` in words, such as "corner pieces"."""
     if mask and not rotation:
         return "pieces with the border at " + " and ".join("NESW"[s] for s in range(4) if mask >> s & 1)
     names = {0: "inner pieces", 1: "edge pieces", 3: "corner pieces", 5: "pieces with opposite border sides"}

@@ -1,4 +1,4 @@
-"""What every search has in common."""
+"""`Search`, the base of every method, and the top level of a run, which catches Ctrl-C and shows progress."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class Search(ABC, Generic[SolutionT]):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         members = dict(vars(cls))
-        for new, old in _NAMES_IN_VERSION_0_1.items():  # either spelling serves for the other
+        for new, old in _NAMES_IN_VERSION_0_1.items():  # a subclass may define either name, and gets both
             if new in members or old in members:
                 member = members.get(old, members.get(new))
                 setattr(cls, new, member)
@@ -96,15 +96,25 @@ class Search(ABC, Generic[SolutionT]):
 
 
 def run_top_level(search: Search[SolutionT], run: Run[SolutionT], progress: bool | None) -> Result[SolutionT]:
-    """Runs a search at the top level, where Ctrl-C and exceptions must not cost its best board."""
+    """Runs a search in a top run, and keeps its best board through Ctrl-C and exceptions.
+
+    Args:
+        search: the search, which starts from `run.best`.
+        run: a run that has no parent.
+        progress: whether to show a progress line; None for only in a notebook.
+
+    Returns:
+        The result, which after Ctrl-C has the status INTERRUPTED. Any other exception passes through, with
+        the result as its `result` attribute.
+    """
     fill = search.gives_full_board
     try:
-        if in_notebook() if progress is None else progress:
+        if progress or (progress is None and in_notebook()):
             run.line = progress_line(run.seconds_left())
         return run.finish(search.search(run.best, run), fill)
     except KeyboardInterrupt:
         run.interrupt()
-        with contextlib.suppress(KeyboardInterrupt):  # a second one, perhaps from the callback
+        with contextlib.suppress(KeyboardInterrupt):  # a second Ctrl-C, perhaps during `on_best`
             run.finish(None, fill)
         return run.result(Status.INTERRUPTED)
     except Exception as error:

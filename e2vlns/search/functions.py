@@ -1,4 +1,4 @@
-"""A user's plain function, or object with a `run` method, as a search."""
+"""Wraps a user's plain function, or object with a `run` method, so that `Pipeline` and `solve` can run it."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from e2vlns.search.stops import NEVER, Progress, Stop
 
 
 def as_search(search: Any, name: str = "a stage") -> Search[Any]:
-    """A search as it is, or a function or an object with a `run` method as one."""
+    """Returns a Search as it is, and wraps a function or an object with `run`. An error calls it `name`."""
     if isinstance(search, Search):
         return search
     function = getattr(search, "run", search)
@@ -41,7 +41,7 @@ class FunctionSearch(Search[Any]):
     works_on = object
 
     def search(self, board: SolutionT, run: Run[SolutionT]) -> Status | None:
-        relay = _Relay(run)
+        relay = _RelayStop(run)
         offered = {
             "run": run,
             "stop": relay if run.has_stop else NEVER,
@@ -74,8 +74,12 @@ class FunctionSearch(Search[Any]):
         return repr(self.function)
 
 
-class _Relay(Stop):
-    """The stop for a search that the function runs itself. It passes that search's progress to the stage."""
+class _RelayStop(Stop):
+    """The `stop` that a user's function is given, to pass to a search that it runs itself.
+
+    That search has a top run of its own. Each time it asks this stop, its iterations and its best board are
+    passed to the function's stage, and it gets the stage's answer.
+    """
 
     def __init__(self, run: Run[Any]) -> None:
         self._run = run
@@ -96,11 +100,14 @@ class _Relay(Stop):
 
     @property
     def was_asked(self) -> bool:
+        """Whether a search on this thread has used this stop."""
         return threading.get_ident() in self._seen
 
     def catch_up(self, iterations: int) -> None:
         """Counts the iterations since the last look. Fewer than before mean that a new search has begun."""
-        before, self._seen[threading.get_ident()] = self._seen.get(threading.get_ident(), 0), iterations
+        thread = threading.get_ident()
+        before = self._seen.get(thread, 0)
+        self._seen[thread] = iterations
         self._run.count(iterations - before if iterations >= before else iterations)
 
     def seconds_left(self, progress: Progress[Any]) -> float:

@@ -1,4 +1,7 @@
-"""What a neighbourhood is: one move, from a board to a board."""
+"""The type of a neighbourhood, which makes one move from a board, and the checks on a user's own.
+
+The built-in neighbourhoods are in `local/` and `cpsat/`. The local searches and `alns` call them.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -19,7 +22,7 @@ class Neighborhood(Protocol):
 
 
 class BuiltInNeighborhood(ABC):
-    """A neighbourhood that a search can also give up half-way."""
+    """The base of our neighbourhoods. Unlike a plain function, one can be stopped in the middle of a move."""
 
     def __call__(self, board: Board, rng: Seed = None) -> Board:
         """Makes one move.
@@ -42,11 +45,12 @@ class BuiltInNeighborhood(ABC):
 
 
 def is_built_in(neighborhood: object) -> TypeGuard[BuiltInNeighborhood]:
-    """False also for a subclass with a `__call__` of its own, which is the user's code."""
+    """Whether it is one of ours. A user's subclass that overrides `__call__` is not."""
     return type(neighborhood).__call__ is BuiltInNeighborhood.__call__
 
 
 def checked_neighborhood(neighborhood: Neighborhood) -> Neighborhood:
+    """Returns the neighbourhood. Raises PuzzleError for a class, or anything that cannot be called."""
     if not callable(neighborhood) or isinstance(neighborhood, type):
         raise PuzzleError(
             "a neighbourhood must be one like MatchingNeighborhood() or a function of a board and a "
@@ -61,7 +65,7 @@ def checked_neighbor(
     rng: np.random.Generator,
     stopped: Callable[[], bool] = lambda: False,
 ) -> Board:
-    """What `neighborhood` makes of `board`, if that is a board of the same puzzle that keeps the frame."""
+    """Makes one move. Raises PuzzleError if a user's move leaves the puzzle or breaks the frame."""
     if is_built_in(neighborhood):
         return neighborhood.move(board, rng, stopped)
     neighbor = checked_board(neighborhood(board, rng), "what a neighbourhood returns", board.puzzle)

@@ -1,4 +1,4 @@
-"""Searches run one after another."""
+"""`Pipeline`, a search that runs other searches one after another, as stages of its run."""
 
 from __future__ import annotations
 
@@ -58,11 +58,12 @@ class Pipeline(Search[SolutionT]):
             if run.stopped():
                 return status if run.best.is_perfect else None
             result = run.stage(search, board, stop or run.share(1 / (len(self.stages) - index)))
-            board, status = result.board, lift_proof(result, run, start, len(self.stages) == 1)
+            board, status = result.board, lift_proof(result, run, start, is_only_stage=len(self.stages) == 1)
             has_other_goals = any(later.has_own_goal for later, _ in self.stages[index + 1 :])
             if status == Status.INTERRUPTED or (board.is_perfect and not has_other_goals):
                 break
-            status = Status.FEASIBLE if has_other_goals and status == Status.OPTIMAL else status
+            if has_other_goals and status == Status.OPTIMAL:  # a later stage wants more than joins
+                status = Status.FEASIBLE
         return status
 
     def __repr__(self) -> str:

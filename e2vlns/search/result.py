@@ -1,4 +1,4 @@
-"""What a search gives back."""
+"""What searches and counts give back: `Result` with its `Status` and `History`, and `Count`."""
 
 from __future__ import annotations
 
@@ -135,6 +135,7 @@ def proof_of_status(status: Status, board: BoardLike, objective: float | None, s
 
 
 def _gap(value: float, bound: float | None) -> str:
+    """The end of a remark, such as ", bound 12, gap 2". Empty if there is no bound."""
     return "" if bound is None else f", bound {bound:.10g}, gap {abs(bound - value):.10g}"
 
 

@@ -1,4 +1,4 @@
-"""When to end a search. Stops hold no state, so one object serves any number of runs."""
+"""Stops, which tell a `Run` when to end. They hold no state, so one object serves any number of runs."""
 
 from __future__ import annotations
 
@@ -77,7 +77,7 @@ class Stop(ABC):
 
 
 class _Limit(Stop):
-    """A stop on the clock or on the iteration count."""
+    """A stop that fires when its `seconds_left` or `iterations_left` reaches 0."""
 
     def __call__(self, progress: Progress[Any]) -> bool:
         return min(self.seconds_left(progress), self.iterations_left(progress)) <= 0
@@ -166,6 +166,8 @@ class TargetScore(Stop):
 
 @dataclass(frozen=True)
 class _FunctionStop(Stop):
+    """A user's function of a `Progress`. It tells searches nothing to plan by."""
+
     function: StopLike
 
     def __call__(self, progress: Progress[Any]) -> bool:
@@ -174,6 +176,8 @@ class _FunctionStop(Stop):
 
 @dataclass(frozen=True, repr=False)
 class _TwoStops(Stop):
+    """The base of `a | b` and `a & b`."""
+
     first: Stop
     second: Stop
 
@@ -213,7 +217,7 @@ NEVER = MaxRuntime(math.inf)
 
 
 def _left(limit: int | None, done: int) -> float:
-    """A limit too large to compute with is none."""
+    """The iterations left before the limit. Infinite without one, or if it is too large to compute with."""
     return math.inf if limit is None or limit > 1e100 else limit - done
 
 

@@ -1,4 +1,4 @@
-"""The combination of searches that measures best for a puzzle and a budget."""
+"""The default method of `solve`, which picks among the searches by the puzzle's size and the time left."""
 
 import math
 
@@ -17,10 +17,10 @@ _SHORT_RUN_SHARE, _SHORT_RUN_WIDTH = 0.1, 50_000  # for a short run of the beam,
 _PLACEMENTS_PER_SECOND = 1.5e8  # on one core
 _UNLIMITED_PLACEMENTS = 1e12  # what counts as within reach when there is no limit
 _LONG_SHOT = 10  # the backtracker runs if a first solution should cost less than this many budgets
-_EXACT_SHARE = 0.9
+_EXACT_SHARE = 0.9  # of the time left, for the backtracker
 _EXACT_PATIENCE = 200  # in expected first solutions: past that, the estimate does not suit the puzzle
-_POLISH_FROM = 500  # cells
-_POLISH_SHARE = 0.15
+_POLISH_FROM = 500  # the cells from which tabu search follows the beam
+_POLISH_SHARE = 0.15  # of the time, for that tabu search
 _BEAM_SECONDS_PER_CELL = 2e-4  # with less, not even a very narrow pass would end in time
 
 
@@ -44,9 +44,17 @@ class AutoSearch(Search):
         if cells >= _POLISH_FROM and run.seconds_left() < _BEAM_SECONDS_PER_CELL * cells:
             return TabuSearch().search(board, run)
         self._combine(board, run)
-        return _status_of_puzzle(run)
+        result = run.result()
+        none_perfect = run.score_limit < board.puzzle.max_score
+        # After Ctrl-C, or a stop other than the time, the status tells of that instead.
+        return (
+            Status.INFEASIBLE
+            if none_perfect and result.status in (Status.OPTIMAL, Status.TIMED_OUT)
+            else None
+        )
 
     def _combine(self, board: Board, run: Run) -> None:
+        """Tries the user's board, then the backtracker if it is within reach, then the beam from scratch."""
         empty = board.puzzle.empty_board()
         if board != empty and not run.stopped():
             self._from_given(board, empty, run)
@@ -54,9 +62,9 @@ class AutoSearch(Search):
             return
         expected = estimate(empty)
         none_perfect = expected.log10_solutions == -math.inf
-        if not none_perfect and self._is_within_reach(to_first := expected.placements_to_first, run):
+        if not none_perfect and self._is_within_reach(expected.placements_to_first, run):
             self._short_beam_run(empty, run)
-            none_perfect = self._backtrack(empty, to_first, run) == Status.INFEASIBLE
+            none_perfect = self._backtrack(empty, expected.placements_to_first, run) == Status.INFEASIBLE
         if none_perfect and not run.best.is_perfect:
             run.prove_limit(_best_imperfect_score(empty.puzzle))
         self._beam_to_the_end(empty, run.subrun(empty))
@@ -66,50 +74,49 @@ class AutoSearch(Search):
         given = self._short_beam_run(board, run)
         if given.status in (Status.OPTIMAL, Status.FEASIBLE) or run.stopped():
             return
-        if not board.is_full and self._is_within_reach(to_first := estimate(board).placements_to_first, run):
-            self._backtrack(board, to_first, run)
+        if not board.is_full:
+            to_first = estimate(board).placements_to_first
+            if self._is_within_reach(to_first, run):
+                self._backtrack(board, to_first, run)
         if self._short_beam_run(empty, run).score <= given.score:
             self._beam_to_the_end(board, run)
 
     def _short_beam_run(self, board: Board, run: Run) -> Result:
+        """A brief run of the beam, which shows what a start is worth."""
         stop = run.share(_SHORT_RUN_SHARE) | MaxIterations(_SHORT_RUN_WIDTH * board.placement.size)
         return run.stage(self._beam, board, stop)
 
-    def _beam_to_the_end(self, board: Board, run: Run) -> Status | None:
+    def _beam_to_the_end(self, board: Board, run: Run) -> None:
+        """Gives the beam all that is left. On a large board, tabu search gets the last part."""
         if run.stopped():
-            return None
+            return
         if board.placement.size < _POLISH_FROM or min(run.seconds_left(), run.iterations_left()) == math.inf:
-            return run.stage(self._beam, board).status
+            run.stage(self._beam, board)
+            return
         status = run.stage(self._beam, board, run.share(1 - _POLISH_SHARE)).status
         if status not in (Status.OPTIMAL, Status.FEASIBLE):
             run.stage(TabuSearch(), run.best)
-        return status
 
     def _is_within_reach(self, placements: float, run: Run) -> bool:
+        """Whether the backtracker has a fair chance of a solution that should cost so many placements."""
         workers = run.pool.size() if run.pool else self._workers
         left = min(_PLACEMENTS_PER_SECOND * workers * run.seconds_left(), run.iterations_left())
         return placements < (_UNLIMITED_PLACEMENTS if left == math.inf else _LONG_SHOT * left)
 
     def _backtrack(self, board: Board, to_first: float, run: Run) -> Status | None:
+        """Runs the backtracker, whose first solution should cost `to_first` placements. Gives its status."""
         if run.stopped():
             return None
         effort = max(_EXACT_PATIENCE * to_first, 1e8)
-        is_last_hope = run.best.score >= _best_imperfect_score(board.puzzle)  # then the beam is no match
-        stop = run.share(1 if is_last_hope else _EXACT_SHARE) | MaxIterations(int(effort))
+        only_perfect_is_better = run.best.score >= _best_imperfect_score(board.puzzle)
+        stop = run.share(1 if only_perfect_is_better else _EXACT_SHARE) | MaxIterations(int(effort))
         return run.stage(BacktrackingSearch(workers=self._workers), board, stop).status
 
 
-def _status_of_puzzle(run: Run) -> Status | None:
-    """INFEASIBLE if no board is perfect, unless Ctrl-C or a stop other than the time ended the run."""
-    is_imperfect = run.score_limit < run.best.puzzle.max_score
-    return (
-        Status.INFEASIBLE
-        if is_imperfect and run.result().status in (Status.OPTIMAL, Status.TIMED_OUT)
-        else None
-    )
-
-
 def _best_imperfect_score(puzzle: Puzzle) -> int:
-    """Within a frame, a single fault leaves two colours with odd counts."""
-    pairs_up = sides_must_pair_up(puzzle) and not has_odd_color(puzzle)
-    return max(puzzle.max_score - 1 - pairs_up, 0)
+    """The most that a board can score without being perfect.
+
+    If the sides of every colour pair up, a single fault would leave two colours unpaired, so there are two.
+    """
+    fewest_faults = 2 if sides_must_pair_up(puzzle) and not has_odd_color(puzzle) else 1
+    return max(puzzle.max_score - fewest_faults, 0)

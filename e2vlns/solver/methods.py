@@ -1,4 +1,4 @@
-"""The searches that `solve` knows by name."""
+"""The searches that `solve`, `compare` and the command line know by name."""
 
 from collections.abc import Callable
 from typing import Any
@@ -36,7 +36,7 @@ METHODS: dict[str, Callable[[int], Search]] = {  # each takes the number of work
 
 
 def search_for(method: Method, workers: int) -> Search:
-    """The search behind a `method` of `solve`."""
+    """The search for a `method` of `solve`. Only one that is given by name gets `workers`."""
     if not isinstance(method, str):
         return as_search(method, "method, unless it is a name,")
     return METHODS[one_of("local" if method == LocalSearch.name else method, "method", METHODS)](workers)
