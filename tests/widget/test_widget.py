@@ -1,9 +1,11 @@
 """The widget's Python side, driven by the messages that the browser sends."""
 
+import _thread
 import json
 import subprocess
 import sys
 import threading
+import traceback
 import warnings
 
 import numpy as np
@@ -197,6 +199,36 @@ def test_each_search_shows_its_own_warnings_and_passes_them_on(recwarn):
     assert warnings.showwarning is hook
     editor.board = SOLVED
     assert editor.get_state()["_scene"]["warnings"] == []
+
+
+def test_a_checkpoint_that_cannot_be_written_is_shown(tmp_path):
+    editor, path = e2.edit(LARGE), tmp_path / "run.json"
+
+    def block_the_file(now):
+        if path.is_file():
+            path.unlink()
+            (path / "in the way").mkdir(parents=True)
+
+    with pytest.warns(RuntimeWarning, match="cannot write the checkpoint"):
+        editor.solve(None, method="tabu", stop=e2.MaxIterations(50), checkpoint=path, on_best=block_the_file)
+        editor.wait()
+    [notice] = editor.get_state()["_scene"]["warnings"]
+    assert notice.startswith("Cannot write the checkpoint")
+
+
+def test_an_interrupt_ends_the_wait_and_keeps_the_best_board():
+    editor, main = e2.edit(LARGE), threading.main_thread()
+    interrupts = [_thread.interrupt_main]
+
+    def interrupt_the_wait(now):
+        calls = [frame.f_code.co_name for frame, _ in traceback.walk_stack(sys._current_frames()[main.ident])]
+        if interrupts and now.board.is_full and "_await_end" in calls:
+            interrupts.pop()()
+        return False
+
+    editor.solve(240, method="tabu", stop=interrupt_the_wait)
+    result = editor.wait()
+    assert (result.status, result.board.is_full, result.board) == ("stopped", True, editor.board)
 
 
 def test_a_notebook_that_drops_updates_from_threads_gets_them_by_polling(monkeypatch):
