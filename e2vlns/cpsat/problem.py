@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from e2vlns.core.board import Board
-from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints, join_table
+from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
+from e2vlns.core.parking import joins_of
 from e2vlns.core.puzzle import Puzzle, has_odd_color
 
 HARD, SOFT, DROPPED = range(3)
@@ -58,7 +59,7 @@ class Problem:
 
     def joins(self, mode: int) -> Iterator[list[int]]:
         """Each (cell, side, other cell) of that mode between a cell to fill and another or a piece."""
-        table = join_table(self.puzzle.shape)
+        table = joins_of(self.puzzle)
         cell, side, other = table.T
         is_open = np.zeros(len(self.tiles), dtype=bool)
         is_open[self.cells] = True

@@ -28,6 +28,7 @@ from e2vlns.core.geometry import (
     checked_cell,
     checked_shape,
 )
+from e2vlns.core.parking import parking_cells
 from e2vlns.cpsat.problem import DROPPED, HARD, SOFT, Problem
 
 _LARGEST = (MAX_SIDE, MAX_SIDE)
@@ -292,7 +293,7 @@ def relaxed_problem(board: Board, relaxation: Relaxation, rng: np.random.Generat
     puzzle, tiles = board.puzzle, board.placement.flatten()
     tables = puzzle.tables
     modes = np.full((len(tiles), 4), HARD, dtype=np.uint8)
-    stays_empty = np.zeros(len(tiles), dtype=bool)
+    stays_empty = parking_cells(puzzle) & (tiles == EMPTY)
     for part in _given_parts(relaxation, board, rng):
         if isinstance(part, GivenCells):
             cells = cell_indices(part.cells, puzzle.shape)
