@@ -27,24 +27,37 @@ scr20=110030 ste36a=9526 ste36b=15852 ste36c=8239110 dre24=396 dre30=508 dre42=7
 GIVEN_A_MINUTE = ("dre42", "dre56", "dre90")
 PARTS = {
     "solve": placement.Portfolio(),
-    "beam of 100": placement.Grow(100),
-    "tabu, matching": placement.Tabu("matching"),
-    "tabu, swaps": placement.Tabu("swap"),
-    "annealing, matching": placement.Annealing("matching"),
-    "annealing, swaps": placement.Annealing("swap"),
+    "beam of 100": placement.BeamSearch(100),
+    "tabu, matching": placement.TabuSearch("matching"),
+    "tabu, swaps": placement.TabuSearch("swap"),
+    "annealing, matching": placement.SimulatedAnnealing("matching"),
+    "annealing, swaps": placement.SimulatedAnnealing("swap"),
 }
 
 
 def read_matrices(path):
-    """The sparser matrix, which becomes the graph, and the other."""
-    numbers = np.array(path.read_text().split(), dtype=int)
-    size = numbers[0]
+    """The two matrices of a QAPLIB file: first the sparser, which becomes the graph.
+
+    The file has the size, perhaps one or two further numbers such as the optimum, and the matrices.
+    """
+    numbers = np.array(path.read_text().split(), dtype=np.int64)
+    size = int(numbers[0])
+    if size < 1 or not 1 <= len(numbers) - 2 * size * size <= 3:
+        raise ValueError(
+            f"{path} has {len(numbers)} numbers, which are not a size and two matrices of that size"
+        )
     return sorted(numbers[-2 * size * size :].reshape(2, size, size), key=np.count_nonzero)
 
 
 def as_problem(weights, costs):
-    """These instances are symmetric, and QAPLIB counts each pair both ways round."""
-    return placement.Problem(nx.from_numpy_array(2 * weights), costs)
+    """The problem with QAPLIB's cost: the sum of weights[i, j] * costs[p[i], p[j]] over all i and j."""
+    diagonals = np.outer(weights.diagonal(), costs.diagonal())
+    weights = weights - np.diag(weights.diagonal())
+    if np.array_equal(costs, costs.T):  # one edge then does for both directions
+        graph = nx.from_numpy_array(weights + weights.T)
+    else:
+        graph = nx.from_numpy_array(weights, create_using=nx.DiGraph)
+    return placement.Problem(graph, costs, slot_costs=diagonals if diagonals.any() else None)
 
 
 def scipy_cost(weights, costs, seconds, optimum, seed):
@@ -136,7 +149,7 @@ def proofs(folder, seeds, scale):
     problems["hexagons 4×4, flat"] = planted(placement.hexagonal_grid(4, 4), 6, 4, 1)
     heading("problem", "CP-SAT")
     for name, problem in problems.items():
-        row(name, placement.CpSat().run(problem, e2.MaxRuntime(10 * scale), seeds[0]))
+        row(name, placement.CpSearch().run(problem, e2.MaxRuntime(10 * scale), seeds[0]))
 
 
 if __name__ == "__main__":
