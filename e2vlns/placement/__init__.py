@@ -1,22 +1,32 @@
-"""The paper's method on any graph: objects to place in slots, with a cost for each pair of neighbours."""
+"""The paper's method on any graph: objects to place in slots, with a cost for each pair of neighbours.
+
+Start with `problem.py`; `network.py` defines the words that the other modules use. The searches have the
+names of those for boards. `Grow`, `Tabu`, `Annealing` and `CpSat` are their older names.
+"""
 
 from e2vlns.placement.base import PlacementSearch
-from e2vlns.placement.beam import Grow
-from e2vlns.placement.exact import CpSat, PlacementModel
+from e2vlns.placement.beam import BeamSearch, Grow
+from e2vlns.placement.drawing import draw_placement
+from e2vlns.placement.exact import CpSat, CpSearch, PlacementModel
 from e2vlns.placement.grids import hexagonal_grid, square_grid, triangular_grid
-from e2vlns.placement.local import Annealing, Tabu, rematch
+from e2vlns.placement.local import Annealing, SimulatedAnnealing, Tabu, TabuSearch, rematch
 from e2vlns.placement.portfolio import Portfolio, solve
-from e2vlns.placement.problem import PlacementProblem
-from e2vlns.placement.state import Placement, PlacementResult, TargetCost
+from e2vlns.placement.problem import Placement, PlacementProblem, PlacementResult
+from e2vlns.placement.state import TargetCost
 from e2vlns.placement.tiles import Tiling, from_puzzle, planted_tiles
+from e2vlns.plotting.scene import draw
 
-# The usual spellings. Classes keep names that are unique in the package.
+draw.register(Placement, draw_placement)
+
+# The usual spellings.
 Problem = PlacementProblem
 tiling = Tiling
 
 __all__ = [
     "Annealing",
+    "BeamSearch",
     "CpSat",
+    "CpSearch",
     "Grow",
     "Placement",
     "PlacementModel",
@@ -25,7 +35,9 @@ __all__ = [
     "PlacementSearch",
     "Portfolio",
     "Problem",
+    "SimulatedAnnealing",
     "Tabu",
+    "TabuSearch",
     "TargetCost",
     "Tiling",
     "from_puzzle",

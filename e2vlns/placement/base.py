@@ -1,9 +1,10 @@
 """What the searches for placement problems have in common."""
 
-from e2vlns.placement.state import Placement
+from e2vlns.placement.problem import Placement
 from e2vlns.search.base import Search
 
-# The cost look-ups between two looks at the stop: some milliseconds. By the clock, runs would not repeat.
+# How many cost look-ups a search makes before it checks its stop again: some milliseconds' worth. Batches are
+# sized by work and not by the clock, so that seeded runs repeat.
 BATCH_WORK = 4_000_000
 
 

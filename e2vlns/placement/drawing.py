@@ -1,116 +1,158 @@
-"""A placement as SVG: tiles with their colours and faults, or other objects on the graph."""
-
-from __future__ import annotations
+"""Draws a placement for `plotting.scene`: tiles with their colours and faults, or objects on the graph."""
 
 import math
-from collections.abc import Iterator
-from html import escape
-from typing import TYPE_CHECKING, Any
+from collections import defaultdict
+from typing import Any
 
 import networkx as nx
 import numpy as np
+from numpy.typing import NDArray
 
 from e2vlns.core.geometry import EMPTY
 from e2vlns.placement.network import Floats, arc_costs
+from e2vlns.placement.problem import Placement, slots_of
 from e2vlns.plotting import artwork
+from e2vlns.plotting.artwork import BRIGHT, CARD, CELL
+from e2vlns.plotting.caption import counted
+from e2vlns.plotting.scene import Drawing, DrawOptions, number_badges
+from e2vlns.plotting.shapes import Box, Layer, Place, Shape, Stamp, Text, disc, line, scaled
 
-if TYPE_CHECKING:
-    from e2vlns.placement.state import Placement
-
-_STEP = 60  # the usual distance between a node and the nearest other
-_MOST_PIXELS = 640
+_GRAPH_STEP = 1.6 * CELL  # the usual distance from a slot to the nearest other, if edges are drawn between
+_MOST_STEPS = 4096  # across the picture, however close some slots lie
 _MOST_SPRINGS = 499  # networkx needs SciPy for more
-_INK = "#333333"
-_FAULT = 'fill="#e0102f" stroke="white" stroke-width="2"'
+_EDGE_COLORS = ["#596170", "#7b6a70", "#9d7069", "#c2705b", "#e55d45", "#ff3b30"]  # from cheap to costly
+_SLOT = disc(0.42 * CELL)
 
 
-def placement_svg(board: Placement, caption: str) -> str:
-    """The picture. It follows the nodes' `pos` and `angle`, where they have them."""
-    graph, turns = board.puzzle.graph, board.puzzle.network.turns
-    points = _points(graph)
-    angles = [angle for _, angle in graph.nodes(data="angle")]
-    is_mosaic = turns > 2 and all(isinstance(angle, int | float) for angle in angles)
-    parts = [] if is_mosaic else list(_edges(board, points))
-    for slot, (x, y) in enumerate(points.tolist()):
-        tile, name = int(board.placement[slot]), escape(str(board.puzzle.nodes[slot]))
-        parts.append(f'<g transform="translate({x:.1f} {y:.1f})"><title>{name}</title>')
-        if turns > 1:
-            parts += _tile(
-                board, slot, angles[slot] if is_mosaic else 0, _STEP * (0.48 if is_mosaic else 0.3)
-            )
-        if tile != EMPTY or turns == 1:
-            radius, label = (10, 10) if turns > 1 else (17, 13)
-            parts.append(f'<circle r="{radius}" fill="white" stroke="{_INK}"/>')
-            parts += [f'<text y="4" font-size="{label}">{tile // turns}</text>'] * (tile != EMPTY)
-        parts.append("</g>")
-    right, bottom = points.max(axis=0) + _STEP
-    zoom = min(1, _MOST_PIXELS / max(right, bottom))
-    width, height = max(right * zoom, 8 * len(caption) + 20), bottom * zoom + 24
-    return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" role="img" viewBox="0 0 {width:.0f} {height:.0f}" '
-        f'width="{width:.0f}" height="{height:.0f}" style="max-width:100%;height:auto" text-anchor="middle" '
-        f'font-family="sans-serif" fill="{_INK}"><rect width="100%" height="100%" fill="white"/>'
-        f'<g transform="translate({(width - right * zoom) / 2:.1f}) scale({zoom:.4f})">{"".join(parts)}</g>'
-        f'<text x="{width / 2:.0f}" y="{height - 10:.0f}" font-size="14">{escape(caption)}</text></svg>'
-    )
+def draw_placement(board: Placement, options: DrawOptions) -> Drawing:
+    """The picture of a placement. It follows the nodes' `pos` and `angle`, where they have them.
 
+    Tiles lie edge to edge if every node has an `angle`. Otherwise the edges of the graph are drawn as lines.
+    Objects always show their numbers, and `options.highlight` lists nodes.
+    """
+    problem = board.puzzle
+    has_sides, angles = problem.network.turns > 1, _angles(problem.graph)
+    is_mosaic = problem.network.turns > 2 and angles is not None
+    points = _points(problem.graph, CELL if is_mosaic else _GRAPH_STEP)
+    places = [Place(x, y) for x, y in points.tolist()]
+    holes = [places[slot] for slot in np.flatnonzero(board.placement == EMPTY)]
+    ringed = [places[slot] for slot in slots_of(problem, options.highlight)]
+    numbers = [
+        (place, str(tile // problem.network.turns + options.count_from))
+        for place, tile in zip(places, board.placement.tolist(), strict=True)
+        if tile != EMPTY
+    ]
+    costs, notes = _edge_costs(board), []
 
-def _points(graph: Any) -> Floats:
-    """The nodes' centres in the picture."""
-    points = _as_points([pos for _, pos in graph.nodes(data="pos")])
-    if points is None and (cells := _as_points(list(graph))) is not None:
-        points = cells[:, ::-1] * (1, -1)
-    if points is None and len(graph) <= _MOST_SPRINGS:
-        points = np.array(list(nx.spring_layout(graph, weight=None, iterations=300, seed=1).values()))
-    if points is None:
-        points = np.stack(np.divmod(np.arange(len(graph)), math.isqrt(len(graph))), axis=1)[:, ::-1] * (
-            1,
-            -1.0,
+    layers: list[Layer] = [] if is_mosaic else _edges(board, points, costs)
+    layers.append(Stamp("holes", artwork.EMPTY_SLOT, holes))
+    if has_sides:
+        layers += _tiles(board, points, angles if angles is not None else np.zeros(len(points)), costs != 0)
+        layers += number_badges(numbers, len(str(problem.objects - 1 + options.count_from)))
+        notes += counted(int(np.count_nonzero(costs)), "fault", artwork.FAULT)
+    else:
+        layers.append(Stamp("objects", [Shape(BRIGHT, [_SLOT])], [place for place, _ in numbers]))
+        layers.append(
+            Text("numbers", CARD, 12, "middle", [(x, y + 4.3, text) for (x, y, _), text in numbers])
         )
+    layers.append(Stamp("highlights", scaled(artwork.HIGHLIGHT, 1.3), ringed))
+    layers.append(Stamp("names", [Shape("none", [_SLOT])], places, [str(node) for node in problem.nodes]))
+
+    notes += [*counted(len(holes), "empty slot", artwork.EMPTY_SLOT), *options.run_notes]
+    notes += counted(len(ringed), "highlighted slot", artwork.HIGHLIGHT)
+    reach = CELL if problem.network.turns == 3 else 0.6 * CELL  # of a slot's picture from its centre
+    width, height = points.max(axis=0).tolist()
+    area = Box(-reach, -reach, width + 2 * reach, height + 2 * reach)
+    return Drawing(area, layers, board.describe().capitalize(), notes)
+
+
+def _angles(graph: Any) -> Floats | None:
+    """Each node's `angle` in degrees, or None unless all have one."""
+    angles = [angle for _, angle in graph.nodes(data="angle")]
+    if all(isinstance(angle, int | float) and math.isfinite(angle) for angle in angles):
+        return np.array(angles, dtype=float)
+    return None
+
+
+def _points(graph: Any, step: float) -> Floats:
+    """The slots' centres in the picture, from (0, 0) on, such that nearest slots are usually `step` apart."""
+    points = _layout(graph)
+    points = points / (np.abs(points).max() or 1) * (1, -1)
+    points -= points.min(axis=0)
     gaps = (np.hypot(*(points - point).T) for point in points[:: len(points) // 100 + 1])
     nearest = [gap[gap > 0].min() for gap in gaps if gap.any()]
-    points = points * (_STEP, -_STEP) / np.median(nearest or 1)
-    return np.asarray(points - points.min(axis=0) + _STEP)
+    usual_gap = max(float(np.median(nearest or 1)), points.max() / _MOST_STEPS)
+    return np.asarray(points / usual_gap * step)
+
+
+def _layout(graph: Any) -> Floats:
+    """An (x, y) for each node, with y upwards: its `pos`, its name as (row, col), or a made-up position."""
+    points = _as_points([pos for _, pos in graph.nodes(data="pos")])
+    if points is not None:
+        return points
+    cells = _as_points(list(graph))
+    if cells is None and len(graph) <= _MOST_SPRINGS:
+        return np.array(list(nx.spring_layout(graph, weight=None, iterations=300, seed=1).values()))
+    if cells is None:
+        cells = np.stack(np.divmod(np.arange(len(graph)), math.isqrt(len(graph))), axis=1)
+    return np.asarray(cells[:, ::-1] * (1, -1.0))
 
 
 def _as_points(pairs: list[Any]) -> Floats | None:
+    """The pairs as an array, or None unless each is two finite numbers."""
     try:
         points = np.array(pairs, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return None
     return points if points.shape[1:] == (2,) and np.isfinite(points).all() else None
 
 
-def _edges(board: Placement, points: Floats) -> Iterator[str]:
-    """Lines that go from grey to red with their cost."""
+def _edge_costs(board: Placement) -> Floats:
+    """The cost of each edge. It is 0 beside an empty slot."""
     network = board.puzzle.network
     mine, theirs = board.placement[network.edges["slot"]], board.placement[network.edges["other"]]
     costs = arc_costs(network, network.edges, np.maximum(mine, 0), np.maximum(theirs, 0))
     costs[np.minimum(mine, theirs) == EMPTY] = 0
-    costs -= costs.min(initial=0)
-    for edge, share in zip(network.edges, costs / (costs.max(initial=0) or 1), strict=True):
-        (x, y), (to_x, to_y), pale = points[edge["slot"]], points[edge["other"]], round(190 * (1 - share))
-        style = f'stroke="rgb({190 + round(34 * share)},{pale},{pale})" stroke-width="{2 + 3 * share:.1f}"'
-        yield f'<path d="M{x:.1f} {y:.1f}L{to_x:.1f} {to_y:.1f}" {style}/>'
+    return costs
 
 
-def _tile(board: Placement, slot: int, angle: float, inner_radius: float) -> Iterator[str]:
-    """A wedge for each side, and a red dot on each side that has a fault."""
-    network, tiles = board.puzzle.network, board.placement
-    sides, count = network.turns, network.own.shape[1]
-    outer_radius = inner_radius / math.cos(math.pi / max(sides, 4 if sides == 2 else 3))
+def _edges(board: Placement, points: Floats, costs: Floats) -> list[Layer]:
+    """Lines that go from thin and grey to thick and red with their cost. The costliest lie on top."""
+    edges, excess = board.puzzle.network.edges, costs - costs.min(initial=0)
+    shades = np.rint(excess / (excess.max(initial=0) or 1) * (len(_EDGE_COLORS) - 1))
+    shapes = []
+    for shade in np.unique(shades).astype(int).tolist():
+        chosen = edges[shades == shade]
+        ends = zip(points[chosen["slot"]].tolist(), points[chosen["other"]].tolist(), strict=True)
+        shapes.append(Shape(_EDGE_COLORS[shade], [line(*both, 2 + 0.7 * shade) for both in ends]))
+    return [Stamp("edges", shapes, [Place(0, 0)])] if shapes else []
 
-    def point(side: float, radius: float) -> str:
-        direction = math.radians(angle + 360 * side / sides)
-        return f"{radius * math.sin(direction):.1f} {-radius * math.cos(direction):.1f}"
 
-    for side in range(sides):
-        color = int(network.shows[side * count + tiles[slot]])
-        fill = "#eeeeee" if tiles[slot] == EMPTY else artwork.style(color + 1).ground
-        rim = point(side - 0.5, outer_radius), point(side, inner_radius), point(side + 0.5, outer_radius)
-        yield f'<path d="M0 0L{"L".join(rim)}Z" fill="{fill}" stroke="{_INK}" stroke-width="0.5"/>'
-    for arc in network.arcs[network.starts[slot] : network.starts[slot + 1]]:
-        ends = tiles[slot], tiles[arc["other"]]
-        if EMPTY not in ends and arc_costs(network, arc, *ends):
-            centre = point(arc["mine"] // count, inner_radius - 4)
-            yield f'<circle r="5" transform="translate({centre})" {_FAULT}/>'
+def _tiles(board: Placement, points: Floats, angles: Floats, is_fault: NDArray[np.bool_]) -> list[Layer]:
+    """A wedge for each side of each tile, and a mark on both sides of each edge that is a fault."""
+    network = board.puzzle.network
+    sides, tile_count = network.turns, network.own.shape[1]
+
+    def facing(slot: int, side: int, distance: float = 0) -> Place:
+        """Turned towards one side of a slot, and that far from the slot's centre."""
+        (x, y), direction = points[slot].tolist(), math.radians(angles[slot] + 360 * side / sides)
+        turns = round(direction / (math.pi / 2), 9) % 4
+        return Place(x + distance * math.sin(direction), y - distance * math.cos(direction), turns)
+
+    wedges = defaultdict(list)
+    for slot in np.flatnonzero(board.placement != EMPTY).tolist():
+        for side in range(sides):
+            color = int(network.shows[side * tile_count + board.placement[slot]])
+            wedges[color + 1].append(facing(slot, side))
+    faults = [
+        facing(int(edge[slot]), int(edge[offset]) // tile_count, CELL / 2)
+        for edge in network.edges[is_fault]
+        for slot, offset in (("slot", "mine"), ("other", "theirs"))
+    ]
+    layers: list[Layer] = [
+        Stamp("sides", artwork.wedge(style, sides), wedges[style]) for style in sorted(wedges)
+    ]
+    return [
+        *layers,
+        Stamp("faults", scaled(artwork.FAULT, min(1, artwork.side_length(sides) / CELL)), faults),
+    ]

@@ -12,10 +12,11 @@ import networkx as nx
 
 from e2vlns.core.checks import whole_number
 from e2vlns.core.errors import PuzzleError
-from e2vlns.placement.problem import MOST_OBJECTS
+from e2vlns.placement.building import MOST_OBJECTS
 
 Node = tuple[int, int]
-# A node's x, y and angle, and for half of its joins: the step in rows and columns, its side and the other's.
+# A node's x, y and angle, and its joins to the right and below. A join is (rows down, columns right, this
+# node's side, the neighbour's side).
 _Site = tuple[float, float, float, list[tuple[int, int, int, int]]]
 
 _HEIGHT = math.sqrt(3) / 2
@@ -42,7 +43,7 @@ def square_grid(rows: int, cols: int, *, wrap: bool = False, holes: Iterable[Nod
 def hexagonal_grid(rows: int, cols: int, *, wrap: bool = False, holes: Iterable[Node] = ()) -> Any:
     """Hexagons in a rhombus, each row half a step right of the one above. Side 0 faces north-east.
 
-    It takes, gives and raises the same as `square_grid`.
+    The arguments, the result and the errors are those of `square_grid`.
     """
     joins = [(0, 1, 1, 4), (1, 0, 2, 5), (1, -1, 3, 0)]
     return _grid(rows, cols, wrap, holes, lambda row, col: (col + row / 2, -row * _HEIGHT, 30, joins))
@@ -51,8 +52,8 @@ def hexagonal_grid(rows: int, cols: int, *, wrap: bool = False, holes: Iterable[
 def triangular_grid(rows: int, cols: int, *, wrap: bool = False, holes: Iterable[Node] = ()) -> Any:
     """Triangles in rows. One points up where row + col is even, and its sides are right, bottom and left.
 
-    The others are the same turned by half a circle. It takes, gives and raises the same as `square_grid`,
-    and wraps only with even numbers of rows and columns.
+    The others are the same turned by half a circle. The arguments, the result and the errors are those of
+    `square_grid`. It wraps only with even numbers of rows and columns.
     """
 
     def site(row: int, col: int) -> _Site:
@@ -61,18 +62,19 @@ def triangular_grid(rows: int, cols: int, *, wrap: bool = False, holes: Iterable
         return col * _HEIGHT, -1.5 * row, 60, [(0, 1, 0, 0), (1, 0, 1, 1)]
 
     if wrap and (whole_number(rows, "rows") % 2 or whole_number(cols, "cols") % 2):
-        raise PuzzleError(f"triangles wrap only with even numbers of rows and columns, not {rows}×{cols}")
+        raise PuzzleError(f"triangles wrap only with even numbers of rows and columns, not {rows}x{cols}")
     return _grid(rows, cols, wrap, holes, site)
 
 
 def _grid(rows: int, cols: int, wrap: bool, holes: Iterable[Node], site: Callable[[int, int], _Site]) -> Any:
+    """The graph of a grid in which `site(row, col)` describes each node. Checks the user's arguments."""
     least, kind = (2, " of a wrapped grid") if wrap else (1, "")
     rows, cols = whole_number(rows, f"the rows{kind}", least), whole_number(cols, f"the cols{kind}", least)
     if not isinstance(holes, Iterable):
         raise PuzzleError(f"holes must be a list of (row, col), not {holes!r}")
     left_out = [tuple(hole) if isinstance(hole, Iterable) else hole for hole in holes]
     if rows * cols - len(left_out) > MOST_OBJECTS:
-        raise PuzzleError(f"a {rows}×{cols} grid is past the limit of {MOST_OBJECTS:,} slots")
+        raise PuzzleError(f"a {rows}x{cols} grid is past the limit of {MOST_OBJECTS:,} slots")
     graph = nx.MultiGraph() if wrap and min(rows, cols) == 2 else nx.Graph()
     sites = {(row, col): site(row, col) for row in range(rows) for col in range(cols)}
     graph.add_nodes_from((node, {"pos": (x, y), "angle": angle}) for node, (x, y, angle, _) in sites.items())
@@ -83,6 +85,6 @@ def _grid(rows: int, cols: int, wrap: bool, holes: Iterable[Node], site: Callabl
                 graph.add_edge((row, col), other, sides={(row, col): side, other: other_side})
     for hole in left_out:
         if hole not in graph:
-            raise PuzzleError(f"the hole {hole!r} is not a (row, col) of a {rows}×{cols} grid")
+            raise PuzzleError(f"the hole {hole!r} is not a (row, col) of a {rows}x{cols} grid")
     graph.remove_nodes_from(left_out)
     return graph

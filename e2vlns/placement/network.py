@@ -1,22 +1,29 @@
-"""A placement problem as flat arrays, and what can be worked out from them without compiled code.
+"""A placement problem as flat arrays, which the kernels and the CP-SAT model read, and costs from them.
 
-A tile is an object in one turn, numbered `object * turns + turn`. Objects that have no sides have one turn,
-and each shows a colour of its own. Spare objects wait in places after the slots, which cost nothing.
+The words used throughout `placement/`:
+
+- A slot is a node of the graph, by its index. A place is a slot or, after the slots, a waiting position for
+  a spare object. A waiting position has no edges and costs nothing.
+- A tile is an object in one turn, numbered `object * turns + turn`. An object without sides has one turn, and
+  shows a colour that is its own number, so that one table of costs by colour serves both kinds of problem.
+- An arc is an edge as seen from one of its two slots.
+- An own cost is what a tile costs in a slot whatever its neighbours are. It is infinite where forbidden.
 """
 
 import math
-from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Ints
 
 Floats = NDArray[np.float64]
 
-# An edge as one of its ends sees it. `mine` and `theirs` are offsets in `shows`, and `plane` in `costs`.
+_MOST_SAMPLED = 2**17
+
+# An arc from `slot` to `other`. `mine` and `theirs` say which sides of the two tiles touch, as offsets in
+# `Network.shows`. `plane` is the offset in `Network.costs` of the table that applies in this direction.
 ARC = np.dtype(
     [("weight", "f8"), ("slot", "u4"), ("other", "u4"), ("mine", "u4"), ("theirs", "u4"), ("plane", "u4")],
     align=True,
@@ -24,109 +31,73 @@ ARC = np.dtype(
 
 
 class Network(NamedTuple):
-    """The arrays have the same types for every problem, so that one compiled kernel serves all."""
+    """A problem's arrays. Their types are the same for every problem, so one compiled kernel serves all.
 
-    turns: int
-    colors: int
+    Users' pickles hold this class by name, and its fields in this order.
+    """
+
+    turns: int  # the number of ways in which an object can lie
+    colors: int  # the number of rows and columns of a table in `costs`
     edges: NDArray[Any]  # one ARC for each edge
-    arcs: NDArray[Any]  # two for each edge, in the order of their slots
-    starts: NDArray[np.uint32]  # per place, and one more: its first arc
-    shows: NDArray[np.uint32]  # side after side, the colour that each tile has there
-    costs: Floats  # by their colour, then by mine. Asymmetric costs have a second plane, for the other end
-    kinds: NDArray[np.uint32]  # per place: its row of `own`
-    own: Floats  # kinds×tiles: the cost of lying there, infinite where forbidden. Row 0 is zeros
-    fixed: Ints  # per slot: its fixed tile, or EMPTY
+    arcs: NDArray[Any]  # two ARCs for each edge, sorted by slot
+    starts: NDArray[np.uint32]  # the arcs of place p are arcs[starts[p] : starts[p + 1]]
+    shows: NDArray[np.uint32]  # sides×tiles, flat: the colour of each tile on each side
+    costs: Floats  # flat, by the neighbour's colour and then the slot's. If asymmetric, its transpose follows
+    kinds: NDArray[np.uint32]  # for each place, the index of its row of `own`
+    own: Floats  # kinds×tiles: the own costs. Row 0 is all zeros
+    fixed: Ints  # for each slot, its fixed tile or EMPTY
 
 
 def arcs_of(network: Network, slot: int) -> NDArray[Any]:
-    """The edges of a slot, as it sees them."""
+    """The arcs that leave a slot."""
     return network.arcs[network.starts[slot] : network.starts[slot + 1]]
 
 
 def arc_costs(network: Network, arcs: Any, mine: Any, theirs: Any) -> Floats:
-    """What arcs cost with these tiles at their two ends. The arguments broadcast."""
+    """The cost of arcs with the tile `mine` in their slot and `theirs` at the other end. These broadcast."""
     row = arcs["plane"] + network.shows[arcs["theirs"] + theirs] * network.colors
     costs: Floats = arcs["weight"] * network.costs[row + network.shows[arcs["mine"] + mine]]
     return costs
 
 
+def cost_terms(network: Network, tiles: Ints) -> Floats:
+    """The terms that add up to a cost: one for each edge between filled slots, and one for each such slot.
+
+    `tiles` has a tile or EMPTY for each slot. It may be several rows, if all have the same slots filled.
+    """
+    is_filled, edges = np.atleast_2d(tiles)[0] != EMPTY, network.edges
+    if not is_filled.all():
+        edges = edges[is_filled[edges["slot"]] & is_filled[edges["other"]]]
+    slots = np.flatnonzero(is_filled)
+    between = arc_costs(network, edges, tiles[..., edges["slot"]], tiles[..., edges["other"]])
+    return np.concatenate([between, network.own[network.kinds[slots], tiles[..., slots]]], axis=-1)
+
+
 def total_cost(network: Network, tiles: Ints) -> float:
     """The cost of the filled slots and of the edges between them, with no error from the order of adding."""
-    edges = network.edges
-    edges = edges[(tiles[edges["slot"]] != EMPTY) & (tiles[edges["other"]] != EMPTY)]
-    slots = np.flatnonzero(tiles != EMPTY)
-    between = arc_costs(network, edges, tiles[edges["slot"]], tiles[edges["other"]])
-    return math.fsum([*between.tolist(), *network.own[network.kinds[slots], tiles[slots]].tolist()])
+    return math.fsum(cost_terms(network, tiles).tolist())
+
+
+def cost_step(network: Network) -> float:
+    """About the smallest difference that one term can make to a cost; infinite if all costs are zero.
+
+    Tie-breaking noise has to stay below this, however large other costs are. Large tables are sampled.
+    """
+
+    def smallest_gap(values: Floats) -> float:
+        sample = values[:: len(values) // _MOST_SAMPLED | 1]
+        distinct = np.unique(np.append(sample[np.isfinite(sample)], 0))
+        return float(np.diff(distinct).min(initial=math.inf))
+
+    between = smallest_gap(network.edges["weight"]) * smallest_gap(network.costs)
+    return min(between, smallest_gap(network.own.ravel()))
 
 
 def independent_slots(network: Network, candidates: NDArray[Any]) -> list[int]:
-    """Each of the candidates that touches none taken before it."""
+    """Slots of which no two touch: each candidate in turn is taken, unless it touches one already taken."""
     is_blocked, slots = np.zeros(len(network.fixed), bool), []
     for slot in candidates.tolist():
         if not is_blocked[slot]:
             slots.append(slot)
             is_blocked[arcs_of(network, slot)["other"]] = True
     return slots
-
-
-def growth_order(network: Network, tiles: Ints, priority: NDArray[Any]) -> list[int]:
-    """The empty slots, each time the one most heavily tied to those before. Ties go to the first reached."""
-    arcs, starts = network.arcs, network.starts.tolist()
-    others, weights = arcs["other"].astype(int), np.abs(arcs["weight"])
-    ties, reached = np.zeros(len(tiles)), len(arcs) + priority
-    order = [int(slot) for slot in np.flatnonzero(tiles != EMPTY)]
-    filled, seen = len(order), 0
-    for step in range(len(tiles)):
-        if step >= filled:
-            heaviest = np.flatnonzero(ties == ties.max())
-            order.append(int(heaviest[reached[heaviest].argmin()]))
-        first, last = starts[order[step]], starts[order[step] + 1]
-        ties[order[step]] = -math.inf
-        np.add.at(ties, others[first:last], weights[first:last])
-        np.minimum.at(reached, others[first:last], seen + np.arange(last - first))
-        seen += last - first
-    return order[filled:]
-
-
-def fill_cheaply(network: Network, start: Ints) -> Ints:
-    """Each empty slot with the cheapest unused tile. Where all those are forbidden, other objects make way.
-
-    Raises:
-        PuzzleError: if the forbidden placements leave no way to fill every slot.
-    """
-    tiles, every_tile = start.copy(), np.arange(network.own.shape[1])
-    slot_of = np.full(len(network.kinds), EMPTY)
-    slot_of[tiles[tiles != EMPTY] // network.turns] = np.flatnonzero(tiles != EMPTY)
-    for slot in growth_order(network, start, np.arange(len(start))):
-        spare = every_tile[np.repeat(slot_of == EMPTY, network.turns)]
-        arcs = arcs_of(network, slot)
-        arcs = arcs[tiles[arcs["other"]] != EMPTY, None]
-        costs = arc_costs(network, arcs, spare, tiles[arcs["other"]]).sum(axis=0)
-        costs += network.own[network.kinds[slot], spare]
-        if costs.min() < math.inf:
-            tiles[slot] = spare[costs.argmin()]
-            slot_of[tiles[slot] // network.turns] = slot
-        else:
-            _make_way(network, tiles, slot_of, slot)
-    return tiles
-
-
-def _make_way(network: Network, tiles: Ints, slot_of: NDArray[Any], hole: int) -> None:
-    """Fills the hole by the shortest chain of moves that ends with a spare object."""
-    wanted_by = np.full(len(slot_of), EMPTY)
-    wanted_by[network.fixed[network.fixed != EMPTY] // network.turns] = len(tiles)  # not to be had
-    waiting = deque([hole])
-    while waiting:
-        slot = waiting.popleft()
-        is_allowed = (network.own[network.kinds[slot]] < math.inf).reshape(-1, network.turns).any(axis=1)
-        wanted = np.flatnonzero(is_allowed & (wanted_by == EMPTY))
-        wanted_by[wanted] = slot
-        if (is_spare := slot_of[wanted] == EMPTY).any():
-            moving = wanted[is_spare][0]
-            while moving != EMPTY:
-                slot = slot_of[moving] = wanted_by[moving]
-                turn = network.own[network.kinds[slot]].reshape(-1, network.turns)[moving].argmin()
-                moving, tiles[slot] = tiles[slot] // network.turns, moving * network.turns + turn
-            return
-        waiting.extend(slot_of[wanted].tolist())
-    raise PuzzleError("the forbidden and fixed placements, and any border, leave no way to fill every slot")

@@ -1,4 +1,4 @@
-"""The front door for placement problems: the searches that measure best, in turn."""
+"""`placement.solve`, and the portfolio that it runs: the beam, tabu search and annealing in turn."""
 
 from __future__ import annotations
 
@@ -11,15 +11,15 @@ from typing import cast
 from e2vlns.core.checks import Seed, worker_count
 from e2vlns.core.errors import PuzzleError
 from e2vlns.placement.base import BATCH_WORK, PlacementSearch
-from e2vlns.placement.beam import Grow, warm_up_beam, widest_beam
-from e2vlns.placement.local import Annealing, Tabu, swap_work, warm_up_tabu, warm_up_walks
-from e2vlns.placement.problem import PlacementProblem
-from e2vlns.placement.state import Placement, PlacementResult
+from e2vlns.placement.beam import BeamSearch, warm_up_beam, widest_beam
+from e2vlns.placement.local import SimulatedAnnealing, TabuSearch, swap_work, warm_up_tabu, warm_up_walks
+from e2vlns.placement.problem import Placement, PlacementProblem, PlacementResult
+from e2vlns.search.result import Status
 from e2vlns.search.run import POLL_SECONDS, OnBest, Run
 from e2vlns.search.stops import MaxIterations, MaxRuntime, StopLike, as_stop
 
 _ROUNDS_WITHOUT_A_STOP = 5
-_ENOUGH_SWAPS = 1500  # for each slot and tile, in one walk
+_ENOUGH_SWAPS = 1500  # for each slot and tile: more restarts are then better than a longer local search
 
 
 @dataclass(frozen=True)
@@ -69,29 +69,52 @@ class Portfolio(PlacementSearch):
             task.result()
 
 
+class _PunctualBeam(BeamSearch):
+    """A beam that leaves its holes if time runs out. The portfolio has a full placement by then."""
+
+    gives_full_board = False
+
+    def search(self, board: Placement, run: Run[Placement]) -> Status | None:
+        status = super().search(board, run)
+        if not run.best.is_full and run.seconds_left() > 0:
+            run.offer(run.best.filled())
+        return status
+
+
 def _make_rounds(start: Placement, run: Run[Placement], whole: Run[Placement], widest: int) -> None:
-    """The work of each part is counted and not timed, so that runs repeat."""
+    """Makes one worker's rounds. The work of each stage is counted and not timed, so that runs repeat.
+
+    Args:
+        start: what the user gave. If it is partial, the first beam completes it.
+        run: this worker's run.
+        whole: the run of all workers, whose best placement the annealing starts from.
+        widest: the widest beam that fits in this worker's memory.
+    """
     problem, empty, first = start.puzzle, start.puzzle.empty_board(), run.best
     work_per_width = len(problem.nodes) * (100 + 2 * problem.objects * problem.network.turns)
     width, seconds_per_width = max(1, BATCH_WORK // work_per_width), 0.0
     enough = _ENOUGH_SWAPS * len(problem.nodes) * problem.objects * problem.network.turns
 
     def walk(search: PlacementSearch, board: Placement, iterations: int) -> Placement:
-        return board if run.stopped() else run.stage(search, board, MaxIterations(iterations + 1)).board
+        if run.stopped():
+            return board
+        return run.stage(search, board, MaxIterations(iterations + 1)).board
 
     for number in itertools.count() if run.has_stop else range(_ROUNDS_WITHOUT_A_STOP):
         # Past a certain length, several fresh walks find more than one long one.
         restarts, swaps = divmod(width * work_per_width // swap_work(problem), enough)
         swaps = enough if restarts else swaps
-        moves = swaps // (Tabu.size**2 // 2)
+        moves = swaps // (TabuSearch.size**2 // 2)
         # A beam that is cut short is wasted, so it may take half of the time that is left at most.
         if fitting := int(min(width, run.seconds_left() / 2 / max(seconds_per_width, 1e-9))):
-            beam = run.stage(Grow(fitting), empty if number or start.is_full else start)
+            beam = run.stage(_PunctualBeam(fitting), empty if number or start.is_full else start)
             seconds_per_width = beam.runtime / fitting
-            walk(Tabu("swap"), beam.board, moves)
+            walk(TabuSearch("swap"), beam.board, moves)
         for _ in range(2 * restarts or 1):
-            annealed = walk(Annealing(), first if restarts else whole.best, swaps // 2 if restarts else swaps)
-            walk(Tabu("swap" if restarts or number % 2 else "matching"), annealed, moves)
+            annealed = walk(
+                SimulatedAnnealing(), first if restarts else whole.best, swaps // 2 if restarts else swaps
+            )
+            walk(TabuSearch("swap" if restarts or number % 2 else "matching"), annealed, moves)
         if run.stopped():
             return
         width = min(2 * width, widest)
@@ -130,8 +153,7 @@ def solve(
         hint = "a Puzzle goes through from_puzzle, and a result has its .board"
         raise PuzzleError(f"solve takes a Problem or a Placement, not a {type(problem).__name__}: {hint}")
     limit = MaxRuntime(math.inf if time_limit is None else time_limit)
-    either = limit | as_stop(
-        stop if stop is not None else lambda _: False
-    )  # no stop at all means five rounds
+    # Even without a limit the run must have a stop, or the portfolio would end after five rounds.
+    either = limit | as_stop(stop if stop is not None else lambda _: False)
     result = Portfolio(workers).run(problem, either, seed, on_best=on_best, progress=progress)
     return cast(PlacementResult, result)

@@ -1,4 +1,4 @@
-"""Tiles of any number of sides, as a placement problem."""
+"""Tiles of any number of sides as a placement problem, and the way from a `Puzzle` to one."""
 
 from __future__ import annotations
 
@@ -16,9 +16,10 @@ from e2vlns.core.checks import Seed, integer_array, pair, random_generator, whol
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import Ints
 from e2vlns.core.puzzle import Puzzle
+from e2vlns.placement.building import MOST_OBJECTS
 from e2vlns.placement.grids import square_grid
 from e2vlns.placement.network import Floats
-from e2vlns.placement.problem import MOST_OBJECTS, Forbidden, PlacementProblem
+from e2vlns.placement.problem import Forbidden, PlacementProblem
 
 _MOST_SIDES = 12
 
@@ -66,10 +67,11 @@ class Tiling(PlacementProblem):
         shows = np.stack(turned, axis=1).reshape(-1, turns).T
         sides, joined = _read_sides(self.graph, turns)
         border = None if border is None else whole_number(border, "the border colour", -(2**31), 2**31 - 1)
-        rim_of_tile = (1 << np.arange(turns)) @ (colors[shows] == border)
+        rim_of_tile = (1 << np.arange(turns)) @ (colors[shows] == border)  # a bit for each border side
 
         @cache
         def rim(open_sides: int) -> Floats:
+            """0 for the tiles that suit a slot whose border sides are these bits; infinity for others."""
             suits = (rim_of_tile == open_sides) & (bool(rotation) | (np.arange(count * turns) % turns == 0))
             return np.where(suits, 0, math.inf)
 
@@ -83,9 +85,12 @@ class Tiling(PlacementProblem):
         tile, turns = pair(thing, "what lies on a node of a tiling", "(tile, turns)")
         return self._object(tile) * self._turns + whole_number(turns, "turns", 0, self._turns - 1)
 
+    def _is_made_from(self, puzzle: Puzzle) -> bool:
+        return self == from_puzzle(puzzle)
+
 
 def _read_sides(graph: Any, count: int) -> tuple[Ints, dict[Hashable, int]]:
-    """The two sides of each edge, and for each node a bit for each side that touches another."""
+    """The two sides that touch at each edge, and for each node the set of its joined sides, as bits."""
     joined, sides = dict.fromkeys(graph, 0), []
     for *ends, given in graph.edges(data="sides"):
         if not isinstance(given, Mapping) or set(given) != set(ends):
@@ -99,6 +104,7 @@ def _read_sides(graph: Any, count: int) -> tuple[Ints, dict[Hashable, int]]:
 
 
 def _faults(colors: Ints, mates: Mapping[int, int] | None) -> Floats:
+    """The table of costs by the rank of a colour: 0 for two that match, and 1 for two that do not."""
     if not isinstance(mates, Mapping | None):
         raise PuzzleError(f"mates must map colours to colours, not be a {type(mates).__name__}")
     mate_of: dict[int, int] = {}

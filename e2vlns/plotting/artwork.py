@@ -1,9 +1,10 @@
-"""What each colour and each mark looks like.
+"""What each colour and each mark looks like, in every picture and in the widget.
 
 A side of a piece is a triangle that carries half a motif, so a matched join shows the motif whole. The
 second of two mates is the first with its two colours exchanged, so their join is half dark and half light.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from e2vlns.plotting.shapes import (
     hollow,
     moved,
     rectangle,
+    scaled,
     star,
     turned,
 )
@@ -73,7 +75,7 @@ _STYLES = [
 
 
 def style(number: int) -> Style:
-    """Style 0 is the border, and -n is the mate of n. Past 22 the motifs come round on other grounds."""
+    """A style by number: 0 is the border, and -n the mate of n. Past 22, motifs repeat on new grounds."""
     if number == 0:
         return BORDER
     if number < 0:
@@ -84,7 +86,7 @@ def style(number: int) -> Style:
 
 
 def style_numbers(puzzle: Puzzle) -> dict[int, int]:
-    """The style of each of the puzzle's colours: by rank, or as the viewers number the official set."""
+    """Each of a puzzle's colours with its style: its rank, or in the official set the viewers' number."""
     if spelling := official_spelling(puzzle):
         return spelling.viewer_colors
     mates = puzzle.mates
@@ -94,24 +96,34 @@ def style_numbers(puzzle: Puzzle) -> dict[int, int]:
     return numbers | {0: 0} if puzzle.framed else numbers
 
 
+def side_length(sides: int) -> float:
+    """The length of a side of a regular tile whose sides are CELL / 2 from its centre."""
+    return CELL if sides in (2, 4) else CELL * math.tan(math.pi / sides)
+
+
 @cache
-def wedge(number: int) -> tuple[Shape, ...]:
-    """The north side of a piece whose centre is the origin."""
+def wedge(number: int, sides: int = 4) -> tuple[Shape, ...]:
+    """The top side, in the style `number`, of a regular tile whose centre is the origin.
+
+    A tile of two sides is drawn as a square, of which each side has one half.
+    """
     ground, ink, motif = style(number)
-    reach = CELL / 2 - _SEAM
-    triangle = Shape(ground, [[(0, 0), (-reach, -reach), (reach, -reach)]])
-    halves = [moved(half, 0, -CELL / 2) for polygon in motif if (half := below(polygon, _SEAM))]
-    return (triangle, Shape(ink, halves)) if halves else (triangle,)
+    reach, width = CELL / 2 - _SEAM, side_length(sides) / CELL
+    inner = [(reach, 0.0), (-reach, 0.0)] if sides == 2 else [(0.0, 0.0)]
+    background = Shape(ground, [[*inner, (-reach * width, -reach), (reach * width, -reach)]])
+    (fitted,) = scaled([Shape(ink, motif)], min(width, 1))
+    halves = [moved(half, 0, -CELL / 2) for polygon in fitted.polygons if (half := below(polygon, _SEAM))]
+    return (background, Shape(ink, halves)) if halves else (background,)
 
 
 def swatch(number: int) -> list[Shape]:
-    """A matched join on its own."""
+    """A matched join in the style `number`, without its pieces, as a sample of that colour."""
     ground, ink, motif = style(number)
     return [Shape(ground, [star(4, CELL / 2)]), Shape(ink, motif)]
 
 
 def matched_mates(number: int) -> list[Shape]:
-    """A join of a style above and its mate below."""
+    """A sample of a join between mates: the style `number` above, and its mate below."""
     return [
         Shape(fill, [turned(below(polygon, 0), turns) for polygon in polygons if below(polygon, 0)])
         for half, turns in ((number, 2), (-number, 0))
@@ -119,7 +131,7 @@ def matched_mates(number: int) -> list[Shape]:
     ]
 
 
-def _frame(outer: float, inner: float) -> list[Polygon]:
+def _square_ring(outer: float, inner: float) -> list[Polygon]:
     return hollow(rectangle(outer, outer), rectangle(inner, inner))
 
 
@@ -136,8 +148,8 @@ RIM_ERROR = [
     Shape(WHITE, [moved(rectangle(2.6, 7.5), 0, -1), moved(disc(1.5), 0, 5.5)]),
 ]
 CLUE = [
-    Shape(_BLACK, [*_frame(CELL + 6, CELL - 8), disc(7.5)]),
-    Shape(GOLD, [*_frame(CELL + 2, CELL - 5), disc(5)]),
+    Shape(_BLACK, [*_square_ring(CELL + 6, CELL - 8), disc(7.5)]),
+    Shape(GOLD, [*_square_ring(CELL + 2, CELL - 5), disc(5)]),
 ]
 HIGHLIGHT = [
     Shape(_BLACK, hollow(disc(17), disc(9.5))),
@@ -148,3 +160,4 @@ HOLE = [
     Shape(_BLACK, [rectangle(CELL - 7, CELL - 7, 2.5)]),
     Shape("#596170", [disc(2.2)]),
 ]
+EMPTY_SLOT = [Shape("#3b4353", [disc(17)]), Shape(_BLACK, [disc(15.5)]), Shape("#596170", [disc(2.2)])]

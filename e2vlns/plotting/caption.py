@@ -1,4 +1,4 @@
-"""The words above and below a board, laid out without knowing the reader's font."""
+"""The title above a picture and the caption below it, laid out without knowing the reader's font."""
 
 import textwrap
 import unicodedata
@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from e2vlns.core.errors import PuzzleError
 from e2vlns.plotting.artwork import BRIGHT, CELL, MUTED
-from e2vlns.plotting.shapes import Box, Place, Shape, Stamp, Text, scaled
+from e2vlns.plotting.shapes import Box, Layer, Place, Shape, Stamp, Text, scaled
 
-_TITLE_LINES = 4
+_MOST_LINES = 4
 
 
 class Note(NamedTuple):
@@ -19,17 +19,27 @@ class Note(NamedTuple):
     mark: Sequence[Shape] = ()
 
 
+def counted(count: int, noun: str, mark: Sequence[Shape] = ()) -> list[Note]:
+    """A note such as "3 faults", in a list that is empty if the count is 0."""
+    if count == 0:
+        return []
+    return [Note(f"1 {noun}" if count == 1 else f"{count} {noun}s", mark)]
+
+
+def printable(text: str) -> str:
+    """The text with a space for each control character, and for each character that XML cannot hold."""
+    return "".join(
+        " " if unicodedata.category(char) in ("Cc", "Cs") or char in "\ufffe\uffff" else char for char in text
+    )
+
+
 def plain_title(title: object) -> str:
-    """The title on one line, without the characters that XML cannot hold."""
+    """A user's title, printable and on one line. Raises PuzzleError unless it is a string or None."""
     if title is None:
         return ""
     if not isinstance(title, str):
         raise PuzzleError(f"title must be a string, not {title!r}")
-    legal = (
-        " " if unicodedata.category(char) in ("Cc", "Cs") or char in "\ufffe\uffff" else char
-        for char in title
-    )
-    return " ".join("".join(legal).split())
+    return " ".join(printable(title).split())
 
 
 def text_width(words: str, size: float) -> float:
@@ -43,28 +53,35 @@ def text_width(words: str, size: float) -> float:
     return size * sum(map(ems, words))
 
 
-def heading(title: str, left: float, bottom: float, width: float, size: float) -> tuple[Text, float]:
-    """The title, wrapped so that it ends at `bottom`, and its height."""
+def _wrapped(words: str, width: float, size: float) -> list[str]:
+    """The words in lines that fit the width at that font size. Past four lines they are cut short."""
     lines: list[str] = []
-    for length in range(int(3 * width / size), 1, -1):
+    for length in range(int(3.5 * width / size), 1, -1):
         lines = textwrap.wrap(
-            title[: length * (_TITLE_LINES + 1)], length, max_lines=_TITLE_LINES, placeholder="…"
+            words[: length * (_MOST_LINES + 1)], length, max_lines=_MOST_LINES, placeholder="…"
         )
-        if all(text_width(line, 1.15 * size) <= width for line in lines):  # bold runs wider
+        if all(text_width(line, size) <= width for line in lines):
             break
+    return lines
+
+
+def heading(title: str, left: float, bottom: float, width: float, size: float) -> tuple[Text, float]:
+    """The title as a layer whose last line ends at `bottom`, and the height of that layer."""
+    lines = _wrapped(title, width, 1.15 * size)  # bold runs wider
     height = 1.4 * size * len(lines)
     strings = [(left, bottom - height + size * (1 + 1.4 * index), line) for index, line in enumerate(lines)]
     return Text("title", BRIGHT, size, "start", strings, bold=True), height
 
 
-def caption(headline: str, notes: Sequence[Note], line: Box) -> tuple[list[Stamp | Text], float]:
-    """The headline and notes, flowing on from `line` to further lines like it, and their height."""
+def caption(headline: str, notes: Sequence[Note], line: Box) -> tuple[list[Layer], float]:
+    """The layers of a caption, and their height. `line` is the first line; notes that do not fit go below."""
     size = line.height / 1.7
     x, baseline = line.left, line.top + 1.2 * size
-    layers: list[Stamp | Text] = [Text("score", BRIGHT, size, "start", [(x, baseline, headline)], bold=True)]
+    layers: list[Layer] = [Text("score", BRIGHT, size, "start", [(x, baseline, headline)], bold=True)]
     x += text_width(headline, 1.1 * size) + 1.2 * size
     strings = []
-    for words, mark in notes:
+    short_notes = [Note(part, mark) for words, mark in notes for part in _wrapped(words, line.width, size)]
+    for words, mark in short_notes:
         indent = 1.7 * size if mark else 0
         width = indent + text_width(words, size)
         if x + width > line.left + line.width:

@@ -14,9 +14,11 @@ from e2vlns.core.board import Board
 from e2vlns.core.cells import row_label
 from e2vlns.core.errors import PuzzleError
 from e2vlns.plotting import artwork
+from e2vlns.plotting.caption import printable
 from e2vlns.plotting.figure import axes_or_new, path_of
 from e2vlns.plotting.shapes import moved, star
 from e2vlns.plotting.subjects import ResultLike, Subject, board_of, is_result, one_or_many
+from e2vlns.search.arrangement import has_cost
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 _MOST_TICKS = 24
 _MOST_SWATCHES = 32
 _BAND_POINTS = 400
-_RISE_SHARE = 0.15  # the first part of the time, whose scores may lie below the plot
+_RISE_SHARE = 0.15  # scores in this first share of the time are left out when the y axis is fitted
 _GREY = "#888888"  # shows on light and dark styles alike
 
 
@@ -50,6 +52,8 @@ def plot_history(
     for run in runs:
         if not is_result(run):
             raise PuzzleError(f"only a Result has a history to plot, not a {type(run).__name__}")
+        if has_cost(run.board):
+            raise PuzzleError("plot_history takes the results of boards, not those of placement problems")
     ax = axes_or_new(ax, (6.4, 4))
     entries: dict[Any, str] = {}
     for index, run in enumerate(runs):
@@ -67,7 +71,7 @@ def plot_history(
             entries = _mark_stages(ax, steps)
     if entries and (isinstance(results, Mapping) or 1 < len(entries) <= 10):
         for artist, label in entries.items():
-            artist.set_label(label)
+            artist.set_label(_legend_text(label))
         for text in ax.legend(loc="best").get_texts():
             text.set_parse_math(False)
     maxima = {run.board.puzzle.max_score for run in runs}
@@ -84,7 +88,7 @@ def plot_bands(groups: Mapping[str, Sequence[ResultLike]], ax: Axes | None) -> A
     runs = [run for group in one_or_many(groups, "finished runs") for run in group]
     ax = axes_or_new(ax, (6.4, 4))
     maxima = {run.board.puzzle.max_score for run in runs}
-    has_costs = any(not isinstance(run.board, Board) for run in runs)  # those of placement problems
+    has_costs = any(has_cost(run.board) for run in runs)
     if has_costs and len({run.board.puzzle for run in runs}) > 1:
         raise PuzzleError("the costs of different problems cannot be pooled: name one as `puzzle`")
     times = np.linspace(0, max(run.runtime for run in runs), _BAND_POINTS)
@@ -107,15 +111,21 @@ def plot_bands(groups: Mapping[str, Sequence[ResultLike]], ax: Axes | None) -> A
     scores = f"Score (of {min(maxima)})" if len(maxima) == 1 else "Score (% of the joins)"
     ax.set(xlabel="Time (s)", ylabel="Cost" if has_costs else scores)
     for line, label in zip(lines, groups, strict=True):
-        line.set_label(label)
-    for text in ax.legend(lines, list(groups), loc="best").get_texts():
+        line.set_label(_legend_text(label))
+    for text in ax.legend(lines, list(map(_legend_text, groups)), loc="best").get_texts():
         text.set_parse_math(False)
     _whole_ticks(ax.yaxis)
     ax.grid(color=_GREY, alpha=0.25)
     return ax
 
 
+def _legend_text(label: object) -> str:
+    """A user's label with its line breaks, but nothing that a font or a figure saved as SVG cannot hold."""
+    return "\n".join(map(printable, str(label).split("\n")))
+
+
 def _scores_at(run: ResultLike, times: NDArray[np.float64]) -> list[int]:
+    """The run's best score at each of those times."""
     latest = np.searchsorted([step.runtime for step in run.history], times, side="right") - 1
     return [run.history[index].score for index in latest]
 
@@ -173,7 +183,7 @@ def plot_faults(
     members = [board_of(member) for member in one_or_many(boards, "boards")]
     shapes = {board.puzzle.shape for board in members}
     if len(shapes) > 1:
-        sizes = " and ".join(f"{rows}×{cols}" for rows, cols in sorted(shapes))
+        sizes = " and ".join(f"{rows}x{cols}" for rows, cols in sorted(shapes))
         raise PuzzleError(f"the boards must be of one shape, not {sizes}")
     rows, cols = shapes.pop()
     faults = Counter(join for board in members for join in board.faults)
@@ -197,6 +207,7 @@ def plot_faults(
 
 
 def _mark_stages(ax: Axes, steps: list[Any]) -> dict[Any, str]:
+    """Marks each improvement by its stage, if there are several. Returns each set of marks with its label."""
     stages = dict.fromkeys(step.stage for step in steps)
     if len(stages.keys() - {"start"}) < 2:
         return {}
@@ -224,6 +235,7 @@ def _put_swatch(ax: Axes, number: int, x: float, y: float, points: float) -> Non
 
 
 def _rule_cells(ax: Axes, rows: int, cols: int) -> None:
+    """Draws the lines between the cells, and labels the rows and columns as a board's picture does."""
     rule: dict[str, Any] = {"colors": _GREY, "linewidths": 0.5, "alpha": 0.5}
     ax.hlines([row + 0.5 for row in range(rows - 1)], -0.5, cols - 0.5, **rule)
     ax.vlines([col + 0.5 for col in range(cols - 1)], -0.5, rows - 0.5, **rule)
@@ -235,6 +247,7 @@ def _rule_cells(ax: Axes, rows: int, cols: int) -> None:
 
 
 def _thinned(count: int, most: int = _MOST_TICKS) -> range:
+    """Evenly spaced positions among `count`, and no more than `most` of them."""
     return range(0, count, max(1, math.ceil(count / most)))
 
 

@@ -1,4 +1,4 @@
-"""Draws a scene with matplotlib, which is imported on first use."""
+"""Renders a scene from `scene.py` with matplotlib, which is imported on first use."""
 
 from __future__ import annotations
 
@@ -35,11 +35,11 @@ def to_png(
     """The picture of `to_svg` as PNG, at twice the size.
 
     Args:
-        thing: a Puzzle, Board or Result.
+        thing: a Puzzle, Board, Placement or Result.
         numbers: whether to write on each piece its place in `puzzle.pieces`.
         title: a heading, taken as plain text.
         count_from: the number of the first piece, 0 or 1. The caption says which it is.
-        highlight: cells to mark with a ring, such as `board.diff(other)`.
+        highlight: cells to mark with a ring, such as `board.diff(other)`. For a placement, nodes.
 
     Returns:
         The bytes of a PNG file.
@@ -74,12 +74,12 @@ def plot_board(
     """Draws the picture of `to_svg` with matplotlib.
 
     Args:
-        thing: a Puzzle, Board or Result.
+        thing: a Puzzle, Board, Placement or Result.
         ax: the matplotlib Axes to draw on. By default, those of a new figure.
         numbers: whether to write on each piece its place in `puzzle.pieces`.
         title: a heading, taken as plain text.
         count_from: the number of the first piece, 0 or 1. The caption says which it is.
-        highlight: cells to mark with a ring, such as `board.diff(other)`.
+        highlight: cells to mark with a ring, such as `board.diff(other)`. For a placement, nodes.
 
     Returns:
         The Axes, on which cell (row, col) is at x = col, y = row.
@@ -126,12 +126,13 @@ def _require_matplotlib() -> None:
 
 
 def _draw(scene: Scene, ax: Axes) -> None:
+    """Adds the scene's layers to the Axes, in units of cells, and hides the axis lines."""
     from matplotlib.patches import PathPatch
     from matplotlib.transforms import Affine2D
 
     to_cells = Affine2D().scale(1 / CELL).translate(-0.5, -0.5)
     for layer in scene.layers:
-        for fill, path in _stamped(layer) if isinstance(layer, Stamp) else _lettered(layer):
+        for fill, path in _stamp_paths(layer) if isinstance(layer, Stamp) else _text_paths(layer):
             patch = PathPatch(
                 to_cells.transform_path(path), facecolor=fill, linewidth=0, antialiased=True, snap=False
             )
@@ -145,7 +146,8 @@ def _draw(scene: Scene, ax: Axes) -> None:
     ax.set_axis_off()
 
 
-def _stamped(stamp: Stamp) -> Iterator[tuple[str, Path]]:
+def _stamp_paths(stamp: Stamp) -> Iterator[tuple[str, Path]]:
+    """For each shape of a stamp: its colour, and one path that holds its copies at all the places."""
     from matplotlib.path import Path
 
     x, y, turns = np.array(stamp.places).T[:, :, np.newaxis]
@@ -156,7 +158,7 @@ def _stamped(stamp: Stamp) -> Iterator[tuple[str, Path]]:
         yield fill, Path(np.column_stack([points.real, points.imag]), codes)
 
 
-def _lettered(text: Text) -> Iterator[tuple[str, Path]]:
+def _text_paths(text: Text) -> Iterator[tuple[str, Path]]:
     """Text as outlines, which scale with the axes and are never read as TeX."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.path import Path

@@ -1,47 +1,102 @@
-"""Lays out the picture of a puzzle, board or result. The board's top left corner is the origin."""
+"""Lays out a whole picture as a `Scene`, which `svg.py` and `figure.py` then render.
 
-import re
+`draw` gives the middle of the picture, and `build_scene` puts that on a card with its title and caption.
+Puzzles and boards are drawn here, with the board's top left corner as the origin. `placement/` registers its
+own function with `draw`.
+"""
+
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from functools import singledispatch
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from e2vlns.core.board import Board
 from e2vlns.core.cells import Cells, cell_indices, row_label
+from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Cell, Ints, cells_at
 from e2vlns.core.listing import checked_count_from
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.plotting import artwork
 from e2vlns.plotting.artwork import CARD, CELL, GOLD, MUTED, RED, WHITE
-from e2vlns.plotting.caption import Note, caption, heading, plain_title
-from e2vlns.plotting.shapes import Box, Place, Scene, Shape, Stamp, Text, moved, rectangle, scaled
-from e2vlns.plotting.subjects import Subject, board_of, is_result
+from e2vlns.plotting.caption import Note, caption, counted, heading, plain_title, text_width
+from e2vlns.plotting.shapes import Box, Layer, Place, Scene, Shape, Stamp, Text, moved, rectangle, scaled
+from e2vlns.plotting.subjects import Subject, is_result
 
 _LOOSE = 0.85  # the size of a piece that is not placed
-_NARROWEST = 5 * CELL  # room for the longest note
+_NARROWEST = 5 * CELL  # of the caption
 _LARGEST_PIXELS = 1400
 
 
+class DrawOptions(NamedTuple):
+    """What the user asked to see, as `to_svg` describes it, and for a Result the notes about its run."""
+
+    numbers: bool
+    count_from: int
+    highlight: Any
+    run_notes: list[Note]
+
+
+class Drawing(NamedTuple):
+    """The middle of a picture, and what the caption is to say about it."""
+
+    area: Box
+    layers: list[Layer]
+    headline: str
+    notes: list[Note]
+    grid: tuple[int, int] | None = None  # the rows and columns to label, if it is a grid of cells
+
+
 def build_scene(thing: Subject, numbers: bool, title: str | None, count_from: int, highlight: Cells) -> Scene:
-    """The picture that `to_svg` describes, for any renderer to draw."""
-    board, title, count_from = board_of(thing), plain_title(title), checked_count_from(count_from)
-    ringed = cells_at(cell_indices(highlight, board.puzzle.shape), board.puzzle.shape)
-    tiles = board.placement.copy()
-    if isinstance(thing, Puzzle):
-        loose = tiles == EMPTY
-        tiles[loose] = 4 * np.array(board.unused, dtype=np.int32)
-        layers = _pieces(thing, np.where(loose, tiles, EMPTY), _LOOSE) + _pieces(thing, board.placement)
-        headline, notes = _describe_puzzle(thing, len(board.faults))
-    else:
-        layers = [Stamp("holes", artwork.HOLE, _centers(board.holes)), *_pieces(board.puzzle, tiles)]
-        headline, notes = _describe_board(board, thing)
-    layers += [*board_marks(board), Stamp("highlights", artwork.HIGHLIGHT, _centers(ringed))]
-    notes += _counted(len(ringed), "highlighted cell", artwork.HIGHLIGHT) + _explain_mates(board.puzzle)
-    if numbers:
-        layers += _numbers(board, tiles, count_from)
-        notes.append(Note(f"pieces numbered from {count_from}"))
-    return _on_card(board.puzzle, layers, title, headline, notes)
+    """The picture that `to_svg` describes, for any renderer. Raises PuzzleError for a bad argument."""
+    options = DrawOptions(numbers, checked_count_from(count_from), highlight, _run_notes(thing))
+    return _on_card(draw(getattr(thing, "board", thing), options), plain_title(title))
+
+
+def _run_notes(thing: Any) -> list[Note]:
+    if not is_result(thing):
+        return []
+    status = Note(f"{thing.status.replace('_', ' ')}, {thing.runtime:.1f} s")
+    return [status, Note(thing.remark)] if thing.remark else [status]
+
+
+@singledispatch
+def draw(thing: object, options: DrawOptions) -> Drawing:
+    """The middle of a thing's picture. Each class that can be drawn registers its own function."""
+    raise PuzzleError(f"only a Puzzle, Board, Placement or Result can be drawn, not a {type(thing).__name__}")
+
+
+@draw.register
+def _draw_puzzle(puzzle: Puzzle, options: DrawOptions) -> Drawing:
+    """The fixed pieces in their cells, and the other pieces, smaller, in the other cells in list order."""
+    board = puzzle.empty_board()
+    tiles, is_loose = board.placement.copy(), board.placement == EMPTY
+    tiles[is_loose] = 4 * np.array(board.unused, dtype=np.int32)
+    layers = _pieces(puzzle, np.where(is_loose, tiles, EMPTY), _LOOSE) + _pieces(puzzle, board.placement)
+    rows, cols = puzzle.shape
+    return _marked(board, tiles, layers, f"{rows}×{cols} puzzle", _puzzle_notes(board), options)
+
+
+@draw.register
+def _draw_board(board: Board, options: DrawOptions) -> Drawing:
+    layers = [Stamp("holes", artwork.HOLE, _centers(board.holes)), *_pieces(board.puzzle, board.placement)]
+    headline, notes = f"Score {board.score}/{board.puzzle.max_score}", _board_notes(board) + options.run_notes
+    return _marked(board, board.placement, layers, headline, notes, options)
+
+
+def _marked(
+    board: Board, tiles: Ints, pieces: list[Layer], headline: str, notes: list[Note], options: DrawOptions
+) -> Drawing:
+    """Adds marks, rings and numbers, with their notes, to the layers `pieces`, which show `tiles`."""
+    rows, cols = shape = board.puzzle.shape
+    ringed = cells_at(cell_indices(options.highlight, shape), shape)
+    layers = [*pieces, *board_marks(board), Stamp("highlights", artwork.HIGHLIGHT, _centers(ringed))]
+    notes = notes + counted(len(ringed), "highlighted cell", artwork.HIGHLIGHT) + _explain_mates(board.puzzle)
+    if options.numbers:
+        layers += _numbers(board, tiles, options.count_from)
+        notes.append(Note(f"pieces numbered from {options.count_from}"))
+    return Drawing(Box(0, 0, cols * CELL, rows * CELL), layers, headline, notes, shape)
 
 
 def _center(row: float, col: float, turns: int = 0) -> Place:
@@ -52,7 +107,8 @@ def _centers(cells: Iterable[Cell]) -> list[Place]:
     return [_center(*cell) for cell in cells]
 
 
-def _pieces(puzzle: Puzzle, tiles: Ints, size: float = 1) -> list[Stamp | Text]:
+def _pieces(puzzle: Puzzle, tiles: Ints, size: float = 1) -> list[Layer]:
+    """The sides of the tiles in a grid, as one layer for each colour. `size` shrinks each piece."""
     style_of = artwork.style_numbers(puzzle)
     places = defaultdict(list)
     for (row, col, side), color in np.ndenumerate(puzzle.tables.edges[tiles]):
@@ -74,25 +130,27 @@ def board_marks(board: Board) -> list[Stamp]:
     ]
 
 
-def _numbers(board: Board, tiles: Ints, count_from: int) -> list[Stamp | Text]:
+def _numbers(board: Board, tiles: Ints, count_from: int) -> list[Layer]:
     """Each piece's number on a badge, which takes the colour of any mark that it covers."""
-    badge = rectangle(5 + 5.4 * len(str(tiles.size - 1 + count_from)), 11, 4)
     marked = dict.fromkeys(board.puzzle.fixed, (GOLD, CARD)) | dict.fromkeys(board.rim_errors, (RED, WHITE))
-    strings = defaultdict(list)
+    by_colors = defaultdict(list)
     for row, col in np.argwhere(tiles != EMPTY).tolist():
-        x, y, _ = _center(row, col)
-        number = tiles[row, col] // 4 + count_from
-        strings[marked.get((row, col), (CARD, WHITE))].append((x, y + 3.1, str(number)))
-    layers: list[Stamp | Text] = []
-    for (fill, ink), numbers in strings.items():
-        shape = Shape(fill, [moved(badge, 0, -3.1)])
-        layers.append(Stamp("badges", [shape], [Place(x, y) for x, y, _ in numbers]))
-        layers.append(Text("numbers", ink, 8.5, "middle", numbers))
-    return layers
+        number = str(tiles[row, col] // 4 + count_from)
+        by_colors[marked.get((row, col), (CARD, WHITE))].append((_center(row, col), number))
+    digits = len(str(tiles.size - 1 + count_from))
+    return [layer for colors, each in by_colors.items() for layer in number_badges(each, digits, *colors)]
 
 
-def _counted(count: int, noun: str, mark: Iterable[Shape] = ()) -> list[Note]:
-    return [Note(f"{count} {noun}{'s' * (count != 1)}", list(mark))] if count else []
+def number_badges(
+    numbers: Sequence[tuple[Place, str]], digits: int, fill: str = CARD, ink: str = WHITE
+) -> list[Layer]:
+    """Numbers at their places, each on a small badge that has room for that many digits."""
+    badge = Shape(fill, [moved(rectangle(5 + 5.4 * digits, 11, 4), 0, -3.1)])
+    strings = [(place.x, place.y + 3.1, number) for place, number in numbers]
+    return [
+        Stamp("badges", [badge], [Place(x, y) for x, y, _ in strings]),
+        Text("numbers", ink, 8.5, "middle", strings),
+    ]
 
 
 def _explain_mates(puzzle: Puzzle) -> list[Note]:
@@ -102,60 +160,62 @@ def _explain_mates(puzzle: Puzzle) -> list[Note]:
     return [Note("dark joins light", example)]
 
 
-def _describe_puzzle(puzzle: Puzzle, faults: int) -> tuple[str, list[Note]]:
-    rows, cols = puzzle.shape
-    notes = _counted(len(puzzle.color_counts), "colour") + _counted(len(puzzle.fixed), "clue", artwork.CLUE)
-    notes += _counted(faults, "fault", artwork.FAULT)
+def _puzzle_notes(board: Board) -> list[Note]:
+    """The notes about a puzzle, given its empty board."""
+    puzzle = board.puzzle
+    notes = counted(len(puzzle.color_counts), "colour") + counted(len(puzzle.fixed), "clue", artwork.CLUE)
+    notes += counted(len(board.faults), "fault", artwork.FAULT)
     facts = {
         "official set": puzzle.is_official,
         "frameless": not puzzle.framed,
         "no rotation": not puzzle.rotation,
-        "loose pieces in list order": len(puzzle.fixed) < rows * cols,
+        "loose pieces in list order": not board.is_full,
     }
-    return f"{rows}×{cols} puzzle", notes + [Note(words) for words, holds in facts.items() if holds]
+    return notes + [Note(words) for words, holds in facts.items() if holds]
 
 
-def _describe_board(board: Board, source: Any) -> tuple[str, list[Note]]:
-    notes = [
-        *[Note("perfect")] * board.is_perfect,
-        *_counted(len(board.faults), "fault", artwork.FAULT),
-        *_counted(len(board.rim_errors), "rim error", artwork.RIM_ERROR),
-        *_counted(len(board.holes), "hole", artwork.HOLE),
-        *_counted(len(board.puzzle.fixed), "clue", artwork.CLUE),
+def _board_notes(board: Board) -> list[Note]:
+    notes = [Note("perfect")] if board.is_perfect else []
+    return [
+        *notes,
+        *counted(len(board.faults), "fault", artwork.FAULT),
+        *counted(len(board.rim_errors), "rim error", artwork.RIM_ERROR),
+        *counted(len(board.holes), "hole", artwork.HOLE),
+        *counted(len(board.puzzle.fixed), "clue", artwork.CLUE),
     ]
-    if is_result(source):
-        notes.append(Note(f"{source.status.replace('_', ' ')}, {source.runtime:.1f} s"))
-        notes += [Note(words) for words in re.split("(?<=perfect,) ", source.remark) if words]
-    return f"Score {board.score}/{board.puzzle.max_score}", notes
 
 
-def _on_card(
-    puzzle: Puzzle, layers: list[Stamp | Text], title: str, headline: str, notes: list[Note]
-) -> Scene:
-    rows, cols = puzzle.shape
-    size = max(13, 0.5 * max(rows, cols))  # words grow with the board, which is shown smaller
+def _grid_labels(rows: int, cols: int, size: float) -> Text:
+    """The letters of the rows on the left, and the numbers of the columns on top."""
+    letters = [(-1.3 * size, _center(row, 0).y + 0.36 * size, row_label(row)) for row in range(rows)]
+    digits = [(_center(0, col).x, -0.7 * size, str(col + 1)) for col in range(cols)]
+    return Text("labels", MUTED, size, "middle", letters + digits)
+
+
+def _on_card(drawing: Drawing, title: str) -> Scene:
+    """Puts a drawing on an opaque card, with the title above it and the caption below."""
+    area, layers, headline, notes, grid = drawing
+    cells_across, bottom = max(area.width, area.height) / CELL, area.top + area.height
+    size = max(13, 0.5 * cells_across)  # words grow with the drawing, which is shown smaller
     label_size = min(size - 1, 21)
     margin = 2.4 * size
-    width = max(cols * CELL, _NARROWEST * size / 13)
-    left = (cols * CELL - width) / 2
+    width = max(area.width, _NARROWEST * size / 13, text_width(headline, 1.1 * size))
+    left = area.left + (area.width - width) / 2
 
-    letters = [
-        (-1.3 * label_size, _center(row, 0).y + 0.36 * label_size, row_label(row)) for row in range(rows)
-    ]
-    digits = [(_center(0, col).x, -0.7 * label_size, str(col + 1)) for col in range(cols)]
-    labels = Text("labels", MUTED, label_size, "middle", letters + digits)
-    above, title_height = heading(title, left, -2 * label_size, width, 1.25 * size)
-    under, height = caption(headline, notes, Box(left, rows * CELL + 0.6 * size, width, 1.7 * size))
+    if grid:
+        layers = [*layers, _grid_labels(*grid, label_size)]
+    above, title_height = heading(title, left, area.top - 2 * label_size, width, 1.25 * size)
+    under, height = caption(headline, notes, Box(left, bottom + 0.6 * size, width, 1.7 * size))
 
-    top = -margin - title_height - (0.3 * size if title else 0)
-    box = Box(left - margin, top, width + 1.7 * margin, rows * CELL + height + 1.3 * size - top)
+    top = area.top - margin - title_height - (0.3 * size if title else 0)
+    box = Box(left - margin, top, width + (1.7 if grid else 2) * margin, bottom + height + 1.3 * size - top)
     outline = moved(rectangle(box.width, box.height, 0.7 * size), box.width / 2, box.height / 2)
     card = Stamp("card", [Shape(CARD, [outline])], [Place(box.left, box.top)])
     shown = [
         layer
-        for layer in (card, *layers, labels, above, *under)
+        for layer in (card, *layers, above, *under)
         if (layer.places if isinstance(layer, Stamp) else layer.strings)
     ]
     summary = ", ".join([headline, *(note.words for note in notes)])
-    zoom = min(1.25 if max(rows, cols) <= 8 else 1, _LARGEST_PIXELS / max(box.width, box.height))
+    zoom = min(1.25 if cells_across <= 8 else 1, _LARGEST_PIXELS / max(box.width, box.height))
     return Scene(box, zoom, f"{title}: {summary}" if title else summary, shown)

@@ -23,7 +23,7 @@ class Place(NamedTuple):
 
     x: float
     y: float
-    turns: int = 0  # quarter turns clockwise
+    turns: float = 0  # quarter turns clockwise
 
 
 class Stamp(NamedTuple):
@@ -32,6 +32,7 @@ class Stamp(NamedTuple):
     name: str
     shapes: Sequence[Shape]
     places: Sequence[Place]
+    tooltips: Sequence[str] = ()  # none, or one for each place. Only SVG shows them
 
 
 class Text(NamedTuple):
@@ -45,6 +46,9 @@ class Text(NamedTuple):
     bold: bool = False
 
 
+Layer = Stamp | Text
+
+
 class Box(NamedTuple):
     """An upright rectangle."""
 
@@ -55,12 +59,12 @@ class Box(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """A whole picture."""
+    """A whole picture, as `svg.py` and `figure.py` take it."""
 
     box: Box
     zoom: float  # screen pixels to a unit
     description: str
-    layers: Sequence[Stamp | Text]  # from the back to the front
+    layers: Sequence[Layer]  # from the back to the front
 
 
 def star(points: int, *radii: float) -> Polygon:
@@ -82,6 +86,13 @@ def rectangle(width: float, height: float, rounding: float = 0) -> Polygon:
         return corners
     arc = [_polar(rounding, step / 24) for step in range(7)]
     return [point for turns, corner in enumerate(corners) for point in moved(turned(arc, turns), *corner)]
+
+
+def line(start: Sequence[float], end: Sequence[float], width: float) -> Polygon:
+    """A straight line of that width between two points (x, y)."""
+    (x, y), (end_x, end_y) = start, end
+    length, quarters = math.dist(start, end), math.atan2(end_y - y, end_x - x) / (math.pi / 2)
+    return moved(turned(rectangle(length, width), quarters), (x + end_x) / 2, (y + end_y) / 2)
 
 
 def hollow(outer: Polygon, inner: Polygon) -> list[Polygon]:

@@ -2,7 +2,6 @@
 
 import math
 import pickle
-from xml.etree import ElementTree
 
 import networkx as nx
 import numpy as np
@@ -133,15 +132,3 @@ def sided(*edges):
 def test_bad_input_names_its_cause(make, words):
     with pytest.raises(e2.PuzzleError, match=words):
         make()
-
-
-def test_pictures_mark_faults_and_keep_names_as_text():
-    graph = placement.hexagonal_grid(3, 3)
-    board = placement.tiling(graph, placement.planted_tiles(graph, 6, 9, seed=1)).empty_board().filled()
-    circles = ElementTree.fromstring(board._repr_svg_()).findall(".//{*}circle")
-    assert sum(circle.get("r") == "5" for circle in circles) == 2 * board.cost > 0
-
-    problem = placement.Problem(nx.path_graph(["<a>", "b&", "c"]), ONES)
-    for picture in placement.solve(problem).to_svg(), problem.empty_board()._repr_svg_():
-        titles = ElementTree.fromstring(picture).findall(".//{*}title")
-        assert [title.text for title in titles] == ["<a>", "b&", "c"]

@@ -1,6 +1,8 @@
 """The searches against brute force, and within the frame that they share with the square puzzle."""
 
+import itertools
 import math
+import runpy
 import subprocess
 import sys
 import threading
@@ -14,9 +16,15 @@ from placement_support import as_given, every_placement, random_case
 
 import e2vlns as e2
 from e2vlns import placement
-from e2vlns.placement import kernels
+from e2vlns.placement import greedy, kernels
+from e2vlns.placement.network import arc_costs
 
-LOCAL = [placement.Annealing(), placement.Annealing("matching"), placement.Tabu(), placement.Tabu("swap")]
+LOCAL = [
+    placement.SimulatedAnnealing(),
+    placement.SimulatedAnnealing("matching"),
+    placement.TabuSearch(),
+    placement.TabuSearch("swap"),
+]
 
 
 @pytest.fixture(scope="module")
@@ -36,8 +44,8 @@ def test_each_search_finds_the_optimum(seed):
         result = search.run(case.problem, e2.MaxIterations(5000), seed)
         assert (as_given(case, result.board), pytest.approx(result.cost)) in everything
         # Matching alone never exchanges two neighbours, so on so small a graph it may be shut in.
-        assert as_given(case, result.board) in best or search == placement.Annealing("matching")
-    proofs = placement.Grow(20_000).run(case.problem), placement.CpSat().run(case.problem, seed=seed)
+        assert as_given(case, result.board) in best or search == placement.SimulatedAnnealing("matching")
+    proofs = placement.BeamSearch(20_000).run(case.problem), placement.CpSat().run(case.problem, seed=seed)
     for result in *proofs, placement.solve(case.problem, None, seed, 1):
         assert result.status == "optimal" and as_given(case, result.board) in best
         assert result.cost == pytest.approx(least) and result.bound == result.score
@@ -53,9 +61,9 @@ def test_rematch_is_the_best_of_its_neighbourhood(seed):
         for start in laid, kept:
             moved = placement.rematch(case.problem.place(start), nodes, seed)
             assert moved.cost == pytest.approx(least) and kept.items() <= as_given(case, moved).items()
-        assert placement.Tabu().run(case.problem.place(kept), e2.MaxIterations(0)).cost == pytest.approx(
-            least
-        )
+        assert placement.TabuSearch().run(
+            case.problem.place(kept), e2.MaxIterations(0)
+        ).cost == pytest.approx(least)
 
 
 def test_rematch_refuses_what_it_cannot_do_exactly(large):
@@ -70,18 +78,18 @@ def test_rematch_refuses_what_it_cannot_do_exactly(large):
 def test_the_kernels_keep_count_of_the_cost(seed):
     problem, none = random_case(seed).problem, np.zeros(0)
     board, network = problem.empty_board().filled(), problem.network
-    live = kernels.moves.new_live(network, board.placement, np.random.default_rng(seed))
-    room = kernels.moves.new_selection(4, problem.objects, problem.cost_span)
-    live.tally["cost"] = live.tally["best_cost"] = board.cost
+    state = kernels.moves.new_walk_state(network, board.placement, np.random.default_rng(seed))
+    selection = kernels.moves.new_selection(4, problem.objects)
+    state.counters["cost"] = state.counters["best_cost"] = board.cost
     for _ in range(20):
-        kernels.walks.swap_at_random(network, live, 5.0, 20, none)
-        kernels.walks.match_at_random(network, live, room, 5.0, 3)
+        kernels.walks.swap_at_random(network, state, 5.0, 20, none)
+        kernels.walks.match_at_random(network, state, selection, 5.0, 3)
         for by_matching in True, False:
-            kernels.walks.tabu_steps(network, live, room, by_matching, 3, 1, 15, none)
+            kernels.walks.tabu_steps(network, state, selection, by_matching, (0, 3), 1, 15, none)
         for field, cost in ("tile", "cost"), ("best", "best_cost"):
-            assert sorted(live.places[field] // network.turns) == list(range(problem.objects))
-            counted = placement.Placement(problem, live.places[field][: len(problem.nodes)])
-            assert counted.cost == pytest.approx(live.tally[cost][0])
+            assert sorted(state.places[field] // network.turns) == list(range(problem.objects))
+            counted = placement.Placement(problem, state.places[field][: len(problem.nodes)])
+            assert counted.cost == pytest.approx(state.counters[cost][0])
 
 
 @pytest.mark.parametrize(
@@ -102,15 +110,15 @@ def test_planted_tilings_are_solved(graph, sides, border):
 
 
 def test_a_narrow_beam_or_a_given_start_proves_nothing_of_the_problem(large):
-    narrow = placement.Grow(3).run(large, seed=1)
+    narrow = placement.BeamSearch(3).run(large, seed=1)
     assert narrow.status == "feasible" and narrow.bound is None
     start = narrow.board.without([(0, 0), (0, 1), (1, 1)])
-    results = [search.run(start) for search in (placement.Grow(), placement.CpSat())]
+    results = [search.run(start) for search in (placement.BeamSearch(), placement.CpSat())]
     assert results[0].cost == results[1].cost
     for result in results:
         assert result.status == "optimal" and "proved_best" not in result.stats
         assert start.assignment.items() <= result.assignment.items()
-    assert e2.Pipeline(placement.Grow(3), placement.CpSat()).run(large, seed=1).status == "feasible"
+    assert e2.Pipeline(placement.BeamSearch(3), placement.CpSat()).run(large, seed=1).status == "feasible"
 
 
 def test_cp_sat_takes_constraints_and_objectives():
@@ -145,10 +153,11 @@ def test_cp_sat_relaxes_slots_and_proves_a_hint():
     assert (relaxed.cost, relaxed.status) == (0, "feasible")
     assert set(graph) - set(relaxed.assignment) == {(1, 1), (0, 0)}
     assert placement.CpSat(2).run(problem, seed=1).board.placed == 7
-    assert e2.Pipeline(placement.CpSat(2), placement.Tabu()).run(problem, seed=1).cost == 0
+    assert e2.Pipeline(placement.CpSat(2), placement.TabuSearch()).run(problem, seed=1).cost == 0
     problem = random_case(5).problem
     assert (
-        e2.Pipeline(placement.Grow(1), placement.CpSat(keep=False)).run(problem, seed=1).status == "optimal"
+        e2.Pipeline(placement.BeamSearch(1), placement.CpSat(keep=False)).run(problem, seed=1).status
+        == "optimal"
     )
 
 
@@ -158,7 +167,7 @@ def test_cp_sat_refuses_a_huge_model():
         placement.CpSat().run(problem)
 
 
-@pytest.mark.parametrize("search", [*LOCAL, placement.Portfolio(), placement.Grow(500)], ids=repr)
+@pytest.mark.parametrize("search", [*LOCAL, placement.Portfolio(), placement.BeamSearch(500)], ids=repr)
 def test_a_seed_repeats_a_run_that_meets_its_limit_exactly(search, large):
     first = search.run(large, e2.MaxIterations(7001))
     again = search.run(large, e2.MaxIterations(7001), first.seed)
@@ -169,7 +178,7 @@ def test_a_seed_repeats_a_run_that_meets_its_limit_exactly(search, large):
 def test_stops_and_the_progress_line(large, capsys):
     assert placement.solve(large, 0).board.is_full
     assert placement.solve(large, 0.05, workers=1).status == "timed_out"
-    assert placement.Annealing().run(large, e2.NoImprovement(1000)).status == "stopped"
+    assert placement.SimulatedAnnealing().run(large, e2.NoImprovement(1000)).status == "stopped"
     target = large.empty_board().filled().cost - 1
     result = placement.solve(large, None, 1, 1, stop=placement.TargetCost(target), progress=True)
     assert result.cost <= target and f"auto: cost {result.cost}" in capsys.readouterr().err
@@ -207,7 +216,7 @@ def test_a_pipeline_takes_functions_and_searches_of_your_own(large):
     def polish(board, stop, seed):
         return placement.solve(board, None, seed, 1, stop=stop)
 
-    stages = placement.Grow(1), Shuffle(), lambda board: board.without([(0, 0)]), polish
+    stages = placement.BeamSearch(1), Shuffle(), lambda board: board.without([(0, 0)]), polish
     result = e2.Pipeline(*stages).run(large, e2.MaxIterations(20_000), seed=1)
     scores = [step.score for step in result.history]
     assert scores == sorted(scores) and scores[0] == -math.inf and scores[-1] == -result.cost
@@ -219,7 +228,7 @@ def test_boards_and_placements_do_not_mix(large):
     for attempt, words in [
         (lambda: e2.TabuSearch().run(large), "works on a Board, not a Placement"),
         (lambda: e2.Pipeline(e2.BeamSearch()).run(large), "works on a Board"),
-        (lambda: e2.solve(puzzle, 1, method=placement.Tabu()), "works on a Placement, not a Board"),
+        (lambda: e2.solve(puzzle, 1, method=placement.TabuSearch()), "works on a Placement, not a Board"),
         (lambda: e2.Pipeline(lambda _: puzzle.empty_board()).run(large), "must be a Placement"),
         (lambda: e2.Pipeline(lambda _: other).run(large), "another problem"),
     ]:
@@ -228,10 +237,10 @@ def test_boards_and_placements_do_not_mix(large):
 
 
 def test_compare_shows_costs(large):
-    methods = {"tabu": placement.Tabu(), "nothing": lambda board: board}
+    methods = {"tabu": placement.TabuSearch(), "nothing": lambda board: board}
     with ThreadPoolExecutor(1) as executor:
         comparison = e2.compare(methods, large, e2.MaxIterations(20), range(3), executor)
-    costs = [placement.Tabu().run(large, e2.MaxIterations(20), seed).cost for seed in range(3)]
+    costs = [placement.TabuSearch().run(large, e2.MaxIterations(20), seed).cost for seed in range(3)]
     assert comparison.summary()["median"].tolist() == [np.median(costs), math.inf]
     assert comparison.to_dataframe().cost[::2].tolist() == costs and "30 slots" in repr(comparison)
     figure = pytest.importorskip("matplotlib.figure").Figure()
@@ -245,3 +254,38 @@ def test_the_benchmark_runs(tmp_path):
     done = subprocess.run([sys.executable, script, tmp_path, *options], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "| esc16f | 1 of 1 |" in done.stdout and "hexagonal torus" in done.stdout
+
+
+@pytest.mark.parametrize("symmetric", list(itertools.product([True, False], repeat=2)), ids=str)
+def test_the_benchmark_reads_asymmetric_matrices_and_diagonals(symmetric, tmp_path):
+    script = runpy.run_path(str(Path(__file__).resolve().parents[2] / "benchmarks" / "placement.py"))
+    matrices = np.random.default_rng(1).integers(0, 9, (2, 4, 4))
+    first, second = (
+        matrix + matrix.T if flag else matrix for matrix, flag in zip(matrices, symmetric, strict=True)
+    )
+    path = tmp_path / "made_up.dat"
+    path.write_text(" ".join(map(str, [4, *first.flat, *second.flat])))
+    problem, orders = (
+        script["as_problem"](*script["read_matrices"](path)),
+        list(itertools.permutations(range(4))),
+    )
+    costs = [problem.place(dict(enumerate(order))).cost for order in orders]
+    assert sorted(costs) == sorted((first * second[np.ix_(order, order)]).sum() for order in orders)
+    path.write_text(path.read_text() + " 1" * 16)
+    with pytest.raises(ValueError, match="not a size and two matrices"):
+        script["read_matrices"](path)
+
+
+def test_the_work_of_a_greedy_fill_is_bounded_on_a_dense_graph(monkeypatch):
+    costs = np.random.default_rng(1).integers(0, 50, (1500, 1500))
+    problem, looked_up = placement.Problem(nx.complete_graph(300), costs + costs.T, forbidden=[(9, 9)]), []
+
+    def counting(*arguments):
+        found = arc_costs(*arguments)
+        looked_up.append(found.size)
+        return found
+
+    monkeypatch.setattr(greedy, "arc_costs", counting)
+    assignment = problem.empty_board().filled().assignment
+    assert len(set(assignment.values())) == 300 and assignment[9] != 9
+    assert 0 < sum(looked_up) < 35_000_000  # comparing every object would take 58 million

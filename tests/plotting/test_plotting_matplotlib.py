@@ -163,7 +163,7 @@ def test_faults_are_counted_join_by_join(ax):
 
 
 def test_bad_collections_are_named(ax):
-    with pytest.raises(e2.PuzzleError, match="one shape, not 2×2 and 3×4"):
+    with pytest.raises(e2.PuzzleError, match="one shape, not 2x2 and 3x4"):
         plot_faults([SOLVED, e2.generate_solved(2)], ax)
     with pytest.raises(e2.PuzzleError, match="no results"):
         plot_history([], ax)

@@ -1,4 +1,4 @@
-"""One step of a beam: the ways to fill the next slot."""
+"""The compiled step of the beam in `placement/beam.py`: it lists the ways to fill the next slot."""
 
 from typing import Any
 
@@ -10,7 +10,8 @@ from e2vlns.jit.decorators import kernel
 from e2vlns.jit.rng import RngState, uniform
 from e2vlns.placement.network import Floats, Network
 
-# The rank is the cost plus a little jitter, which breaks ties.
+# A child is a parent, which is a partial placement, with one more tile. Its rank is its cost plus a little
+# random jitter, which breaks ties.
 CHILD = np.dtype([("rank", "f8"), ("cost", "f8"), ("parent", "u4"), ("tile", "u4")])
 
 
@@ -30,7 +31,8 @@ def expand(
 ) -> int:
     """Lists the children of a range of parents that rank below `worst`, and gives their number.
 
-    A parent is a row of `tiles` by slot, of `is_used` by object, and of `costs`.
+    Parent p has the tiles `tiles[p]`, has used the objects marked in `is_used[p]`, and costs `costs[p]`. The
+    children fill `slot`, and are written to the start of `children`. `sums` is scratch space, by tile.
     """
     own, count = network.own[network.kinds[slot]], 0
     for parent in range(parents[0], parents[1]):

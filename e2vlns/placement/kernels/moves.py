@@ -1,4 +1,7 @@
-"""A full placement that changes in place, and the two moves. Their time grows with the degree alone."""
+"""The two moves of the local searches, the swap and the matching, and the state that they change in place.
+
+`walks.py` has the loops over them. A move's time grows with the degree of its slots, not with the graph.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -11,168 +14,229 @@ from e2vlns.jit.decorators import helper, kernel
 from e2vlns.jit.lanes import wide
 from e2vlns.jit.rng import RngState, below, new_state, uniform
 from e2vlns.local.kernels.assignment import Assignment, assign, new_assignment, padded
-from e2vlns.placement.network import Network
+from e2vlns.placement.network import Floats, Network
 
-_TALLY = np.dtype(
-    [(name, "f8") for name in ("cost", "best_cost")]
-    + [(name, "i8") for name in ("slots", "changes", "iteration", "flat_steps", "kicks")]
+_COUNTERS = np.dtype(
+    [
+        ("cost", "f8"),  # of the current placement, kept by adding up the moves' rises
+        ("best_cost", "f8"),
+        ("peak", "f8"),  # the largest size that `cost` has had since it was last added up afresh
+        ("slots", "i8"),  # how many slots are not fixed
+        ("changes", "i8"),  # how many places may differ from the best placement
+        ("iteration", "i8"),
+        ("flat_steps", "i8"),  # tabu search's moves since the last gain
+        ("kicks", "i8"),  # tabu search's kicks since the last new best
+    ]
 )
+# A place's current and best tile. The first `changes` entries of `changed` list the places that may differ
+# from the best placement, so that only those have to be copied.
 _PLACE = np.dtype([("tile", "u4"), ("best", "u4"), ("is_changed", "u4"), ("changed", "u4")])
 _TABU_ENTRIES = 2**16
-# The matching needs integers. One forbidden placement outweighs 4,096 of the dearest others.
-_DEAREST, _FORBIDDEN = 2.0**46, -(2**60)
+# The Hungarian method needs integers. The arcs that may be used are scaled to at most 2**_WEIGHT_BITS.
+_WEIGHT_BITS, _FORBIDDEN = 57, -(2**60)
+# A sum that has shrunk by this factor may owe its last digits to rounding, and is worked out again.
+_SHRINKAGE = 2.0**20
 
 
-class LivePlacement(NamedTuple):
-    """What both moves change."""
+class WalkState(NamedTuple):
+    """The current and the best placement of a local search. Both are full."""
 
-    places: NDArray[Any]  # `changed` lists those that may differ from the best, so that a copy is short
-    movable: NDArray[np.uint32]  # the slots that are not fixed, `tally.slots` of them; then the spare places
-    tally: NDArray[Any]
+    places: NDArray[Any]  # a _PLACE for each place
+    movable: NDArray[np.uint32]  # the slots that are not fixed, then the places of the spare objects
+    counters: NDArray[Any]  # one _COUNTERS record
     rng: RngState
 
 
 class Selection(NamedTuple):
-    """Room for a move on several places at once."""
+    """Working arrays for a move on several places at once."""
 
-    chosen: NDArray[np.uint32]
+    chosen: NDArray[np.uint32]  # the places
     lifted: NDArray[np.uint32]  # their tiles before the move
-    blocked: NDArray[np.int64]  # per place: the last iteration in which it, or a neighbour, was chosen
-    tabu_until: NDArray[np.int64]  # by a hash of object and place
+    blocked: NDArray[np.int64]  # for each place, the last iteration in which it or a neighbour was chosen
+    tabu_until: NDArray[np.int64]  # by `tabu_entry`: the iteration from which an object may go to a place
+    regrets: Floats  # chosen×lifted: how much more each object costs in a place than the cheapest one there
     assignment: Assignment
-    scale: float  # from costs to the matching's integers
 
 
-def new_live(network: Network, tiles: Ints, rng: np.random.Generator) -> LivePlacement:
-    """The state for a full placement. Its costs are yet to be set."""
+def new_walk_state(network: Network, tiles: Ints, rng: np.random.Generator) -> WalkState:
+    """The state for a full placement. The caller has to set its `cost` and `best_cost`."""
     objects, turns = len(network.kinds), network.turns
-    places, tally = np.zeros(objects, _PLACE), np.zeros(1, _TALLY)
+    places, counters = np.zeros(objects, _PLACE), np.zeros(1, _COUNTERS)
     places["tile"] = places["best"] = np.r_[tiles, np.setdiff1d(np.arange(objects), tiles // turns) * turns]
     slots = np.flatnonzero(network.fixed == EMPTY)
-    tally["slots"] = len(slots)
-    return LivePlacement(places, np.r_[slots, len(tiles) : objects].astype(np.uint32), tally, new_state(rng))
+    counters["slots"] = len(slots)
+    return WalkState(places, np.r_[slots, len(tiles) : objects].astype(np.uint32), counters, new_state(rng))
 
 
-def new_selection(size: int, objects: int, cost_span: float) -> Selection:
-    """Room for that many places, in a problem whose costs add up to `cost_span` at most."""
-    chosen, scale = np.zeros(size, np.uint32), 2.0 ** min(45 - math.frexp(cost_span)[1], 1000)
+def new_selection(size: int, objects: int) -> Selection:
+    """Working arrays for moves on up to `size` places, in a problem with that many objects."""
+    chosen, regrets = np.zeros(size, np.uint32), np.zeros((size, size))
     blocked, tabu_until = np.full(objects, -1), np.zeros(_TABU_ENTRIES, np.int64)
-    return Selection(chosen, chosen.copy(), blocked, tabu_until, new_assignment(size, np.int64), scale)
+    return Selection(chosen, chosen.copy(), blocked, tabu_until, regrets, new_assignment(size, np.int64))
 
 
 @helper
 def tabu_entry(network: Network, tile: int, place: int) -> int:
-    """Where it is noted that this tile's object may not go to that place."""
+    """The index in `Selection.tabu_until` for this tile's object in that place. It is a hash."""
     return (tile // network.turns * 4099 + place) & (_TABU_ENTRIES - 1)
 
 
 @helper
-def cost_at(network: Network, live: LivePlacement, place: Any, tile: Any) -> float:
-    """What a tile would cost in a place, with its edges. Both are unsigned, which indexes faster."""
+def cost_at(network: Network, state: WalkState, place: Any, tile: Any) -> float:
+    """What a tile would cost in a place, edges included. Pass unsigned integers, which index faster."""
     cost: float = network.own[network.kinds[place], tile]
     for index in range(network.starts[place], network.starts[place + np.uint32(1)]):
         arc = network.arcs[index]
-        row = network.shows[arc.theirs + live.places[arc.other].tile] * np.uint32(network.colors)
+        row = network.shows[arc.theirs + state.places[arc.other].tile] * np.uint32(network.colors)
         cost += arc.weight * network.costs[arc.plane + row + network.shows[arc.mine + tile]]
     return cost
 
 
 @helper
-def _plain_rise(network: Network, live: LivePlacement, place: Any, old: Any, new: Any) -> float:
-    """The difference of two `cost_at` in one pass, for objects without sides, which are their own colours."""
+def _rise_without_turns(network: Network, state: WalkState, place: Any, old: Any, new: Any) -> float:
+    """`cost_at` of the new object minus that of the old one, in one pass. Only for objects without sides."""
     kind = network.kinds[place]
     rise: float = network.own[kind, new] - network.own[kind, old]
     for index in range(network.starts[place], network.starts[place + np.uint32(1)]):
         arc = network.arcs[index]
-        row = arc.plane + live.places[arc.other].tile * np.uint32(network.colors)
+        row = arc.plane + state.places[arc.other].tile * np.uint32(network.colors)
         rise += arc.weight * (network.costs[row + new] - network.costs[row + old])
     return rise
 
 
 @helper
-def _best_turn(network: Network, live: LivePlacement, place: Any, tile: Any) -> tuple[float, Any]:
-    """The cost and the tile of this tile's object in its cheapest turn. Ties are broken at random."""
+def _best_turn(network: Network, state: WalkState, place: Any, tile: Any) -> tuple[float, Any]:
+    """Turns a tile's object the cheapest way for a place; gives (cost, tile). Ties are broken at random."""
     turns = network.turns
     if turns == 1:
-        return cost_at(network, live, place, tile), tile
-    first, turn = tile - tile % turns, below(live.rng, turns)
+        return cost_at(network, state, place, tile), tile
+    first, turn = tile - tile % turns, below(state.rng, turns)
     least, best = math.inf, tile
     for _ in range(turns):
         turn = turn + 1 if turn + 1 < turns else 0
-        cost = cost_at(network, live, place, np.uint32(first + turn))
+        cost = cost_at(network, state, place, np.uint32(first + turn))
         if cost < least:
             least, best = cost, np.uint32(first + turn)
     return least, best
 
 
 @helper
-def put(live: LivePlacement, place: Any, tile: Any) -> None:
-    """Lays a tile, and leaves the cost to the caller."""
-    live.places[place].tile = tile
-    if not live.places[place].is_changed:
-        live.places[place].is_changed = 1
-        live.places[live.tally[0].changes].changed = place
-        live.tally[0].changes += 1
+def put(state: WalkState, place: Any, tile: Any) -> None:
+    """Lays a tile in a place. The caller has to update the cost."""
+    state.places[place].tile = tile
+    if not state.places[place].is_changed:
+        state.places[place].is_changed = 1
+        state.places[state.counters[0].changes].changed = place
+        state.counters[0].changes += 1
 
 
 @helper
-def keep_if_best(live: LivePlacement) -> None:
-    """Notes the placement if it is the cheapest so far."""
-    tally = live.tally[0]
-    if tally.cost < tally.best_cost:
-        for index in range(tally.changes):
-            place = live.places[live.places[index].changed]
+def _recount(network: Network, state: WalkState) -> float:
+    """The cost of the current placement, added up afresh."""
+    cost = 0.0
+    for slot in range(len(network.fixed)):
+        cost += network.own[network.kinds[slot], state.places[slot].tile]
+    for edge in network.edges:
+        row = network.shows[edge.theirs + state.places[edge.other].tile] * np.uint32(network.colors)
+        column = network.shows[edge.mine + state.places[edge.slot].tile]
+        cost += edge.weight * network.costs[edge.plane + row + column]
+    return cost
+
+
+@helper
+def keep_if_best(network: Network, state: WalkState) -> None:
+    """Makes the current placement the best one, if it is the cheapest so far. Call it after each move."""
+    counters = state.counters[0]
+    if counters.peak > _SHRINKAGE * abs(counters.cost):  # a huge term has gone, and left its rounding error
+        counters.cost, counters.peak = _recount(network, state), 0.0
+    counters.peak = max(counters.peak, abs(counters.cost))
+    if counters.cost < counters.best_cost:
+        for index in range(counters.changes):
+            place = state.places[state.places[index].changed]
             place.best, place.is_changed = place.tile, 0
-        tally.best_cost, tally.changes, tally.kicks = tally.cost, 0, 0
+        counters.best_cost, counters.changes, counters.kicks = counters.cost, 0, 0
 
 
 @helper
-def try_swap(network: Network, live: LivePlacement, first: Any, second: Any) -> tuple[float, Any, Any]:
-    """The rise in cost if two places exchange their objects, and their new tiles. One place alone turns."""
-    one, other = live.places[first].tile, live.places[second].tile
+def evaluate_swap(network: Network, state: WalkState, first: Any, second: Any) -> tuple[float, Any, Any]:
+    """The rise in cost if two places exchanged their objects, and the tiles that they would then hold.
+
+    If `first` and `second` are the same place, its object is given a random turn instead.
+    """
+    one, other = state.places[first].tile, state.places[second].tile
     if network.turns == 1:
-        rise = _plain_rise(network, live, first, one, other)
-        live.places[first].tile = other  # one change after the other, so that a shared edge comes out right
-        rise += _plain_rise(network, live, second, other, one) if first != second else 0
-        live.places[first].tile = one
+        rise = _rise_without_turns(network, state, first, one, other)
+        state.places[first].tile = other  # one change after the other, so that a shared edge comes out right
+        rise += _rise_without_turns(network, state, second, other, one) if first != second else 0
+        state.places[first].tile = one
         return rise, other, one
-    rise = -cost_at(network, live, first, one)
+    rise = -cost_at(network, state, first, one)
     if first == second:
-        turned = np.uint32(one - one % network.turns + below(live.rng, network.turns))
-        return rise + cost_at(network, live, first, turned), turned, turned
-    cost, to_first = _best_turn(network, live, first, other)
+        turned = np.uint32(one - one % network.turns + below(state.rng, network.turns))
+        return rise + cost_at(network, state, first, turned), turned, turned
+    cost, to_first = _best_turn(network, state, first, other)
     if cost == math.inf:
         return cost, one, other
-    live.places[first].tile = to_first
-    second_cost, to_second = _best_turn(network, live, second, one)
-    rise += cost + second_cost - cost_at(network, live, second, other)
-    live.places[first].tile = one
+    state.places[first].tile = to_first
+    second_cost, to_second = _best_turn(network, state, second, one)
+    rise += cost + second_cost - cost_at(network, state, second, other)
+    state.places[first].tile = one
     return rise, to_first, to_second
 
 
-@kernel
-def rematch(network: Network, live: LivePlacement, room: Selection, count: int, noise: float) -> None:
-    """Lays the objects of the first `count` chosen places, no two of which touch, in the best way.
+@helper
+def _assign_least_regret(selection: Selection, count: int, rng: RngState) -> None:
+    """Solves the assignment problem in `selection.regrets`, whose diagonal is a known solution.
 
-    With `noise`, each cost is first blurred by a Gumbel variate of that scale, as a temperature would.
+    No entry above that solution's total can be part of a better one. So the total sets the scale of the
+    integers, and a huge cost that is not in use takes no precision from the others. If the new solution is
+    far cheaper, the problem is solved again on the finer scale of the new total.
     """
-    width, tally = padded(count), live.tally[0]
+    regrets, assignment, width = selection.regrets, selection.assignment, padded(count)
+    total = 0.0
     for row in range(count):
-        room.lifted[row] = live.places[room.chosen[row]].tile
+        total += regrets[row, row]
+    while True:
+        scale = math.ldexp(1.0, min(_WEIGHT_BITS - math.frexp(total)[1], 1000))
+        for row in range(count):
+            for column in range(count):
+                regret = regrets[row, column]
+                weight = -int(regret * scale) if regret <= total else _FORBIDDEN
+                assignment.weights[row * width + column] = weight
+        assign(assignment, count, rng)
+        before, total = total, 0.0
+        for row in range(count):
+            total += regrets[row, assignment.rows[row].column]
+        if total == 0 or total * _SHRINKAGE >= before:
+            return
+
+
+@kernel
+def rematch(network: Network, state: WalkState, selection: Selection, count: int, noise: float) -> None:
+    """The matching move: lays the objects of the first `count` chosen places in them in the cheapest way.
+
+    No two of the places may touch. No object goes to a place that is tabu for it. With `noise`, each cost is
+    first blurred by a Gumbel variate of that scale, which acts as a temperature.
+    """
+    counters, regrets = state.counters[0], selection.regrets
     for row in range(count):
-        place = room.chosen[row]
+        selection.lifted[row] = state.places[selection.chosen[row]].tile
+    for row in range(count):
+        place, least = selection.chosen[row], math.inf
         for column in range(count):
-            cost, tile = _best_turn(network, live, place, room.lifted[column])
+            cost, tile = _best_turn(network, state, place, selection.lifted[column])
             entry = tabu_entry(network, wide(tile), wide(place))
-            weight = _FORBIDDEN
-            if cost < math.inf and (row == column or room.tabu_until[entry] <= tally.iteration):
-                if noise:
-                    cost += noise * math.log(-math.log(uniform(live.rng) + 2.0**-60))
-                weight = int(max(-_DEAREST, min(_DEAREST, -cost * room.scale)))
-            room.assignment.weights[row * width + column] = weight
-    assign(room.assignment, count, live.rng)
+            if row != column and selection.tabu_until[entry] > counters.iteration:
+                cost = math.inf
+            if noise and cost < math.inf:
+                cost += noise * math.log(-math.log(uniform(state.rng) + 2.0**-60))
+            regrets[row, column], least = cost, min(least, cost)
+        for column in range(count):
+            regrets[row, column] -= least
+    _assign_least_regret(selection, count, state.rng)
     for row in range(count):
-        place = room.chosen[row]
-        cost, tile = _best_turn(network, live, place, room.lifted[room.assignment.rows[row].column])
-        tally.cost += cost - cost_at(network, live, place, room.lifted[row])
-        put(live, place, tile)
+        place, column = selection.chosen[row], selection.assignment.rows[row].column
+        cost, tile = _best_turn(network, state, place, selection.lifted[column])
+        counters.cost += cost - cost_at(network, state, place, selection.lifted[row])
+        counters.peak = max(counters.peak, abs(counters.cost))
+        put(state, place, tile)

@@ -1,0 +1,116 @@
+"""Fills empty slots greedily, without compiled code: for a local search's start, or a run cut short."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.geometry import EMPTY, Ints
+from e2vlns.placement.network import Network, arc_costs, arcs_of
+
+# Cost look-ups for a whole fill, and for one slot. A fill cannot be stopped, so it has to be short.
+_MOST_WORK, _MOST_WORK_PER_SLOT = 2**25, 2**20
+
+
+def growth_order(network: Network, tiles: Ints, priority: NDArray[Any]) -> Iterator[int]:
+    """Yields the empty slots, each time the one with the most edge weight to filled or yielded slots.
+
+    Among equals, the slot that an edge reached first comes first. Among slots that no edge has reached, the
+    one with the lowest `priority` does.
+    """
+    arcs, starts = network.arcs, network.starts.tolist()
+    others, weights = arcs["other"].astype(int), np.abs(arcs["weight"])
+    attached, reached_at = np.zeros(len(tiles)), len(arcs) + priority
+    filled, arcs_seen = np.flatnonzero(tiles != EMPTY).tolist(), 0
+    for step in range(len(tiles)):
+        if step < len(filled):
+            slot = filled[step]
+        else:
+            heaviest = np.flatnonzero(attached == attached.max())
+            slot = int(heaviest[reached_at[heaviest].argmin()])
+            yield slot
+        first, last = starts[slot], starts[slot + 1]
+        attached[slot] = -math.inf
+        np.add.at(attached, others[first:last], weights[first:last])
+        np.minimum.at(reached_at, others[first:last], arcs_seen + np.arange(last - first))
+        arcs_seen += last - first
+
+
+def fill_cheaply(network: Network, start: Ints) -> Ints:
+    """Gives each empty slot in turn the cheapest unused tile. If all are forbidden there, others make way.
+
+    On a large problem each slot compares only the first few unused tiles that it allows.
+
+    Args:
+        network: the problem.
+        start: a tile or EMPTY for each slot. It is not changed.
+
+    Returns:
+        A tile for each slot.
+
+    Raises:
+        PuzzleError: if the forbidden pairs leave no way to fill every slot.
+    """
+    tiles, turns = start.copy(), network.turns
+    slot_of = np.full(len(network.kinds), EMPTY)
+    slot_of[tiles[tiles != EMPTY] // turns] = np.flatnonzero(tiles != EMPTY)
+    unused, most = np.flatnonzero(np.repeat(slot_of == EMPTY, turns)), _most_compared(network, start)
+    for slot in growth_order(network, start, np.arange(len(start))):
+        arcs = arcs_of(network, slot)
+        arcs = arcs[tiles[arcs["other"]] != EMPTY, None]
+        own, count = network.own[network.kinds[slot]], min(most, _MOST_WORK_PER_SLOT // max(len(arcs), 1))
+        allowed = unused[:count]
+        if own[allowed].max() == math.inf:
+            allowed = unused[own[unused] < math.inf][:count]
+        if len(allowed):
+            costs = arc_costs(network, arcs, allowed, tiles[arcs["other"]]).sum(axis=0) + own[allowed]
+            tiles[slot] = allowed[costs.argmin()]
+            thing = tiles[slot] // turns
+            slot_of[thing] = slot
+            first = np.searchsorted(unused, thing * turns)
+            unused = np.concatenate([unused[:first], unused[first + turns :]])
+        else:
+            _make_way(network, tiles, slot_of, slot)
+            unused = np.flatnonzero(np.repeat(slot_of == EMPTY, turns))
+    return tiles
+
+
+def _most_compared(network: Network, start: Ints) -> int:
+    """How many tiles each empty slot may compare, so that the whole fill stays within _MOST_WORK."""
+    is_empty, edges = start == EMPTY, network.edges
+    open_edges = int(np.count_nonzero(is_empty[edges["slot"]] | is_empty[edges["other"]]))
+    mean_unused = (len(network.kinds) - len(start) + is_empty.sum() / 2) * network.turns
+    if open_edges * mean_unused <= _MOST_WORK:
+        return network.own.shape[1]
+    return _MOST_WORK // open_edges
+
+
+def _make_way(network: Network, tiles: Ints, slot_of: NDArray[Any], hole: int) -> None:
+    """Fills a hole in which every unused object is forbidden, by the shortest augmenting path.
+
+    An object moves into the hole, another into the slot that it left, and so on until an unused object can
+    take the last slot. Updates `tiles`, and `slot_of`, which has each object's slot or EMPTY.
+    """
+    wanted_by = np.full(len(slot_of), EMPTY)
+    wanted_by[network.fixed[network.fixed != EMPTY] // network.turns] = len(
+        tiles
+    )  # fixed ones are never taken
+    waiting = deque([hole])
+    while waiting:
+        slot = waiting.popleft()
+        is_allowed = (network.own[network.kinds[slot]] < math.inf).reshape(-1, network.turns).any(axis=1)
+        wanted = np.flatnonzero(is_allowed & (wanted_by == EMPTY))
+        wanted_by[wanted] = slot
+        if (is_spare := slot_of[wanted] == EMPTY).any():
+            moving = wanted[is_spare][0]
+            while moving != EMPTY:
+                slot = slot_of[moving] = wanted_by[moving]
+                turn = network.own[network.kinds[slot]].reshape(-1, network.turns)[moving].argmin()
+                moving, tiles[slot] = tiles[slot] // network.turns, moving * network.turns + turn
+            return
+        waiting.extend(slot_of[wanted].tolist())
+    raise PuzzleError("the forbidden pairs, the fixed objects and any border leave no way to fill every slot")
