@@ -85,7 +85,7 @@ def _most_compared(network: Network, start: Ints) -> int:
     open_edges = int(np.count_nonzero(is_empty[edges["slot"]] | is_empty[edges["other"]]))
     mean_unused = (len(network.kinds) - len(start) + is_empty.sum() / 2) * network.turns
     if open_edges * mean_unused <= _MOST_WORK:
-        return network.own.shape[1]
+        return len(network.kinds) * network.turns
     return _MOST_WORK // open_edges
 
 
