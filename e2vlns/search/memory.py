@@ -19,12 +19,16 @@ def checked_memory(memory: float | None) -> float | None:
 
 
 def default_memory(root: Path = Path("/")) -> float:
-    """2 GB, or half of what the machine, the container and the process's limits leave free if that is less.
+    """2 GB, or half of the free memory if that is less."""
+    return max(min(_MOST_BY_DEFAULT, _SHARE_OF_FREE * free_memory(root)), LEAST_MEMORY)
+
+
+def free_memory(root: Path = Path("/")) -> float:
+    """The bytes that the machine, the container and the process's limits leave free; infinite if unknown.
 
     `root` stands for the root of the file system.
     """
-    free = min(_free_on_machine(root), _free_in_process(root), cgroups.free_memory(root))
-    return max(min(_MOST_BY_DEFAULT, _SHARE_OF_FREE * free), LEAST_MEMORY)
+    return min(_free_on_machine(root), _free_in_process(root), cgroups.free_memory(root))
 
 
 def _free_on_machine(root: Path) -> float:
