@@ -1,12 +1,19 @@
-"""One interface for `concurrent.futures` executors and Dask clients. It never blocks or imports Dask."""
+"""One interface, `Pool`, for a user's `concurrent.futures` executor or Dask client.
+
+`as_pool` wraps the `executor` argument of `solve`, `compare` and the counts, and `TaskLoop` sends tasks
+through the result. No call here waits for a worker or a scheduler, and Dask is never imported.
+"""
 
 from __future__ import annotations
 
+import contextlib
+import importlib
 import math
+import pickle
 import sys
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine, Hashable
 from concurrent.futures import Future
 from functools import partial
 from typing import Any, Protocol, TypeVar
@@ -16,9 +23,10 @@ from e2vlns.core.errors import PuzzleError
 
 Answer = TypeVar("Answer")
 
-_CENSUS_SECONDS = 0.5
-_CENSUS_SECONDS_PER_THREAD = 0.005  # a large cluster is asked for its size less often
-_TOLERATED_LOSSES = 8
+_REFRESH_SECONDS = 0.5  # between two requests for a cluster's size
+_REFRESH_SECONDS_PER_THREAD = 0.005  # a large cluster is asked less often
+_TOLERATED_LOSSES = 8  # in a row, besides two for each worker
+_SCATTER_BYTES = 5_000_000  # Dask warns of a task above 10 MB, since its scheduler would have to hold it
 
 
 class ExecutorLike(Protocol):
@@ -29,7 +37,10 @@ class ExecutorLike(Protocol):
 
 
 class PoolError(Exception):
-    """The executor can do no more. This sets its errors apart from those of the user's callbacks."""
+    """The executor can run no more tasks. Public functions raise its `cause` instead, or warn of it.
+
+    The wrapping tells an executor's failure from an exception in the user's callbacks.
+    """
 
     def __init__(self, cause: Exception) -> None:
         super().__init__(cause)
@@ -37,44 +48,60 @@ class PoolError(Exception):
 
 
 class Pool:
-    """Runs tasks on an executor, which stays its owner's to shut down."""
+    """Runs tasks on an executor, and never shuts it down.
 
-    memory = math.inf  # the bytes that a task may take
+    Attributes:
+        memory: the bytes that a task may take; infinite if the executor does not tell.
+        is_used: whether any task has been submitted.
+        identity: equal for two pools that may draw on the same workers.
+    """
+
+    memory = math.inf
 
     def __init__(self, executor: ExecutorLike, workers: int | None) -> None:
         self._executor, self._workers = executor, workers
-        self._losses, self.is_used = 0, False
+        self._losses_in_a_row = self._largest_size = 0
+        self.is_used = False
+        self.identity: Hashable = id(executor)
 
     def size(self) -> int:
         """How many tasks can run at once just now; at least 1."""
-        stated = getattr(
-            self._executor, "_max_workers", None
-        )  # the standard pools have no public way to tell
-        return self._workers or (stated if isinstance(stated, int) and stated > 0 else worker_count(None))
+        size = self._size()
+        self._largest_size = max(self._largest_size, size)
+        return size
 
     def submit(self, function: Callable[[Any], Answer], task: object) -> Future[Answer]:
+        """Starts `function(task)` on a worker. Raises PoolError if the executor refuses."""
         self.is_used = True
         try:
-            return self._send(function, task)
+            return self._submit(function, task)
         except Exception as error:
             raise PoolError(error) from None
 
-    def _send(self, function: Callable[[Any], Answer], task: object) -> Future[Answer]:
+    def note_answer(self) -> None:
+        """Records that a task came back, which ends a row of failures."""
+        self._losses_in_a_row = 0
+
+    def note_loss(self, error: Exception) -> None:
+        """Counts a failed task. Raises PoolError after too many failures in a row."""
+        self._losses_in_a_row += 1
+        # When most of a cluster goes at once, all its tasks fail in a row, and the rest may be sound.
+        if self._losses_in_a_row > _TOLERATED_LOSSES + 2 * self._largest_size:
+            raise PoolError(error) from None
+
+    def _size(self) -> int:
+        if self._workers:
+            return self._workers
+        stated = getattr(self._executor, "_max_workers", None)  # the standard pools have no public way
+        return stated if isinstance(stated, int) and stated > 0 else worker_count(None)
+
+    def _submit(self, function: Callable[[Any], Answer], task: object) -> Future[Answer]:
         future: Future[Answer] = self._executor.submit(function, task)
         return future
 
-    def note_answer(self) -> None:
-        self._losses = 0
-
-    def note_loss(self, error: Exception) -> None:
-        """Bears with a task that failed, as when its worker dies. Raises once nothing else comes."""
-        self._losses += 1
-        if self._losses > _TOLERATED_LOSSES + 2 * self.size():
-            raise PoolError(error) from None
-
 
 class _DaskPool(Pool):
-    """Dask's own calls block while the scheduler is silent, so these run on the client's event loop."""
+    """Dask's own calls block while the scheduler is silent, so this makes them on the client's event loop."""
 
     def __init__(self, client: Any, workers: int | None, options: dict[str, Any]) -> None:
         if client.asynchronous:
@@ -82,48 +109,69 @@ class _DaskPool(Pool):
         if client.status != "running":
             raise PuzzleError(f"the Dask client given as executor is {client.status}")
         super().__init__(client, workers)
+        self.identity = "dask"  # two clients may reach one scheduler under different addresses
         self._client, self._options = client, options | {"pure": False}
-        self._threads = 0
-        self._census: Future[None] | None = None
-        self._census_due = 0.0
+        self._threads = 0  # of the whole cluster, as last heard
+        self._refresh: Future[None] | None = None
+        self._refresh_due = 0.0
 
-    def size(self) -> int:
+    def _size(self) -> int:
         if self._client.status != "running":
             raise PoolError(
                 ConnectionError(f"the Dask client has lost its scheduler: it is {self._client.status}")
             )
-        if time.monotonic() >= self._census_due and (self._census is None or self._census.done()):
-            self._census = self._on_loop(self._take_census)
+        if time.monotonic() >= self._refresh_due and (self._refresh is None or self._refresh.done()):
+            self._refresh = self._on_event_loop(self._refresh_size_and_memory())
         return max(1, min(self._threads, self._workers or self._threads))
 
-    def _send(self, function: Callable[[Any], Answer], task: object) -> Future[Answer]:
-        # Inside a partial, the task is safe from Dask's search of arguments for its own keys.
-        call, key = partial(function, task), f"e2vlns-{uuid.uuid4().hex}"
-        remote = self._client.submit(call, key=key, **self._options)
+    def _submit(self, function: Callable[[Any], Answer], task: object) -> Future[Answer]:
+        # As bytes, the task has a known size, and is safe from Dask's search of arguments for its own keys.
+        call = importlib.import_module("cloudpickle").dumps(partial(function, task))
         future: Future[Answer] = Future()
-        future.add_done_callback(lambda _: remote.release())  # which also withdraws an unfinished task
-        # The fetch ends by itself on release. Cancelling it would make Dask log an error.
-        fetch = self._on_loop(partial(self._client.gather, remote, asynchronous=True))
-        fetch.add_done_callback(partial(_pass_on, future))
+        # The fetch ends by itself when `future` is cancelled. Cancelling it too would make Dask log an error.
+        fetch = self._on_event_loop(self._run_on_cluster(call, future))
+        fetch.add_done_callback(partial(_copy_outcome, future))
         return future
 
-    async def _take_census(self) -> None:
-        workers = (await self._client.scheduler.identity())["workers"].values()
-        self._threads = sum(worker["nthreads"] for worker in workers)
-        shares = [(worker["memory_limit"] or math.inf) / worker["nthreads"] for worker in workers]
-        self.memory = min(shares, default=math.inf)
-        self._census_due = time.monotonic() + _CENSUS_SECONDS + _CENSUS_SECONDS_PER_THREAD * self._threads
-
-    def _on_loop(self, call: Callable[[], Any]) -> Future[Any]:
+    async def _run_on_cluster(self, call: bytes, future: Future[Any]) -> Any:
+        """The result of a pickled call. Cancelling `future` withdraws the task from the cluster."""
         import asyncio
 
-        async def answer() -> Any:
-            return await call()
+        argument: Any = call
+        if len(call) > _SCATTER_BYTES:
+            while not (self._threads or future.done()):  # data can be scattered only once there is a worker
+                await asyncio.sleep(0.05)
+            if not future.done():
+                argument = await self._client.scatter(call, hash=False, asynchronous=True)
+                future.add_done_callback(lambda _: argument.release())
+        if future.done():
+            return None
+        remote = self._client.submit(
+            _call_pickled, argument, key=f"e2vlns-{uuid.uuid4().hex}", **self._options
+        )
+        future.add_done_callback(lambda _: remote.release())
+        return await self._client.gather(remote, asynchronous=True)
 
-        return asyncio.run_coroutine_threadsafe(answer(), self._client.loop.asyncio_loop)
+    async def _refresh_size_and_memory(self) -> None:
+        self._threads = sum((await self._client.nthreads(asynchronous=True)).values())
+        self._refresh_due = time.monotonic() + _REFRESH_SECONDS + _REFRESH_SECONDS_PER_THREAD * self._threads
+        with contextlib.suppress(AttributeError, KeyError, TypeError):  # Dask does not document this reply
+            workers = (await self._client.scheduler.identity())["workers"].values()
+            shares = [(worker["memory_limit"] or math.inf) / worker["nthreads"] for worker in workers]
+            self.memory = min(shares, default=math.inf)
+
+    def _on_event_loop(self, coroutine: Coroutine[Any, Any, Answer]) -> Future[Answer]:
+        import asyncio
+
+        return asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)
 
 
-def _pass_on(future: Future[Answer], fetch: Future[Answer]) -> None:
+def _call_pickled(call: bytes) -> Any:
+    return pickle.loads(call)()
+
+
+def _copy_outcome(future: Future[Answer], fetch: Future[Answer]) -> None:
+    """Gives `future` the result or the exception of `fetch`, unless it was cancelled."""
     if future.set_running_or_notify_cancel():
         try:
             future.set_result(fetch.result())
@@ -132,13 +180,20 @@ def _pass_on(future: Future[Answer], fetch: Future[Answer]) -> None:
 
 
 def as_pool(executor: Any, workers: int | None) -> Pool:
-    """The pool of an executor. `workers` limits the tasks that run at once."""
+    """The `Pool` for a user's executor. `workers` limits the tasks that run at once.
+
+    Raises:
+        PuzzleError: if it is no executor, or a Dask client that cannot be used.
+    """
     workers = None if workers is None else worker_count(workers)
     if distributed := sys.modules.get("distributed"):
         if isinstance(executor, distributed.Client):
             return _DaskPool(executor, workers, {})
-        if isinstance(executor, distributed.cfexecutor.ClientExecutor):
-            return _DaskPool(executor._client, workers, executor._kwargs)
+        # `client.get_executor()` keeps its client privately. If that changes, it serves as any executor.
+        client, options = getattr(executor, "_client", None), getattr(executor, "_kwargs", None)
+        is_dasks = type(executor).__module__.startswith("distributed.")
+        if is_dasks and isinstance(client, distributed.Client) and isinstance(options, dict):
+            return _DaskPool(client, workers, options)
     if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
         raise PuzzleError(
             f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}"

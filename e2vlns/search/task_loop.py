@@ -17,6 +17,7 @@ from functools import partial
 from typing import Generic, Self, TypeVar
 
 from e2vlns.search.cancellation import CancellationToken
+from e2vlns.search.dask_worker import is_rerun
 from e2vlns.search.executors import PoolError
 from e2vlns.search.run import POLL_SECONDS
 from e2vlns.search.workers import WorkerPool
@@ -25,6 +26,10 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 _GRACE_SECONDS = 0.4  # how long cancelled tasks on a user's executor get to hand in a last answer
+
+
+class WorkerLostError(RuntimeError):
+    """The Dask worker that ran a task has died or left."""
 
 
 class TaskLoop(Generic[Task, Answer]):
@@ -183,6 +188,8 @@ def _work_unless_cancelled(work: Callable[[Task], Answer], token: CancellationTo
     with token.watched() as is_cancelled:
         if is_cancelled():
             raise CancelledError
+        if is_rerun():  # the sender must hear of the loss, and decide what to send in its place
+            raise WorkerLostError("a Dask worker died or left while it ran a task")
         return work(task)
 
 

@@ -7,17 +7,25 @@ import os
 import signal
 import sys
 import time
+import warnings
+from functools import partial
+from types import MappingProxyType
 
 import pytest
-from support import assert_legal
+from support import assert_legal, shuffled
 
 import e2vlns as e2
 from e2vlns.cli import main
+from e2vlns.search.dask_worker import is_rerun, withdrawal_check
+from e2vlns.search.executors import as_pool
+from e2vlns.search.task_loop import TaskLoop, WorkerLostError
+from e2vlns.search.workers import WorkerPool
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 
 HARD = e2.generate(12, 12, seed=1)
+POOR = shuffled(HARD)
 COUNTED = e2.generate(6, 6, 2, 6, seed=1)
 PATIENCE = 200  # seconds; no test waits for it unless it fails
 
@@ -65,12 +73,7 @@ def wait_until(condition):
         time.sleep(0.05)
 
 
-@pytest.fixture
-def short_tasks(monkeypatch):
-    monkeypatch.setattr("e2vlns.solver.remote._LONGEST_SECONDS", 0.5)
-
-
-def test_workers_that_join_late_are_used(client, short_tasks):
+def test_workers_that_join_late_are_used(client):
     most_busy = 0
 
     def grow(now):
@@ -84,7 +87,7 @@ def test_workers_that_join_late_are_used(client, short_tasks):
     assert (result.status, most_busy) == ("stopped", 2)
 
 
-def test_a_killed_worker_loses_no_best_board(client, short_tasks, tmp_path):
+def test_a_killed_worker_loses_no_best_board(client, tmp_path):
     with_workers(client, 2)
     announced, at_kill = [], []
 
@@ -115,26 +118,73 @@ def test_a_killed_worker_changes_no_count(client):
     assert (count.solutions, count.placements) == (alone.solutions, alone.placements)
 
 
-def test_a_task_that_cannot_see_the_lease_ends_when_it_is_withdrawn(client, monkeypatch):
-    def no_lease(**_):
-        raise OSError
+def run_one_task(client, work, task, stopped=lambda: False):
+    """The answers and the losses of a loop that sends out this task alone."""
+    answers, losses = [], []
+    TaskLoop(
+        WorkerPool(as_pool(client, None), is_remote=True),
+        work,
+        partial(next, iter([task]), None),
+        lambda _, answer: answers.append(answer),
+        lambda _, error: losses.append(error),
+    ).run(stopped)
+    return answers, losses
 
-    with_workers(client, 2)
-    monkeypatch.setattr("e2vlns.solver.remote._SHORTEST_SECONDS", PATIENCE)
-    monkeypatch.setattr("e2vlns.search.workers.tempfile.mkstemp", no_lease)
+
+def test_a_task_on_another_machine_ends_when_it_is_withdrawn(client, monkeypatch, tmp_path):
+    def endless(started):
+        started.touch()
+        return e2.LocalSearch(lambda board, rng: board).run(POOR, e2.MaxRuntime(10 * PATIENCE))
 
     def executing():
         return any(client.run(lambda dask_worker: dask_worker.state.executing_count).values())
 
-    with pytest.warns(RuntimeWarning, match="no task came back"):
-        e2.solve(
-            HARD,
-            10 * PATIENCE,
-            method="tabu",
-            stop=lambda now: now.runtime > 0.5 and executing(),
-            executor=client,
-        )
+    with_workers(client, 2)
+    with monkeypatch.context() as patch:
+        patch.setattr("tempfile.tempdir", str(tmp_path / "absent"))  # so no marker file reaches the worker
+        assert run_one_task(client, endless, tmp_path / "started", (tmp_path / "started").exists) == ([], [])
     wait_until(lambda: not executing() and not client.cluster.scheduler.tasks)
+
+
+def test_the_first_death_of_a_worker_is_a_lost_task(client, tmp_path):
+    def die(log):
+        with log.open("a") as file:
+            file.write("started")
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    with_workers(client, 2)
+    answers, losses = run_one_task(client, die, tmp_path / "log")
+    assert (answers, list(map(type, losses))) == ([], [WorkerLostError])
+    assert (tmp_path / "log").read_text() == "started"
+    wait_until(lambda: not client.cluster.scheduler.task_metadata)
+
+
+def test_compare_repeats_a_run_whose_worker_died(client, tmp_path):
+    def dies_once(board, seed):
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return POOR
+
+    with_workers(client, 2)
+    runs = e2.compare([dies_once], HARD, seeds=[1, 2], executor=client).runs
+    assert [(run.seed, run.result.board) for run in runs] == [(1, POOR), (2, POOR)]
+
+
+def test_a_large_task_is_scattered_and_then_released(client):
+    with_workers(client, 2)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert run_one_task(client, len, bytes(11_000_000)) == ([11_000_000], [])
+    wait_until(lambda: not client.cluster.scheduler.tasks)
+
+
+def test_tasks_still_run_if_dasks_private_parts_change(client, monkeypatch):
+    with_workers(client, 2)
+    executor = client.get_executor()
+    monkeypatch.setattr(executor, "_kwargs", MappingProxyType({"pure": False}))
+    assert run_one_task(executor, abs, -7) == ([7], [])
+    monkeypatch.setattr(distributed, "get_worker", object)
+    assert not is_rerun() and not withdrawal_check()()
 
 
 def test_the_commands_and_the_clients_executor(client, tmp_path, monkeypatch, capsys):
