@@ -1,53 +1,60 @@
-"""Runs several methods on the same puzzles and seeds."""
+"""`compare`: runs several methods on the same puzzles and seeds.
+
+Each run is a task for a `TaskLoop`. `warm_up.py` prepares a method for timing, and `comparison.py` sums up.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import inspect
-import queue
-import sys
 import threading
 import time
 import uuid
-from collections.abc import Generator, Iterable, Mapping, Sequence
-from concurrent.futures import Future
+from collections import deque
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from concurrent.futures import CancelledError
+from contextvars import ContextVar
 from typing import Any, NamedTuple, TypeVar
 
-from e2vlns.core.board import Board
 from e2vlns.core.checks import whole_number
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.puzzle import Puzzle
-from e2vlns.search.arrangement import Arrangement, ArrangementProblem, start_of
+from e2vlns.local.search import LocalSearch
+from e2vlns.search.arrangement import BoardLike, Startable, describe_size, start_of
 from e2vlns.search.base import Search
-from e2vlns.search.executors import ExecutorLike, Pool, as_pool
-from e2vlns.search.pipeline import Pipeline
+from e2vlns.search.cancellation import cancellation_check
+from e2vlns.search.executors import ExecutorLike, PoolError, as_pool
+from e2vlns.search.neighborhood import BuiltInNeighborhood
 from e2vlns.search.progress import in_notebook, progress_line
 from e2vlns.search.result import Result, Status
-from e2vlns.search.stops import NEVER, MaxRuntime, Stop, StopLike, as_stop
+from e2vlns.search.stops import NEVER, Stop, StopLike, as_stop
+from e2vlns.search.task_loop import TaskLoop, WorkerLostError
+from e2vlns.search.workers import WorkerPool
+from e2vlns.solver.bare_moves import check_after_run, check_before_runs
 from e2vlns.solver.comparison import Comparison, Trial
 from e2vlns.solver.methods import Method, search_for
+from e2vlns.solver.warm_up import warm_up
 
-Member = TypeVar("Member")
-Start = Puzzle | Board | ArrangementProblem | Arrangement
+Named = TypeVar("Named")
+Start = BoardLike | Startable[Any]
 
-_WARM_UP_SECONDS = 0.2
-_MOST_WARM_UPS = 4
-_COMPILING_SECONDS = 0.05  # a run's clock falls behind by more than this only if Numba compiled
-_WAIT_SECONDS = 0.1  # a wait without end would not take Ctrl-C on Windows
-
-_warm_up_lock = threading.Lock()
-_warmed_up: set[tuple[str, str]] = set()  # the (comparison, method) pairs that this process is ready for
-_abandoned: set[str] = set()  # the comparisons whose runs on this process's threads should end
+# For each comparison with runs in this process: a lock, and the names of the methods that are warmed up.
+_warm_ups: dict[str, tuple[threading.Lock, set[str]]] = {}
+# Inside a run of a comparison: the `Pool.identity` of each executor that waits for that run. Otherwise None.
+_waiting_executors: ContextVar[frozenset[Hashable] | None] = ContextVar("e2vlns_comparison", default=None)
 
 
 class _Task(NamedTuple):
-    comparison: str  # a key that no other call has
+    """One run: a method on a puzzle with a seed."""
+
+    number: int  # its place in the comparison
     method: str
     puzzle: str
     seed: int
-    searches: dict[str, Search]  # its own, and any others to warm up first
-    start: Board
+    searches: dict[str, Search[Any]]  # by name: the method's search, and any others to warm up first
+    start: BoardLike
     stop: Stop
+    comparison: str  # a key that no other call of `compare` has
+    waiting_executors: frozenset[Hashable]
 
 
 def compare(
@@ -67,12 +74,13 @@ def compare(
     Args:
         methods: `{name: method}`, or a list of methods, which then go by their own names. A method is a
             search, a function as in a `Pipeline`, or a name that `solve` knows, which runs on one thread.
+            A built-in neighbourhood runs in a `LocalSearch`; for your own, pass `LocalSearch(function)`.
         puzzles: a puzzle or a board to start from, a list of them, or `{name: puzzle}`. Placement
             problems will do too, with their own searches, and their costs then stand for the scores.
         stop: the limit of each run, such as `MaxRuntime(10)`. Without one, each ends by its own rule.
         seeds: the whole numbers to seed the runs with.
         executor: a `concurrent.futures.Executor` or a Dask client, to make several runs at once. It is left
-            running.
+            running, with none of these runs on it.
         progress: whether to show a progress line. By default, only in a notebook.
 
     Returns:
@@ -83,136 +91,152 @@ def compare(
             as its `comparison` attribute.
     """
     searches, starts, limit = _named_searches(methods), _named_starts(puzzles), as_stop(stop)
-    pool, key = None if executor is None else as_pool(executor, None), uuid.uuid4().hex
-    # On threads, one method's compiling would slow the timed run of another, so there all warm up together.
-    tasks = [
-        _Task(key, method, puzzle, seed, searches if pool else {method: search}, start, limit)
-        for seed in _checked_seeds(seeds)
-        for puzzle, start in starts.items()
-        for method, search in searches.items()
-    ]
-    results: dict[int, Result] = {}
+    outer_executors = _waiting_executors.get()
+    pool, waiting_executors = WorkerPool(), outer_executors or frozenset()
+    if executor is not None:
+        users_pool = as_pool(executor, None)
+        # The runs of an outer comparison may hold all of its executor's workers, so ours would never start.
+        if users_pool.identity not in waiting_executors:
+            pool = WorkerPool(users_pool, is_remote=True)
+            waiting_executors |= {users_pool.identity}
 
-    def so_far() -> Comparison:
-        trials = (Trial(*tasks[index][1:4], results[index]) for index in sorted(results))
-        return Comparison(tuple(trials), len(tasks))
+    key, tasks = uuid.uuid4().hex, list[_Task]()
+    for seed in _checked_seeds(seeds):
+        for puzzle, start in starts.items():
+            for method, search in searches.items():
+                # On threads one method's compiling would slow another's timed run, so all warm up together.
+                to_warm_up = searches if pool.is_remote else {method: search}
+                tasks.append(
+                    _Task(len(tasks), method, puzzle, seed, to_warm_up, start, limit, key, waiting_executors)
+                )
+    for method, search in searches.items():
+        check_before_runs(method, search, starts.values(), limit)
 
-    def describe() -> str:
-        return f"compare: {len(results)} of {len(tasks)} runs"
-
-    line = progress_line(0) if (in_notebook() if progress is None else progress) else None
-    began = time.perf_counter()
+    runs = _Runs(tasks, in_notebook() if progress is None else progress)
     try:
-        with contextlib.closing(_on_pool(tasks, pool) if pool else _in_turn(tasks)) as outcomes:
-            for outcome in outcomes:
-                if outcome:
-                    if outcome[1].status == Status.INTERRUPTED:
-                        break
-                    results[outcome[0]] = outcome[1]
-                if line:
-                    line.update(time.perf_counter() - began, describe)
+        runs.make(pool)
     except KeyboardInterrupt:
-        pass
+        if outer_executors is not None:  # the outer comparison must end too
+            raise
     except Exception as error:
+        cause = error.cause if isinstance(error, PoolError) else error
         with contextlib.suppress(AttributeError):  # an exception class may refuse attributes
-            error.comparison = so_far()  # type: ignore[attr-defined]
-        raise
+            cause.comparison = runs.comparison()  # type: ignore[attr-defined]
+        if cause is error:
+            raise
+        raise cause from None
     finally:
-        if len(results) < len(tasks):
-            _abandoned.add(key)
-        if line:
-            line.close(time.perf_counter() - began, describe())
-    return so_far()
+        _warm_ups.pop(key, None)
+    return runs.comparison()
 
 
-def _in_turn(tasks: list[_Task]) -> Generator[tuple[int, Result] | None, None, None]:
-    """Each task's index and result. None is a moment to show progress."""
-    yield None
-    for index, task in enumerate(tasks):
-        yield index, _run(task)
+class _Runs:
+    """The caller's side of a comparison: the runs still to make, and the finished ones."""
+
+    def __init__(self, tasks: list[_Task], shows_progress: bool) -> None:
+        self._waiting, self._planned = deque(tasks), len(tasks)
+        self._finished: dict[int, Trial] = {}
+        self._line = progress_line(0) if shows_progress else None
+        self._began = time.perf_counter()
+        self._is_cancelled = cancellation_check()
+
+    def comparison(self) -> Comparison:
+        """The runs that have finished so far, in the order planned."""
+        return Comparison(tuple(self._finished[number] for number in sorted(self._finished)), self._planned)
+
+    def make(self, pool: WorkerPool) -> None:
+        """Makes all the runs. Raises KeyboardInterrupt if a run is interrupted or our task is cancelled."""
+        on_loss = self._send_again if pool.is_remote else None
+        try:
+            with TaskLoop(pool, _run_task, self._next_task, self._take_result, on_loss) as loop:
+                while len(self._finished) < self._planned:
+                    if self._is_cancelled():
+                        raise KeyboardInterrupt
+                    if self._line:
+                        self._line.update(time.perf_counter() - self._began, self._describe)
+                    loop.step()
+        finally:
+            if self._line:
+                self._line.close(time.perf_counter() - self._began, self._describe())
+
+    def _next_task(self) -> _Task | None:
+        return self._waiting.popleft() if self._waiting else None
+
+    def _take_result(self, task: _Task, result: Result[Any]) -> None:
+        if result.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        self._finished[task.number] = Trial(task.method, task.puzzle, task.seed, result)
+
+    def _send_again(self, task: _Task, error: Exception) -> None:
+        """Repeats a run that the executor dropped. An exception from the method itself passes through."""
+        if not isinstance(error, WorkerLostError | CancelledError):
+            raise error
+        self._waiting.appendleft(task)
+
+    def _describe(self) -> str:
+        return f"compare: {len(self._finished)} of {self._planned} runs"
 
 
-def _on_pool(tasks: list[_Task], pool: Pool) -> Generator[tuple[int, Result] | None, None, None]:
-    """Like `_in_turn`, in the order of finishing. No more tasks go out than can run at once."""
-    running: dict[Future[Result], int] = {}
-    done: queue.SimpleQueue[Future[Result]] = queue.SimpleQueue()
-    waiting = list(enumerate(tasks))[::-1]
+def _run_task(task: _Task) -> Result[Any]:
+    """On a worker: warms up the methods that this process has not yet run, and then makes the timed run."""
+    lock, warmed_up = _warm_ups.setdefault(task.comparison, (threading.Lock(), set()))
+    previous = _waiting_executors.set(task.waiting_executors)
     try:
-        while waiting or running:
-            while waiting and len(running) < pool.size():
-                index, task = waiting.pop()
-                running[future := pool.submit(_run, task)] = index
-                future.add_done_callback(done.put)
-            try:
-                future = done.get(timeout=_WAIT_SECONDS)
-            except queue.Empty:
-                yield None
-            else:
-                yield running.pop(future), future.result()
+        with lock:
+            for method, search in task.searches.items():
+                if method not in warmed_up:
+                    result = warm_up(search, task.start, task.stop, task.seed)
+                    if result.status == Status.INTERRUPTED:
+                        return result
+                    check_after_run(method, search, task.start, result.board)
+                    warmed_up.add(method)
+        stop = None if task.stop == NEVER else task.stop
+        return task.searches[task.method].run(task.start, stop, task.seed, progress=False)
     finally:
-        for future in running:
-            future.cancel()
+        _waiting_executors.reset(previous)
 
 
-def _run(task: _Task) -> Result:
-    with _warm_up_lock:
-        for method, search in task.searches.items():
-            if (task.comparison, method) not in _warmed_up:
-                rehearsal = _warm_up(search, task.start, task.stop | MaxRuntime(_WARM_UP_SECONDS), task.seed)
-                if rehearsal.status == Status.INTERRUPTED:
-                    return rehearsal
-                _warmed_up.add((task.comparison, method))
-    # A search that is given no stop must see none, or it would not end by its own rule.
-    stop = None if task.stop == NEVER else task.stop | (lambda _: task.comparison in _abandoned)
-    return task.searches[task.method].run(task.start, stop, task.seed, progress=False)
-
-
-def _warm_up(search: Search, board: Board, stop: Stop, seed: int) -> Result:
-    """Short runs until one has nothing to load, since loading can use up a run before its later parts."""
-    if isinstance(search, Pipeline):  # a short run would never reach the stage after a long one
-        for stage, _ in search.stages:
-            result = _warm_up(stage, board, stop, seed)
-            if result.status == Status.INTERRUPTED:
-                break
-            board = result.board
-        return result
-    for _ in range(_MOST_WARM_UPS):
-        modules, began = len(sys.modules), time.perf_counter()
-        result = search.run(board, stop, seed, progress=False)
-        has_compiled = time.perf_counter() - began - result.runtime > _COMPILING_SECONDS
-        if result.status == Status.INTERRUPTED or not (has_compiled or len(sys.modules) > modules):
-            break
-    return result
-
-
-def _named_searches(methods: Any) -> dict[str, Search]:
+def _named_searches(methods: Any) -> dict[str, Search[Any]]:
+    """The `methods` argument as `{name: search}`."""
     if isinstance(methods, Mapping):
-        return _by_name([(name, search_for(method, 1)) for name, method in methods.items()], "method")
+        return _by_name([(name, _as_search(method)) for name, method in methods.items()], "method")
+    is_many = isinstance(methods, Iterable) and not isinstance(methods, str)
     named = []
-    for method in [methods] if isinstance(methods, str) or not isinstance(methods, Iterable) else methods:
-        search = search_for(method, 1)
-        named.append((method.__name__ if inspect.isfunction(method) else search.name, search))
+    for method in methods if is_many else [methods]:
+        search = _as_search(method)
+        if inspect.isfunction(method):
+            named.append((method.__name__, search))
+        elif isinstance(method, BuiltInNeighborhood):
+            named.append((type(method).__name__, search))
+        else:
+            named.append((search.name, search))
     return _by_name(named, "method")
 
 
-def _named_starts(puzzles: Any) -> dict[str, Board]:
+def _as_search(method: Any) -> Search[Any]:
+    """The search for one method. A built-in neighbourhood runs in a local search."""
+    if isinstance(method, BuiltInNeighborhood):
+        return LocalSearch(method)
+    return search_for(method, 1)
+
+
+def _named_starts(puzzles: Any) -> dict[str, BoardLike]:
+    """The `puzzles` argument as `{name: start}`. Puzzles without a name go by their size."""
     if isinstance(puzzles, Mapping):
         return _by_name([(name, start_of(puzzle)) for name, puzzle in puzzles.items()], "puzzle")
     is_many = isinstance(puzzles, Iterable) and not isinstance(puzzles, str)
     starts = [start_of(puzzle) for puzzle in (puzzles if is_many else [puzzles])]
-    names = [
-        "{}×{}".format(*start.puzzle.shape) if isinstance(start, Board) else f"{start.placement.size} slots"
-        for start in starts
-    ]
+    names = [describe_size(start) for start in starts]
     if len(set(names)) < len(names):
         names = [f"{name} #{index}" for index, name in enumerate(names)]
     return _by_name(list(zip(names, starts, strict=True)), "puzzle")
 
 
-def _by_name(named: Sequence[tuple[object, Member]], noun: str) -> dict[str, Member]:
+def _by_name(named: Sequence[tuple[object, Named]], noun: str) -> dict[str, Named]:
+    """The pairs as a dict. Raises PuzzleError if there is none, or if two have the same name."""
     if not named:
         raise PuzzleError(f"compare needs at least one {noun}")
-    members: dict[str, Member] = {}
+    members: dict[str, Named] = {}
     for name, member in named:
         if str(name) in members:
             raise PuzzleError(

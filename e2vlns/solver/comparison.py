@@ -1,4 +1,7 @@
-"""The runs of `compare`, as tables and as a plot."""
+"""`Comparison`, the result of `compare`: its runs as pandas tables and as a plot.
+
+pandas is slow to import, so it is imported only when a table is asked for.
+"""
 
 from __future__ import annotations
 
@@ -6,20 +9,19 @@ import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
-from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from e2vlns.core.board import Board
 from e2vlns.core.checks import one_of
 from e2vlns.plotting.charts import plot_bands
+from e2vlns.search.arrangement import has_cost
 from e2vlns.search.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_HEADINGS = "puzzle|method|runs|median|95% interval|quartiles|range|mean ± sd|perfect|seconds"
+_RUN_COLUMNS = ("method", "puzzle", "seed", "score", "max_score", "placed", "status", "runtime", "iterations")
 
 
 class Trial(NamedTuple):
@@ -32,6 +34,8 @@ class Trial(NamedTuple):
 
 
 class _Summary(NamedTuple):
+    """A row of `Comparison.summary`: the runs of one method on one puzzle."""
+
     puzzle: str
     method: str
     runs: int
@@ -61,7 +65,7 @@ class Comparison:
     planned: int
 
     def to_dataframe(self) -> Any:
-        """The runs as a table. It needs pandas.
+        """The runs as a table.
 
         Returns:
             A DataFrame with a row for each run, and the columns `method`, `puzzle`, `seed`, `score`,
@@ -69,27 +73,16 @@ class Comparison:
         """
         import pandas
 
-        columns = [
-            "method",
-            "puzzle",
-            "seed",
-            "score",
-            "max_score",
-            "placed",
-            "status",
-            "runtime",
-            "iterations",
-        ]
         rows = []
         for *names, result in self.runs:
             scores = result.score, result.board.puzzle.max_score, result.board.placed
             rows.append((*names, *scores, str(result.status), result.runtime, result.iterations))
-        frame = pandas.DataFrame(rows, columns=columns)
-        has_costs = any(not isinstance(run.result.board, Board) for run in self.runs)
+        frame = pandas.DataFrame(rows, columns=_RUN_COLUMNS)
+        has_costs = any(has_cost(run.result.board) for run in self.runs)
         return frame.assign(cost=-frame.score) if has_costs else frame
 
     def summary(self) -> Any:
-        """The numbers of the summary table. It needs pandas.
+        """The numbers of the summary table.
 
         Returns:
             A DataFrame with a row for each `puzzle` and `method`. Its other columns are `runs`; the scores'
@@ -130,31 +123,26 @@ class Comparison:
             groups.setdefault((run.puzzle, run.method), []).append(run.result)
         return [_summarise(*names, results) for names, results in groups.items()]
 
-    def _table(self) -> list[Sequence[str]]:
-        return [_HEADINGS.split("|"), *map(_in_words, self._summaries())]
+    def _table(self) -> Any:
+        """The summary as a DataFrame of text, for people to read."""
+        import pandas
 
-    def _remark(self) -> str:
-        return f"Cut short: {len(self.runs)} of {self.planned} runs finished." * (
-            len(self.runs) < self.planned
-        )
+        return pandas.DataFrame(map(_readable_row, self._summaries()))
+
+    def _remarks(self) -> list[str]:
+        if len(self.runs) < self.planned:
+            return [f"Cut short: {len(self.runs)} of {self.planned} runs finished."]
+        return []
 
     def __repr__(self) -> str:
-        table = self._table()
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = [
-            "  ".join([*map(str.ljust, row[:2], widths), *map(str.rjust, row[2:], widths[2:])])
-            for row in table
-        ]
-        return "\n".join([*lines, self._remark()]).rstrip("\n")
+        tables = [self._table().to_string(index=False)] if self.runs else []
+        # Our own signs become ASCII, which every console and code page can print.
+        return "\n".join([*tables, *self._remarks()]).replace("×", "x")
 
     def _repr_html_(self) -> str:
-        headings, *rows = self._table()
-        head = "".join(f"<th>{heading}</th>" for heading in headings)
-        body = "".join(f"<tr>{''.join(f'<td>{_as_html(text)}</td>' for text in row)}</tr>" for row in rows)
-        caption = f"<caption>{remark}</caption>" if (remark := self._remark()) else ""
-        return (
-            f'<table class="dataframe">{caption}<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
-        )
+        table: str = self._table().to_html(index=False, border=0)
+        table = table.replace("$", "<span>$</span>")  # or a notebook would take it for mathematics
+        return table + "".join(f"<p>{remark}</p>" for remark in self._remarks())
 
 
 def median_interval(values: Sequence[float]) -> tuple[float, float]:
@@ -163,16 +151,18 @@ def median_interval(values: Sequence[float]) -> tuple[float, float]:
     They come from the sign test: the number of values below the median is binomial.
     """
     ordered, count = sorted(values), len(values)
+    # Of the 2**count ways for the values to fall on the two sides of the median, `ways` put at most
+    # `left_out + 1` of them below it. One more value is left out at each end while that is at most 2.5%.
     left_out, ways = -1, 1
-    while 40 * ways <= 2**count:  # 2.5% on each side
+    while 40 * ways <= 2**count:
         left_out += 1
         ways += math.comb(count, left_out + 1)
     return (ordered[left_out], ordered[-1 - left_out]) if left_out >= 0 else (math.nan, math.nan)
 
 
 def _summarise(puzzle: str, method: str, results: list[Result]) -> _Summary:
-    # A placement shows its cost, which is infinite if a slot is empty.
-    scores = [result.score if isinstance(result.board, Board) else 0 - result.score for result in results]
+    # A placement shows its cost, which is infinite if a slot is empty. Subtracting from 0 avoids a -0.0.
+    scores = [0 - result.score if has_cost(result.board) else result.score for result in results]
     is_finite = math.inf not in scores
     lower, median, upper = np.percentile(
         scores, [25, 50, 75], method="linear" if is_finite else "higher"
@@ -194,23 +184,21 @@ def _summarise(puzzle: str, method: str, results: list[Result]) -> _Summary:
     )
 
 
-def _as_html(text: str) -> str:
-    return escape(text).replace("$", "<span>$</span>")  # or a notebook would take it for mathematics
+def _readable_row(row: _Summary) -> dict[str, str]:
+    """The cells of the printed table, under their headings."""
 
-
-def _in_words(row: _Summary) -> list[str]:
     def span(low: float, high: float) -> str:
-        return "–" if math.isnan(low) else f"{low:.8g} to {high:.8g}"
+        return "-" if math.isnan(low) else f"{low:.8g} to {high:.8g}"
 
-    return [
-        row.puzzle,
-        row.method,
-        str(row.runs),
-        f"{row.median:.8g}",
-        span(row.median_low, row.median_high),
-        span(row.lower_quartile, row.upper_quartile),
-        span(row.min, row.max),
-        f"{row.mean:.1f}" + f" ± {row.sd:.1f}" * (row.runs > 1),
-        str(row.perfect),
-        f"{row.seconds:.2f}",
-    ]
+    return {
+        "puzzle": row.puzzle,
+        "method": row.method,
+        "runs": str(row.runs),
+        "median": f"{row.median:.8g}",
+        "95% interval": span(row.median_low, row.median_high),
+        "quartiles": span(row.lower_quartile, row.upper_quartile),
+        "range": span(row.min, row.max),
+        "mean +/- sd": f"{row.mean:.1f} +/- {row.sd:.1f}" if row.runs > 1 else f"{row.mean:.1f}",
+        "perfect": str(row.perfect),
+        "seconds": f"{row.seconds:.2f}",
+    }

@@ -3,6 +3,7 @@ import multiprocessing
 import pickle
 import subprocess
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -15,6 +16,7 @@ from e2vlns.core.fill import fill_greedily
 from e2vlns.solver.comparison import median_interval
 
 PUZZLES = {"eight": e2.generate(8, seed=1), "nine": e2.generate(9, seed=1)}
+PATIENCE = 100  # seconds; no test waits for it unless it fails
 STOP = e2.MaxIterations(200)
 
 
@@ -43,6 +45,7 @@ def test_the_summary_agrees_with_pandas(comparison):
     columns = ["runs", "mean", "sd", "min", "lower_quartile", "median", "upper_quartile", "max"]
     assert np.allclose(comparison.summary()[columns], expected)
     assert f"{expected['50%'].iloc[0]:g}" in repr(comparison).splitlines()[1]
+    assert repr(comparison).isascii() and "<span>$</span>mine" in comparison._repr_html_()
     assert "&lt;b&gt;" in comparison._repr_html_() and "<b>" not in comparison._repr_html_()
 
 
@@ -105,6 +108,83 @@ def test_ctrl_c_and_errors_keep_the_finished_runs(threads):
     for kept in cut, caught.value.comparison:
         assert [run.seed for run in kept.runs] == [0, 1]
         assert "2 of 5 runs finished" in repr(kept)
+
+
+class Endless(e2.Search):
+    """With seed 1 it waits for its run to end. With seed 2 it is interrupted once that wait has begun."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def search(self, board, run):
+        if run.has_stop:  # a warm-up
+            return
+        if run.result().seed == 2:
+            while not (self.folder / "started").exists():
+                time.sleep(0.01)
+            raise KeyboardInterrupt
+        (self.folder / "started").touch()
+        while not run.stopped() and run.runtime < PATIENCE:
+            time.sleep(0.01)
+        (self.folder / "ended").write_text(run.result().status)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [lambda: ThreadPoolExecutor(2), lambda: ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))],
+)
+def test_ctrl_c_ends_runs_that_have_no_stop(make, tmp_path):
+    with make() as executor:
+        assert e2.compare([Endless(tmp_path)], PUZZLES["eight"], None, [1, 2], executor).runs == ()
+    assert (tmp_path / "ended").read_text() == "interrupted"
+
+
+@pytest.mark.parametrize(("outer", "inner"), [(0, 0), (0, 1), (1, 0), (1, 1), (1, 2)])
+def test_compare_works_inside_compare(outer, inner):
+    def best_of(board):
+        runs = e2.compare([swap_at_random], board, seeds=range(3), executor=executors[inner]).runs
+        return max((run.result.board for run in runs), key=lambda board: board.score)
+
+    with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
+        executors = [None, first, second]
+        runs = e2.compare([best_of], PUZZLES["eight"], STOP, [0, 1], executors[outer]).runs
+        assert [run.result.board for run in runs] == [best_of(PUZZLES["eight"])] * 2
+
+
+def test_ctrl_c_in_an_inner_comparison_ends_the_outer():
+    def nested(board):
+        e2.compare([FailsAtSeed(KeyboardInterrupt)], board, seeds=[2])
+        return board
+
+    assert e2.compare([nested], PUZZLES["eight"], STOP).runs == ()
+
+
+def test_an_executor_that_is_shut_down_gives_its_own_error():
+    executor = ThreadPoolExecutor(1)
+    executor.shutdown()
+    with pytest.raises(RuntimeError, match="after shutdown") as caught:
+        e2.compare([swap_at_random], PUZZLES, executor=executor)
+    assert caught.value.comparison.runs == ()
+
+
+def test_a_built_in_neighborhood_runs_in_a_local_search():
+    (run,) = e2.compare([e2.SwapNeighborhood()], PUZZLES["eight"], STOP, [1]).runs
+    expected = e2.LocalSearch(e2.SwapNeighborhood()).run(PUZZLES["eight"], STOP, 1)
+    assert (run.method, run.result.board, run.result.iterations) == ("SwapNeighborhood", expected.board, 200)
+
+
+def test_a_users_neighborhood_is_answered_with_the_line_that_runs_it():
+    def swap(board, rng):
+        return board.swap((1, 1), (2, 2))
+
+    def shake(board, generator):
+        return board
+
+    for neighborhood in swap, shake:
+        with pytest.raises(e2.PuzzleError, match=rf"LocalSearch\({neighborhood.__name__}\)"):
+            e2.compare([neighborhood], PUZZLES, STOP)
+    with pytest.warns(UserWarning, match=r"LocalSearch\(swap\)"):
+        e2.compare([swap], fill_greedily(PUZZLES["eight"].empty_board()), STOP)
 
 
 LOADED_FIRST = """
