@@ -1,19 +1,24 @@
-"""Keeps a run in a file as it goes, and takes it up from there."""
+"""Saves a run of `solve` or a count to its checkpoint file as it goes, and resumes it from that file.
+
+`saved_run.py` has the file's format, and `lock.py` keeps a second run away from it.
+"""
 
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import os
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed
 from e2vlns.core.errors import PuzzleError
-from e2vlns.io.atomic import check_writable, write_atomically
+from e2vlns.core.puzzle import Puzzle
+from e2vlns.io import check_writable, write_atomically
 from e2vlns.search.run import OnBest, Run
 from e2vlns.search.stops import Progress
 from e2vlns.solver.lock import locked
@@ -28,7 +33,7 @@ class Checkpoint:
 
     Attributes:
         earlier: what the calls before this one achieved.
-        seeds: the streams that none of them used.
+        seeds: the random streams that none of those calls used.
         state: what the searches remember. The run adds to it.
         run: the run to save, once it has begun.
     """
@@ -42,12 +47,12 @@ class Checkpoint:
         self._has_warned = False
 
     def saving_before(self, announce: OnBest | None) -> OnBest:
-        """A callback that has each new best board on disk before anyone is told of it."""
+        """An `on_best` callback that saves each new best board, and only then calls the user's `announce`."""
 
         def save_then_announce(progress: Progress) -> None:
             try:
                 self.save()
-            except KeyboardInterrupt:
+            except KeyboardInterrupt:  # the interrupted write may have left the old file in place
                 self.save()
                 raise
             finally:
@@ -58,6 +63,7 @@ class Checkpoint:
 
     @contextlib.contextmanager
     def saving_now_and_then(self) -> Iterator[None]:
+        """Offers the run the earlier best boards, and saves it every SAVE_SECONDS and after the block."""
         assert self.run
         for board in self.earlier.best_boards:
             self.run.offer(board)
@@ -65,10 +71,14 @@ class Checkpoint:
 
         def keep_saving() -> None:
             while not is_over.wait(SAVE_SECONDS):
-                with contextlib.suppress(Warning):  # one made an error is raised by the search's next save
+                # If warnings are errors, the next save on the search's own thread raises this one again.
+                with contextlib.suppress(Warning):
                     self.save()
 
-        saver = threading.Thread(target=keep_saving, name="e2vlns-checkpoint", daemon=True)
+        context = contextvars.copy_context()  # tells a handler of warnings which search they come from
+        saver = threading.Thread(
+            target=context.run, args=[keep_saving], name="e2vlns-checkpoint", daemon=True
+        )
         try:
             saver.start()
             yield
@@ -79,8 +89,9 @@ class Checkpoint:
             self.save()
 
     def save(self) -> None:
-        """Writes the run as it stands. A failure must not end the search, so it warns, once a spell."""
-        if (run := self.run) is None:
+        """Writes the run as it stands. A failure does not end the search. The first in a row warns."""
+        run = self.run
+        if run is None:
             return
         with run.lock:
             try:
@@ -99,6 +110,7 @@ class Checkpoint:
                 run.stats["checkpoint_saved"], self._has_warned = 1, False
 
     def _totals(self, run: Run) -> SavedRun:
+        """This run added to the earlier calls."""
         earlier, now = self.earlier, run.result()
         steps = [
             step._replace(
@@ -119,8 +131,21 @@ class Checkpoint:
 
 
 @contextlib.contextmanager
-def open_checkpoint(path: str | os.PathLike[str], start: Board, seed: Seed) -> Iterator[Checkpoint]:
-    """Takes hold of the checkpoint at `path`, or makes one. A file that is refused is not written to."""
+def open_checkpoint(
+    path: str | os.PathLike[str], start: Board, seed: Seed, read: Callable[[Path, Puzzle], SavedRun] = read
+) -> Iterator[Checkpoint]:
+    """Locks and reads the checkpoint at `path`, or makes a new one.
+
+    Args:
+        path: the user's `checkpoint` argument.
+        start: this call's start. It replaces the saved board if it is better.
+        seed: this call's seed. With None, the saved one is kept.
+        read: reads an existing file, and may refuse it before anything is written.
+
+    Raises:
+        PuzzleError: if the file is in use, damaged, no checkpoint or of another puzzle. It is left as it is.
+        OSError: if the file cannot be written.
+    """
     target, entropy = _checked_path(path), entropy_of(seed)
     with locked(target):
         earlier = read(target, start.puzzle) if target.exists() else SavedRun(start, entropy)
@@ -132,10 +157,11 @@ def open_checkpoint(path: str | os.PathLike[str], start: Board, seed: Seed) -> I
 
 
 def _checked_path(path: object) -> Path:
+    """The real, absolute path of a regular file that can be written."""
     if not isinstance(path, str | os.PathLike) or not (name := os.fsdecode(path)) or "\0" in name:
         raise PuzzleError(f"checkpoint must be the path of a file, not {path!r}")
     name = os.path.expanduser(name)
     check_writable(name)
     if os.path.exists(name) and not os.path.isfile(name):
         raise PuzzleError(f"the checkpoint {name} must be a regular file")
-    return Path(os.path.realpath(name))  # one lock under every name, and no harm from a change of folder
+    return Path(os.path.realpath(name))  # so that every name for the file gets the same lock

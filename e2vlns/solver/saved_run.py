@@ -1,4 +1,7 @@
-"""The checkpoint format: a board's JSON document with one more key, which has a version of its own."""
+"""The checkpoint file's format: a board's JSON document with one more key, "checkpoint".
+
+That key has a version of its own. `checkpoint.py` decides when the file is read and written.
+"""
 
 import hashlib
 import json
@@ -11,7 +14,7 @@ from e2vlns.core.board import Board
 from e2vlns.core.checks import real_number, whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.io.native import field, from_document, json_text, to_document
+from e2vlns.io import from_document, json_field, json_text, read_checkpoint, to_document
 from e2vlns.search.result import Improvement
 
 VERSION = 2
@@ -20,7 +23,14 @@ MAX_HISTORY = 200
 
 @dataclass(frozen=True)
 class SavedRun:
-    """The best board and the totals of all the calls that have used a checkpoint."""
+    """The best board and the totals of all the calls that have used a checkpoint.
+
+    Attributes:
+        entropy: the number that every seed derives from; see `Seeds`.
+        seeds_used: how many of its random streams are spent.
+        best_boards: distinct boards with the score of `board`.
+        state: what the searches gave to `Run.remember`.
+    """
 
     board: Board
     entropy: int
@@ -29,10 +39,11 @@ class SavedRun:
     iterations: int = 0
     history: tuple[Improvement, ...] = ()
     best_boards: tuple[Board, ...] = ()
-    state: Mapping[str, Any] | None = None  # see `Run.remember`
+    state: Mapping[str, Any] | None = None
 
 
 def encode(saved: SavedRun) -> bytes:
+    """The file's contents. The key "checkpoint" comes last, so that `load_board` need not read it."""
     progress = {
         "version": VERSION,
         "entropy": saved.entropy,
@@ -50,16 +61,16 @@ def encode(saved: SavedRun) -> bytes:
 
 
 def _digest(state: Mapping[str, Any]) -> str:
-    """Damage to a search's state could spoil a count, so it must not pass unseen."""
+    """A checksum of the searches' state. Damage to that state could spoil a count without any error."""
     # Keys that are numbers come back as text, which sorts differently.
     as_read_back = json.loads(json.dumps(state))
     return hashlib.sha256(json.dumps(as_read_back, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def read(path: Path, puzzle: Puzzle) -> SavedRun:
-    """The run saved at `path`, which must be whole and of this puzzle."""
+    """The run saved at `path`, which must be whole and of this puzzle. Raises PuzzleError otherwise."""
     try:
-        saved = _decode(path.read_bytes())
+        saved = _decode(read_checkpoint(path))
     except PuzzleError as error:
         raise PuzzleError(f"cannot resume from the checkpoint {path}: {error}") from None
     except OSError as error:
@@ -79,18 +90,20 @@ def _decode(data: bytes) -> SavedRun:
     if not isinstance(document, dict) or "checkpoint" not in document:
         raise PuzzleError('it is some other file, without the key "checkpoint"; give a new path')
     try:
-        progress = field(document, "checkpoint", dict)
-        version = whole_number(field(progress, "version"), '"version"', 1)
+        progress = json_field(document, "checkpoint", dict)
+        version = whole_number(json_field(progress, "version"), '"version"', 1)
         if version <= VERSION:
             board = _board(document)
+            best_boards, state = _best_boards_and_state(progress, board) if version > 1 else ((), {})
             return SavedRun(
                 board,
                 _whole(progress, "entropy"),
                 _whole(progress, "seeds_used"),
-                _seconds(progress),
+                _runtime(progress),
                 _whole(progress, "iterations"),
-                tuple(map(_improvement, field(progress, "history", list))),
-                *(_search_state(progress, board) if version > 1 else ((), {})),
+                tuple(map(_improvement, json_field(progress, "history", list))),
+                best_boards,
+                state,
             )
     except (PuzzleError, OverflowError) as error:
         raise PuzzleError(f"it is damaged or too new: {error}") from None
@@ -98,33 +111,35 @@ def _decode(data: bytes) -> SavedRun:
 
 
 def _board(document: dict[str, object]) -> Board:
+    """The document's board, checked against the frame and against the score that the document states."""
     board = from_document(document)
     if not isinstance(board, Board):
         raise PuzzleError("it holds no board")
     if board.rim_errors:
         raise PuzzleError("its board breaks the frame")
-    if board.score != field(document, "score"):
+    if board.score != json_field(document, "score"):
         raise PuzzleError(f"its board scores {board.score}, which is not the score it states")
     return board
 
 
-def _search_state(progress: dict[str, Any], best: Board) -> tuple[tuple[Board, ...], dict[str, Any]]:
-    boards = tuple(Board(best.puzzle, tiles) for tiles in field(progress, "best_boards", list))
+def _best_boards_and_state(progress: dict[str, Any], best: Board) -> tuple[tuple[Board, ...], dict[str, Any]]:
+    boards = tuple(Board(best.puzzle, tiles) for tiles in json_field(progress, "best_boards", list))
     if any(board.score != best.score or board.rim_errors for board in boards):
         raise PuzzleError('one of its "best_boards" is not legal, or has another score')
-    if _digest(state := field(progress, "state", dict)) != field(progress, "state_digest"):
+    state = json_field(progress, "state", dict)
+    if _digest(state) != json_field(progress, "state_digest"):
         raise PuzzleError('its "state" has been changed')
     return boards, state
 
 
 def _improvement(record: object) -> Improvement:
     iteration, score, placed = (_whole(record, key) for key in ("iteration", "score", "placed"))
-    return Improvement(_seconds(record), iteration, score, placed, field(record, "stage", str))
+    return Improvement(_runtime(record), iteration, score, placed, json_field(record, "stage", str))
 
 
 def _whole(record: object, key: str) -> int:
-    return whole_number(field(record, key), f'"{key}"')
+    return whole_number(json_field(record, key), f'"{key}"')
 
 
-def _seconds(record: object) -> float:
-    return real_number(field(record, "runtime"), '"runtime"', 0, 1e18)
+def _runtime(record: object) -> float:
+    return real_number(json_field(record, "runtime"), '"runtime"', 0, 1e18)
