@@ -1,4 +1,8 @@
-"""A search tree cut into small tasks, and the loop that hands them to workers."""
+"""Cuts a search tree into small tasks for a `TaskLoop`.
+
+A task explores some branches for a limited number of placements, and hands back what is left of them. The
+exact searches and counts all walk their trees through `Exploration`.
+"""
 
 from __future__ import annotations
 
@@ -24,19 +28,29 @@ _REMOTE_PACES = 32  # a task for a user's executor is this much longer, to be wo
 
 
 class Branch(NamedTuple):
-    """A part of a tree, as in `kernels.branches.Branches`. The default is all of it."""
+    """A part of a tree, as in `kernels.branches.Branches`. `Branch()` is the whole tree.
+
+    Attributes:
+        path: the option taken at each depth, and last the next option to try.
+        floor: the least depth at which the search may try further options. The choices above it are fixed.
+    """
 
     path: Ints = np.zeros(1, dtype=np.int32)
     floor: int = 0
 
     def halves(self) -> tuple[Branch, Branch]:
-        """What is left at the floor, and what lies deeper. The path must be longer than floor + 1."""
+        """Splits the branch into the later options at its floor, and the rest of the current option.
+
+        The path must be longer than floor + 1.
+        """
         later = self.path[: self.floor + 1].copy()
         later[-1] += 1
         return Branch(later, self.floor), Branch(self.path, self.floor + 1)
 
 
 class TreeTask(NamedTuple):
+    """Some branches of a tree, with limits on the work to spend on them."""
+
     tree: Tree
     branches: list[Branch]
     placements: int  # at most this many
@@ -46,16 +60,18 @@ class TreeTask(NamedTuple):
 
 
 class TreeOutcome(NamedTuple):
+    """What a task did and found."""
+
     placements: int
     solutions: int
     kept: Ints  # the moves of each solution brought back
-    record: int
+    record: int  # the highest merit so far
     best: Ints  # the moves of the board with that merit; empty unless it beat the task's record
-    leftover: list[Branch]
+    leftover: list[Branch]  # the parts of its branches that it did not reach
 
 
 def run_task(task: TreeTask) -> TreeOutcome:
-    """A pure function of a picklable task, so it may run anywhere and any number of times."""
+    """Explores the branches. It changes nothing outside, so a task may run anywhere, and more than once."""
     steps = len(task.tree.cells)
     paths = np.zeros((len(task.branches), steps), dtype=np.int32)
     for path, branch in zip(paths, task.branches, strict=True):
@@ -93,6 +109,14 @@ class Exploration:
     """A walk through a tree. Iterating gives each task's outcome, until the tree or the run ends.
 
     Every branch is in exactly one place: waiting here, or in one task whose outcome is taken once.
+
+    Args:
+        tree: the tree to walk.
+        run: gives the stop, and counts each placement as an iteration.
+        pool: the workers. On our own threads the outcomes come in a fixed order.
+        keep: see `TreeTask`.
+        record: see `TreeTask`.
+        branches: the parts of the tree to walk.
     """
 
     def __init__(
@@ -154,7 +178,7 @@ class Exploration:
         return TreeTask(self._tree, branches, placements, scans, self._keep, self._record)
 
     def _split(self, wanted: int) -> None:
-        """Halves the largest branches until there are that many."""
+        """Splits the waiting branches, those nearest the root first, until there are `wanted` of them."""
         waiting = self._waiting
         while len(waiting) < wanted:
             floors = [

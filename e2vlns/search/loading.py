@@ -1,4 +1,7 @@
-"""Loads libraries and kernels on another thread, because imports and LLVM do not take Ctrl-C well."""
+"""Loads libraries and kernels for `Run.prepare`.
+
+The loading is done on another thread, because Ctrl-C during an import or a compilation can leave it broken.
+"""
 
 import threading
 from collections.abc import Callable
@@ -10,7 +13,16 @@ _loaded: set[Callable[[], object]] = set()
 
 
 def load_once(warm_up: Callable[[], object], compiles: bool, announce: Callable[[], object]) -> bool:
-    """Calls `warm_up` unless this process has. Tells whether Numba had to compile, and announces if so."""
+    """Calls `warm_up`, unless this process has already done so.
+
+    Args:
+        warm_up: does the loading.
+        compiles: whether it uses Numba, which is otherwise not imported.
+        announce: called once, on this thread, if Numba turns out to be compiling.
+
+    Returns:
+        Whether Numba had to compile.
+    """
     if warm_up in _loaded:
         return False
     compiling, is_announced = threading.Event(), False

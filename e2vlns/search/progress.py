@@ -1,4 +1,7 @@
-"""The progress line of a run, for a terminal, a log or a notebook. A failed write is ignored."""
+"""The progress line of a run or a comparison, for a terminal, a log or a notebook.
+
+A write that fails is ignored, so that a closed pipe or a full disk never ends a search.
+"""
 
 import contextlib
 import importlib
@@ -15,6 +18,7 @@ _OUTPUT_ERRORS = (OSError, ValueError, AttributeError)  # a broken stream, a clo
 
 
 def in_notebook() -> bool:
+    """Whether this process is a Jupyter kernel. It does not import IPython."""
     ipython = sys.modules.get("IPython")
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
@@ -30,7 +34,7 @@ def progress_line(seconds: float) -> "ProgressLine":
 
 
 class ProgressLine(ABC):
-    """Shows the time and a few words on how a run stands."""
+    """Shows the time and a few words on how a run stands, with a bar if the run's `seconds` are known."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds if 0 < seconds < math.inf else None
@@ -38,7 +42,7 @@ class ProgressLine(ABC):
         self._words = ""
 
     def update(self, runtime: float, describe: Callable[[], str]) -> None:
-        """Shows what `describe` gives, if it is time to."""
+        """Shows what `describe` gives, but no more often than a few times a second."""
         if runtime - self._looked_at >= _REFRESH_SECONDS:
             self._looked_at, words = runtime, describe()
             if self._is_due(runtime, words):
@@ -50,9 +54,11 @@ class ProgressLine(ABC):
         self._show(message, stays=True)
 
     def close(self, runtime: float, words: str) -> None:
+        """Shows how the run ended."""
         self.say(self._text(runtime, words))
 
     def _is_due(self, runtime: float, words: str) -> bool:
+        """Whether these words are worth showing now."""
         return True
 
     def _text(self, runtime: float, words: str) -> str:
@@ -64,18 +70,20 @@ class ProgressLine(ABC):
         return f"[{'#' * round(share * _BAR_WIDTH):.<{_BAR_WIDTH}}] "
 
     @abstractmethod
-    def _show(self, text: str, stays: bool) -> None: ...
+    def _show(self, text: str, stays: bool) -> None:
+        """Puts the text out. Unless it `stays`, the next text may replace it."""
 
 
 class _TerminalLine(ProgressLine):
     """One line on standard error, drawn over again."""
 
-    _length = 0
+    _length = 0  # of the text to draw over
 
     def _show(self, text: str, stays: bool) -> None:
         if not stays:  # a line that wraps cannot be drawn over
             text = text[: shutil.get_terminal_size().columns - 1]
-        _write("\r" + text.ljust(self._length) + "\n" * stays)
+        ending = "\n" if stays else ""
+        _write("\r" + text.ljust(self._length) + ending)
         self._length = 0 if stays else len(text)
 
 
@@ -83,6 +91,7 @@ class _LogLines(ProgressLine):
     """Plain lines for a file or a pipe, further apart as the run goes on and while nothing changes."""
 
     def _is_due(self, runtime: float, words: str) -> bool:
+        # The score stands before the first semicolon. The note after it changes all the time.
         is_news = words.partition(";")[0] != self._words.partition(";")[0]
         pause = min(1 + runtime / 5, 30) if is_news else min(10 + runtime / 2, 600)
         return runtime - self._shown_at >= pause

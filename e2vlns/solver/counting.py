@@ -1,4 +1,4 @@
-"""The number of a puzzle's solutions, in one call."""
+"""`count_solutions`: the exact search's count in one call, with a checkpoint if one is asked for."""
 
 import os
 

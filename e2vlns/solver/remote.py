@@ -1,4 +1,8 @@
-"""The caller's side of a search on an executor: independent tasks go out, and the best board is kept."""
+"""The caller's side of `solve(executor=...)` for a method that cannot share out its own work.
+
+Each task is a whole run of the method on a seed of its own, and the best board is kept. `tasks.py` is the
+worker's side.
+"""
 
 from __future__ import annotations
 
@@ -9,19 +13,21 @@ from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.search.base import Search
 from e2vlns.search.executors import Pool
-from e2vlns.search.result import Status
-from e2vlns.search.run import POLL_SECONDS, Run
+from e2vlns.search.result import Result, Status
+from e2vlns.search.run import POLL_SECONDS, Run, lift_proof
 from e2vlns.search.task_loop import TaskLoop
 from e2vlns.search.workers import WorkerPool
 from e2vlns.solver.seeds import Seeds
 from e2vlns.solver.tasks import SearchOutcome, SearchTask, run_task
 
-_SHORTEST_SECONDS = 0.5
+_SHORTEST_SECONDS = 0.5  # of a task
 _LONGEST_SECONDS = 240.0
 _MEMORY_FOR_LONGEST = 3e9  # a beam's memory grows with its time, up to 2 GB; Dask wants some left over
 _GROWTH = 4  # a task is this many times as long as the run so far
-_TIME_USED = 0.98
+_RECOVERY = 1.1  # after a loss has halved the longest task, each answer lengthens it by this factor
+_TIME_USED = 0.98  # the share of the time left that tasks may plan for
 _RETURN_SECONDS = 0.1  # for a board to come back
+# A task with such a status was not cut short by our limits, so another task would only do the same again.
 _ENDINGS = (Status.OPTIMAL, Status.INFEASIBLE, Status.FEASIBLE, Status.INTERRUPTED)
 
 
@@ -47,7 +53,7 @@ class _IndependentRuns:
         self._pool = WorkerPool(search.pool, is_remote=True)
         self._longest = _LONGEST_SECONDS
         self._ending: Status | None = None  # the status of a task that has ended the whole run
-        self._is_over = False
+        self._is_over = False  # once it is, last answers no longer change the status
         self._loop = TaskLoop(
             self._pool,
             run_task,
@@ -77,16 +83,21 @@ class _IndependentRuns:
         return SearchTask(search.method, self._start, seed, seconds, iterations, search.memory)
 
     def _next_seconds(self, size: int) -> float:
-        """Short at first, for an early board; then long, since one wide beam beats many narrow ones."""
-        left = _TIME_USED * self._run.seconds_left() - _RETURN_SECONDS
+        """The next task's time limit, for a pool of `size` workers.
+
+        Tasks are short at first, for an early board, and then long, since one long run beats many short ones.
+        """
+        run, answers = self._run, self._run.stats["tasks"]
+        left = _TIME_USED * run.seconds_left() - _RETURN_SECONDS
+        if not answers:
+            return min(_SHORTEST_SECONDS, max(left, run.seconds_left() / 2))
         longest = max(self._longest * min(self._pool.memory / _MEMORY_FOR_LONGEST, 1), _SHORTEST_SECONDS)
-        if not (answers := self._run.stats["tasks"]):
-            return min(_SHORTEST_SECONDS, max(left, self._run.seconds_left() / 2))
-        # A worker's first task may go on loading alone, so its second is short too.
-        wanted = min(max(_GROWTH * self._run.runtime if answers > size else 0, _SHORTEST_SECONDS), longest)
+        wanted = _SHORTEST_SECONDS
+        if answers > size:  # a worker may spend all its first task on loading, so its second is short too
+            wanted = min(max(_GROWTH * run.runtime, _SHORTEST_SECONDS), longest)
         if left > 2 * wanted:
             return wanted
-        return left if left <= longest else left / 2
+        return left if left <= longest else left / 2  # so that no scrap of time is left at the end
 
     def _next_iterations(self) -> int | None:
         """An even share of the iterations that no running task was promised. None if there is no limit."""
@@ -102,21 +113,27 @@ class _IndependentRuns:
 
     def _take_outcome(self, task: SearchTask, outcome: SearchOutcome) -> None:
         run = self._run
-        self._longest = min(1.1 * self._longest, _LONGEST_SECONDS)
+        self._longest = min(_RECOVERY * self._longest, _LONGEST_SECONDS)
+        board, is_ending = Board(self._start.puzzle, outcome.placement), outcome.status in _ENDINGS
         run.count(outcome.iterations)
-        run.offer(board := Board(self._start.puzzle, outcome.placement))
-        if outcome.score_limit is not None and outcome.score_limit >= run.best.score:
-            run.prove_limit(outcome.score_limit)
-        # A search that has finished by its own rule, or with a proof, would only do the same again.
-        if outcome.status in _ENDINGS:
-            if self._search.method.has_own_goal and board != run.best:
-                run.offer(board, force=True)
-            if outcome.status != Status.OPTIMAL or board == run.best:
-                run.objective = outcome.objective
-                if not self._is_over:
-                    self._ending = outcome.status
+        run.offer(board)
+        if is_ending and self._search.method.has_own_goal and board != run.best:
+            run.offer(board, force=True)
+        if is_ending or self._ending is None:
+            stage = Result(
+                board,
+                outcome.status,
+                0.0,
+                start=self._start,
+                objective=outcome.objective,
+                proof=outcome.proof,
+            )
+            status_holds = lift_proof(stage, run, self._start) == outcome.status
+            if is_ending and status_holds and not self._is_over:
+                self._ending = outcome.status
 
     def _check(self, outcome: SearchOutcome) -> None:
+        """Raises unless the outcome holds a board that the method could have given."""
         board = Board(self._start.puzzle, outcome.placement)
         if board.rim_errors or (self._search.method.gives_full_board and not board.is_full):
             raise PuzzleError("a worker sent a board that is not full and legal")

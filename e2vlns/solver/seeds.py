@@ -1,5 +1,6 @@
-"""Independent random streams, none of which is given out twice."""
+"""Seeds for the tasks of a run and for the calls that resume it, none of which is given out twice."""
 
+import math
 from collections.abc import Callable
 
 from e2vlns.core.checks import FRESH_SEEDS, Seed, repeatable_seed
@@ -12,9 +13,12 @@ def entropy_of(seed: Seed) -> int:
 
 
 class Seeds:
-    """The numbered streams of one entropy, from number `used` on. Stream 0 is that of the plain seed.
+    """Gives out the seeds of independent random streams, which are numbered from 0.
 
-    `record` is called whenever `used` grows, before any of the streams that it newly covers is given out.
+    Args:
+        entropy: the number that all the streams derive from. It is itself the seed of stream 0.
+        used: how many streams earlier calls have spent.
+        record: called whenever `used` grows, before any of the streams that it newly covers is given out.
     """
 
     def __init__(self, entropy: int, used: int = 0, record: Callable[[], object] = lambda: None) -> None:
@@ -22,11 +26,13 @@ class Seeds:
         self._next, self._record = used, record
 
     def take(self, reserve: int = 1) -> int:
-        """The seed of the next stream. Marking `reserve` as used at a time spares a write for each."""
+        """The seed of the next stream. `used` grows by `reserve` at a time, so `record` is called less."""
         number = self._next
         if number == self.used:
             self.used += reserve
             self._record()
         self._next += 1
-        # NumPy reads this number as SeedSequence(entropy, spawn_key=(number,)).
-        return self.entropy + (number << 32 * max(4, -(-self.entropy.bit_length() // 32)))
+        # NumPy splits a seed into 32-bit words, and pads it to four before it appends a spawn key. So it
+        # reads this seed as SeedSequence(entropy, spawn_key=(number,)).
+        words = max(4, math.ceil(self.entropy.bit_length() / 32))
+        return self.entropy + (number << 32 * words)

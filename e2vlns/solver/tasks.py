@@ -1,4 +1,4 @@
-"""The worker's side of a search on an executor."""
+"""The worker's side of a search on an executor: one whole run of a method. `remote.py` is the caller's."""
 
 import time
 from dataclasses import dataclass
@@ -8,12 +8,15 @@ from e2vlns.core.board import Board
 from e2vlns.core.geometry import Ints
 from e2vlns.search.base import Search, run_top_level
 from e2vlns.search.cancellation import cancellation_check
+from e2vlns.search.proof import Proof
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations, Progress, Stop
 
 
 class SearchTask(NamedTuple):
+    """A run of `search` from `start`, within limits on its seconds, iterations and bytes of memory."""
+
     search: Search
     start: Board
     seed: int
@@ -23,18 +26,18 @@ class SearchTask(NamedTuple):
 
 
 class SearchOutcome(NamedTuple):
-    """There is no score in it: the caller counts for itself."""
+    """What a task found. It has no score, because the caller counts the board's joins itself."""
 
     placement: Ints
     status: Status
     iterations: int
-    score_limit: int | None = None  # see `Run.prove_limit`
+    proof: Proof | None = None
     objective: float | None = None
 
 
 @dataclass(frozen=True)
 class _Deadline(Stop):
-    """Unlike MaxRuntime it counts a first compilation, for which the caller's clock does not stop."""
+    """Stops at a moment of `time.monotonic`. Unlike MaxRuntime it counts compilation, as the caller does."""
 
     moment: float
 
@@ -46,14 +49,14 @@ class _Deadline(Stop):
 
 
 def run_task(task: SearchTask) -> SearchOutcome:
-    """Searches on one thread."""
-    is_cancelled = cancellation_check()
-    stop = _Deadline(time.monotonic() + task.seconds) | (lambda _: is_cancelled())
+    """Makes the run on this thread. If the task is cancelled, the outcome has the best board so far."""
+    stop: Stop = _Deadline(time.monotonic() + task.seconds)
     if task.iterations is not None:
         stop |= MaxIterations(task.iterations)
     search = task.search
     run = Run(search.name, task.start, stop, task.seed, has_own_goal=search.has_own_goal, memory=task.memory)
     result = run_top_level(search, run, progress=False)
-    return SearchOutcome(
-        result.board.placement, result.status, result.iterations, run.score_limit, result.objective
-    )
+    status, is_cancelled = result.status, cancellation_check()
+    if status == Status.INTERRUPTED and is_cancelled():  # the caller would take INTERRUPTED for Ctrl-C
+        status = Status.STOPPED
+    return SearchOutcome(result.board.placement, status, result.iterations, result.proof, result.objective)

@@ -4,7 +4,7 @@ import itertools
 import json
 import multiprocessing
 import os
-import time
+import threading
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -162,14 +162,19 @@ def test_ctrl_c_holds_if_no_worker_answers():
     assert result.status == "interrupted"
 
 
-def test_an_abandoned_task_ends_by_itself(monkeypatch):
-    monkeypatch.setattr("e2vlns.solver.remote._SHORTEST_SECONDS", 200)
-    independently(HARD, None, stop=e2.MaxIterations(1))
-    with ThreadPoolExecutor(1) as thread, pytest.raises(ZeroDivisionError):
-        try:
-            independently(HARD, 1000, executor=thread, stop=lambda now: now.runtime > 0.3 and 1 / 0)
-        finally:
-            assert thread.submit(time.time).result(30)
+def test_an_error_in_the_stop_cancels_a_task_that_has_no_limit():
+    has_started = threading.Event()
+
+    def endless(board):
+        has_started.set()
+        return e2.BacktrackingSearch().run(board)
+
+    with ThreadPoolExecutor(1) as thread:
+        with pytest.raises(ZeroDivisionError):
+            e2.solve(
+                HARD, None, method=endless, executor=thread, stop=lambda _: has_started.is_set() and 1 / 0
+            )
+        assert thread.submit(int, "7").result(200) == 7
 
 
 def test_an_executor_whose_tasks_all_fail_gives_their_error():
