@@ -153,7 +153,7 @@ puzzle = e2.generate(16, 16, seed=1)
 for phase in sys.argv[2:]:
     scores, options = [], {"checkpoint": f"{len(os.listdir())}.json"}
     start = e2.solve(puzzle, 0).board if "tabu" in phase else puzzle
-    if "crew" in phase or "remote" in phase:
+    if "task_loop" in phase:
         options["executor"] = ThreadPoolExecutor(1)
     threading.Thread(target=interrupt, args=[phase], daemon=True).start()
     result = e2.solve(start, 200, 1, 2, sys.argv[1], on_best=announce, **options)
@@ -167,8 +167,8 @@ SHARED_PHASES = ["__main__:announce", "solver.checkpoint:save"]
 @pytest.mark.parametrize(
     ("method", "phases"),
     [
-        ("auto", ["beam.sweep:", "search.workers:next_done"]),
-        ("hybrid", ["cpsat.search:", "local.tabu:", "solver.remote:collect"]),
+        ("auto", ["beam.beam_pass:", "search.task_loop:_collect"]),
+        ("hybrid", ["cpsat.search:", "local.tabu:", "search.task_loop:_collect"]),
     ],
 )
 def test_sigint_in_each_phase_gives_the_best_board(method, phases, tmp_path):

@@ -1,1 +1,1 @@
-"""Beam search. `search` plans passes, `sweep` runs one, and `ranking` says which states to keep."""
+"""Beam search. Start with `search.py`, which has a worked example and a map of this folder."""

@@ -1,10 +1,11 @@
-"""The beam's own choice of fill order."""
+"""The order in which the beam fills the holes when the user gives none."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
+from e2vlns.core.parking import parking_cells
 
 _TAIL_SHARE, _SHORTEST_TAIL = 0.25, 4  # the rows that are filled by columns
 
@@ -16,6 +17,10 @@ def default_order(board: Board, rng: np.random.Generator) -> Ints:
     still pieces to choose from. So it runs along the short side and starts near placed pieces.
     """
     empty, neighbors = board.placement.ravel() == EMPTY, board.puzzle.tables.neighbors
+    parked = empty & parking_cells(board.puzzle)  # these come last, and take what the other holes leave
+    if (empty == parked).all():
+        return np.flatnonzero(parked).astype(np.int32)
+    empty &= ~parked
     is_clue = ~empty & (empty[neighbors] & (neighbors != OUTSIDE)).all(axis=1)
     cells = np.arange(empty.size).reshape(board.puzzle.shape)
     rows, cols = np.nonzero(empty[cells])
@@ -24,13 +29,13 @@ def default_order(board: Board, rng: np.random.Generator) -> Ints:
     for grid in (box, box.T):
         for flipped in (grid, grid[::-1], grid[:, ::-1], grid[::-1, ::-1]):
             order = flipped.ravel()[_pattern(is_clue[flipped])]
-            orders.append(order[empty[order]].astype(np.int32))
+            orders.append(np.append(order[empty[order]], np.flatnonzero(parked)).astype(np.int32))
     lateness = np.array([_lateness(board, order) for order in orders])
     return orders[int(rng.choice(np.flatnonzero(lateness == lateness.min())))]
 
 
 def _pattern(is_clue: NDArray[np.bool_]) -> Ints:
-    """The order of a box's cells. A clue is a placed piece with holes all round it."""
+    """The flat indices of a box's cells, in fill order. `is_clue` marks placed pieces amid holes."""
     rows, cols = is_clue.shape
     tail = max(_SHORTEST_TAIL, round(_TAIL_SHARE * min(rows, cols)))
     # A clue in the last rows brings the faults on sooner, and columns spread them out.
@@ -47,7 +52,7 @@ def _pattern(is_clue: NDArray[np.bool_]) -> Ints:
 
 
 def _lateness(board: Board, order: Ints) -> int:
-    """The sum of the steps at which the joins close."""
+    """The sum, over the joins, of the step at which both their cells are filled."""
     neighbors = board.puzzle.tables.neighbors[order]
     steps = np.arange(len(order))
     step_of = np.full(board.placement.size, -1)

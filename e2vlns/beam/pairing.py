@@ -1,13 +1,14 @@
 """The pairing term: the log of the number of ways to pair up the sides of one colour.
 
-Summed over colours it estimates the log of the number of ways to finish the board.
+Summed over the colours, it estimates the log of the number of ways to finish the board. It is the main term
+of the exact ranking in `ranking.py`. An *open end* is a side of a placed piece that faces a hole.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from e2vlns.beam.remaining import RemainingPieces
 from e2vlns.beam.sites import Sites
-from e2vlns.beam.supply import Supply
 
 # What can happen to a colour: nothing, a side is used up, a side becomes an open end, an end closes.
 STAY, CONSUME, EMIT, CLOSE = range(4)
@@ -33,22 +34,29 @@ def log_pairings(max_sides: int, max_ends: int, unpaired: float) -> NDArray[np.f
 
 
 class PairingCodes:
-    """Packs a colour's counts of sides and of open ends into one 16-bit index, from step `first` on."""
+    """Packs a colour's counts of unplaced sides and of open ends into a 16-bit *code*, from step `first` on.
 
-    def __init__(self, supply: Supply, sites: Sites, first: int) -> None:
+    Attributes:
+        count: the number of codes.
+        fit: whether they all fit 16 bits. If not, the exact ranking has to start later.
+        steps: what each of STAY, CONSUME, EMIT and CLOSE adds to a code.
+        amounts: pieces×4, what each side adds to its colour's code, for the piece and its later twins.
+    """
+
+    def __init__(self, remaining: RemainingPieces, sites: Sites, first: int) -> None:
         room, frontier = 4 * (len(sites.rims) - first), sites.slots
-        self._faced_pools, self._colors = supply.pool_of[sites.faced], supply.colors
+        self._faced_pools, self._colors = remaining.pool_of[sites.faced], remaining.colors
         faced = self.base(first)
-        sides, inward = supply.pools[::4], supply.inward[::4]
+        sides, inward = remaining.pools[::4], remaining.inward[::4]
         free, edge_ends = (
-            np.bincount(sides[mask], minlength=supply.colors) for mask in (~inward & (sides > 0), inward)
+            np.bincount(sides[mask], minlength=remaining.colors) for mask in (~inward & (sides > 0), inward)
         )
         self._max_sides = min(int(free.max()), room)
         self._row = min(int((faced + edge_ends + np.minimum(free, frontier)).max()), 2 * room) + 2
         self.count = (self._max_sides + 1) * self._row
         self.fit = self.count <= _MAX_CODES and self._row <= _MAX_ROW
         self.steps = np.array([0, -self._row, 1 - self._row, -1])
-        self.amounts = np.where(inward, 1, self._row) * supply.copies[:, None] * (sides > 0)
+        self.amounts = np.where(inward, 1, self._row) * remaining.copies[:, None] * (sides > 0)
 
     def base(self, depth: int) -> NDArray[np.int64]:
         """Per colour, its code from the placed pieces alone: the ends that the holes from `depth` on face."""
@@ -56,7 +64,7 @@ class PairingCodes:
         return np.bincount(pools[pools > 0], minlength=self._colors)
 
     def terms(self, weight: float, unpaired: float) -> NDArray[np.float64]:
-        """The term itself, by sides and ends."""
+        """The pairing term times `weight`, in a table by sides and ends. Flattened, codes index it."""
         return weight * log_pairings(self._max_sides, self._row - 1, unpaired)
 
 

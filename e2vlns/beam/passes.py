@@ -1,160 +1,169 @@
-"""The passes of one run of the beam: how wide each is, and when they give way to a hunt."""
+"""Makes one pass within a budget, on the calling thread or as a task for a worker.
+
+`schedule.py` decides which passes to make. `beam_pass.py` drives the kernels.
+"""
 
 from __future__ import annotations
 
 import contextlib
-import hashlib
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from e2vlns.beam import kernels
-from e2vlns.beam.hunt import Hunt
-from e2vlns.beam.order import default_order
-from e2vlns.beam.pace import MEAN_COST, Pace, state_costs
-from e2vlns.beam.ranking import FEW_HOLES, Bonus, Ranking
-from e2vlns.beam.supply import Supply
-from e2vlns.beam.sweep import HEADROOM, Sweep, max_capacity
-from e2vlns.beam.tally import Tally, faultless_score, finds_of
-from e2vlns.beam.threads import Threads
+from e2vlns.beam.beam_pass import HEADROOM, BeamPass, max_capacity
+from e2vlns.beam.openings import Part
+from e2vlns.beam.pace import Pace, state_costs
+from e2vlns.beam.ranking import Bonus, Ranking
+from e2vlns.beam.remaining import RemainingPieces
 from e2vlns.core.board import Board
-from e2vlns.core.orders import Order, checked_order
+from e2vlns.core.geometry import EMPTY, Ints
+from e2vlns.core.orders import checked_order
+from e2vlns.core.parking import joins_of
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.search.run import Run
-from e2vlns.search.workers import open_pool
+from e2vlns.search.stops import MaxIterations, MaxRuntime, Stop
+from e2vlns.search.threads import Threads
 
-_WIDTH_WITHOUT_STOP = 10_000
-_SPEED_MARGIN = 2.0
-_PACINGS = 64  # in a pass, and more near its end
-# More time is set aside for the last cells, since running out there loses the pass.
+SCORES_BELOW_BEST = 2  # that are counted too
+_BOARDS_PER_PASS = 8
+_SPEED_MARGIN = 2.0  # a pass may turn out this much faster than expected, and then widens
+_PACINGS = 64  # how often a pass adjusts its width to the budget; more often near its end
+# By the share of the holes that are filled: extra time to set aside, since running out late loses the pass.
 _RESERVE = (0.85, 1.0), (1.0, 1.3)
-_FEWEST_HOLES_TO_HUNT = 20
-_WIDEST_FIRST_PASS = 5000  # before a hunt that is shared or resumed, whose first boards take a while
-_PASSES_WORTH_A_HUNT = 8
-_PASSES_PER_WORKER = 3  # at least, in a hunt
 
 
-@dataclass
-class Passes:
-    """See `BeamSearch` for the settings."""
+class PassTask(NamedTuple):
+    """All that decides a pass. It is small, and refers to nothing that other passes change."""
 
-    width: int | None
-    order: Order | None
+    start: Board
+    order: Ints
     bonus: Bonus | None
+    seed: int
+    part: Part
+    width: float  # the most that is wanted; the budget and the memory may allow less
     memory: float
-    run: Run
-    threads: Threads
-    first_base: Board
+    max_faults: int  # boards with more are of no interest
+    seconds: float = math.inf  # this and the next are the budget on a worker
+    iterations: float = math.inf
 
-    def __post_init__(self) -> None:
-        base = self.first_base
-        is_given = not (self.order is None or callable(self.order))
-        order = checked_order(self.order or (), base).tobytes() if is_given else b""
-        self._key = hashlib.sha256(base.placement.astype("<i4").tobytes() + order).hexdigest()[:8]
-        self._pace, self._tally = Pace(self.run, len(base.holes)), Tally(self.run, f"tally {self._key}")
-        if base.placed == len(base.puzzle.fixed):  # a run may rebuild any number of other boards
-            self._tally.keep()
-        self._has_made_one = self._has_filled_memory = False
 
-    def make_next(self, base: Board, may_hunt: bool) -> bool:
-        """Makes one pass, or hunts to the end. Tells whether that proved the best to be unbeatable here."""
-        run, supply = self.run, Supply(base)
-        max_faults = faultless_score(base) - run.best.score - 1
-        if 2 * max_faults < supply.unpaired_sides:  # a fault accounts for two of them at most
-            return True
-        if max_faults == 1 and base.puzzle.framed and not supply.unpaired_sides:
-            max_faults = 0  # and a single one would leave two
-        order = default_order(base, run.rng) if self.order is None else checked_order(self.order, base)
-        ranking = Ranking(supply, order, int(run.rng.integers(2**53)), self.bonus)
-        width = self.width or (self._pace.next_width(len(order)) if run.has_stop else _WIDTH_WITHOUT_STOP)
-        try:
-            if may_hunt and run.has_stop and self._is_time_to_hunt(ranking, width):
-                self._hunt(ranking)
-                return False
-            self._has_made_one = True
-            return self._make_pass(ranking, width, max_faults)
-        except MemoryError:
-            if (memory := self.memory / 2) < 1000:
-                raise
-            self.memory = memory
-            return False
+class PassResult(NamedTuple):
+    """What a pass found and what it cost."""
 
-    def _is_time_to_hunt(self, ranking: Ranking, width: float) -> bool:
-        """One pass is best while it fits the memory, and a few such passes do as well as a hunt."""
-        run, steps = self.run, len(ranking.plan.steps)
-        widest = max_capacity(ranking.plan, self.memory) / HEADROOM
-        if steps < _FEWEST_HOLES_TO_HUNT or not self._has_made_one or (self.width or math.inf) <= widest:
-            return False
-        if steps > FEW_HOLES and (run.pool or run.recall(f"beam {self._key}")):
-            return width > _WIDEST_FIRST_PASS
-        is_grown = self._has_filled_memory or (steps > FEW_HOLES and width > widest / _PASSES_WORTH_A_HUNT)
-        return (
-            is_grown and self._affordable(steps) + self._tally.states / steps > _PASSES_WORTH_A_HUNT * widest
+    placements: list[Ints]  # a few boards with the pass's top score; none if all had too many faults
+    counts: dict[int, int]  # the number of full boards with each of its top scores
+    iterations: int
+    core_seconds: float
+    widest: int  # the most states that it held at once
+    is_exhaustive: bool  # whether it kept every partial board, which proves that none is better
+    filled_memory: bool
+
+
+def faultless_score(board: Board) -> int:
+    """The score if every join of a hole came out matched."""
+    cell, _, other = joins_of(board.puzzle).T
+    empty = board.placement.ravel() == EMPTY
+    return board.score + int(np.count_nonzero(empty[cell] | empty[other]))
+
+
+def make_pass(
+    task: PassTask,
+    run: Run,
+    pace: Pace | None,
+    threads: Threads | None,
+    report: Callable[[PassResult], object],
+) -> None:
+    """Makes a pass. If it is stopped or interrupted, a very narrow beam finishes it at once.
+
+    Args:
+        task: the pass to make.
+        run: says when to stop, and counts the iterations.
+        pace: narrows the pass so that it ends within the run's budget. None keeps the task's width.
+        threads: the threads that share each step, or None for the calling one alone.
+        report: gets the result, also before Ctrl-C passes through.
+    """
+    began, thread_count = time.perf_counter(), threads.count if threads else 1
+    ranking = Ranking(RemainingPieces(task.start), task.order, task.seed, task.bonus, task.part)
+    # Memory that the pass does not need stays untouched, so a margin costs nothing.
+    likely_width = task.width
+    if pace:
+        likely_width = min(task.width, _SPEED_MARGIN * pace.total_width(len(task.order), thread_count))
+    most = max_capacity(ranking.plan, task.memory)
+    capacity = int(min(HEADROOM * likely_width * ranking.plan.steps["share"].max() + 16, most))
+    beam = BeamPass(ranking, capacity, task.memory, threads)
+    beam.head["max_faults"], beam.head["salt"] = task.max_faults, task.seed % 2**31
+
+    def conclude() -> None:
+        if not beam.is_over:
+            beam.finish_quickly()
+        placements, counts = _top_boards(beam, faultless_score(task.start))
+        seconds, head = thread_count * (time.perf_counter() - began), beam.head
+        iterations, widest, is_exhaustive = int(head["expanded"]), int(head["widest"]), head["is_exhaustive"]
+        report(
+            PassResult(placements, counts, iterations, seconds, widest, bool(is_exhaustive), capacity == most)
         )
 
-    def _affordable(self, steps: int) -> float:
-        by_time = self.threads.count * self._pace.affordable(steps, steps, MEAN_COST * steps)
-        return min(by_time, self.run.iterations_left() / steps)
+    try:
+        _fill_holes(beam, task.width, run, pace)
+    except KeyboardInterrupt:
+        with contextlib.suppress(KeyboardInterrupt):
+            conclude()
+        raise
+    conclude()
 
-    def _hunt(self, ranking: Ranking) -> None:
-        run, base, key = self.run, ranking.plan.supply.board, f"beam {self._key}"
-        with open_pool(self.threads.count, run.pool, long_tasks=True) as crew:
-            steps = len(ranking.plan.steps)
-            by_time = self._pace.affordable(steps, 1, MEAN_COST * steps)
-            most_width = max(min(by_time, run.iterations_left() / steps / crew.size) / _PASSES_PER_WORKER, 16)
-            can_be_saved = self.bonus is None and not callable(self.order)
-            saved = run.recall(key) if can_be_saved else None
-            hunt = Hunt.resume(saved, base) if saved else Hunt.begin(ranking, self.bonus, most_width)
-            if can_be_saved:
-                run.remember(key, hunt.document)
-                self._tally.keep()
-            hunt.go_on(run, crew, self._tally, self.memory, most_width)
 
-    def _make_pass(self, ranking: Ranking, width: float, max_faults: int) -> bool:
-        run, pace, plan, started = self.run, self._pace, ranking.plan, time.perf_counter()
-        steps, shares = len(plan.steps), plan.steps["share"]
-        costs, reserve = state_costs(plan), np.interp(np.arange(steps) / steps, *_RESERVE)
-        states_left, work_left = (np.cumsum(each[::-1])[::-1] for each in (shares, shares * costs * reserve))
-        # The speed is known only roughly beforehand. Memory that the pass does not need stays untouched.
-        likely = self.width or min(width, _SPEED_MARGIN * self._affordable(steps))
-        capacity = int(min(HEADROOM * likely * shares.max() + 16, most := max_capacity(plan, self.memory)))
-        self._has_filled_memory = capacity == most
-        sweep = Sweep(ranking, capacity, self.memory, self.threads)
-        sweep.head["max_faults"], sweep.head["salt"] = max_faults, run.rng.integers(2**31)
-        try:
-            while not sweep.is_over and not run.stopped():
-                depth, expanded, began = sweep.depth, int(sweep.head["expanded"]), time.perf_counter()
-                affordable = pace.affordable(steps - depth, states_left[depth], work_left[depth])
-                until = depth + max(1, min(steps // _PACINGS, (steps - depth) // 12))
-                sweep.advance(until, self.width or min(width, affordable), run.stopped)
-                states, seconds = int(sweep.head["expanded"]) - expanded, time.perf_counter() - began
-                pace.record(sweep.depth - depth, states, costs[depth:until].mean(), seconds)
-        except KeyboardInterrupt:
-            with contextlib.suppress(KeyboardInterrupt):
-                self._conclude(sweep, plan.supply.board, started)
-            raise
-        self._conclude(sweep, plan.supply.board, started)
-        return bool(sweep.head["is_exhaustive"])
+def _fill_holes(beam: BeamPass, width: float, run: Run, pace: Pace | None) -> None:
+    """Advances a few cells at a time, each time as wide as the budget that is left allows."""
+    steps, shares = len(beam.plan.steps), beam.plan.steps["share"]
+    costs, reserve = state_costs(beam.plan), np.interp(np.arange(steps) / steps, *_RESERVE)
+    # From each step to the end, for a width of 1.
+    states_left, work_left = (np.cumsum(each[::-1])[::-1] for each in (shares, shares * costs * reserve))
+    while not beam.is_over and not run.stopped():
+        depth, expanded, began = beam.depth, int(beam.head["expanded"]), time.perf_counter()
+        affordable = pace.affordable(steps - depth, states_left[depth], work_left[depth]) if pace else width
+        until = depth + max(1, min(steps // _PACINGS, (steps - depth) // 12))
+        beam.advance(until, min(width, affordable), run.stopped)
+        states = int(beam.head["expanded"]) - expanded
+        count_within_limit(run, states)
+        if pace:
+            pace.record(beam.depth - depth, states, costs[depth:until].mean(), time.perf_counter() - began)
 
-    def _conclude(self, sweep: Sweep, base: Board, started: float) -> None:
-        """Offers the pass's boards. One that was cut short is finished by a very narrow beam."""
-        run = self.run
-        if not sweep.is_over:
-            sweep.finish_quickly()
-        run.stats["passes"] += 1
-        run.stats["width"] = max(run.stats["width"], int(sweep.head["widest"]))
-        finds = [finds_of(sweep, faultless_score(base), run.best.score)] if sweep.count else []
-        self._tally.add(
-            finds, int(sweep.head["expanded"]), self.threads.count * (time.perf_counter() - started)
-        )
+
+def count_within_limit(run: Run, iterations: int) -> None:
+    """Counts iterations for the run. The last step of a pass may pass a limit, which the count does not."""
+    run.count(int(min(iterations, max(run.iterations_left(), 0))))
+
+
+def _top_boards(beam: BeamPass, faultless: int) -> tuple[list[Ints], dict[int, int]]:
+    """The `placements` and `counts` of a pass that is over."""
+    if not beam.count:
+        return [], {}
+    scores = faultless - beam.faults().astype(np.int64)
+    top = int(scores.max())
+    counts = {score: int((scores == score).sum()) for score in range(top - SCORES_BELOW_BEST, top + 1)}
+    boards = beam.boards(np.flatnonzero(scores == top)[:_BOARDS_PER_PASS])
+    return [board.placement for board in boards], counts
+
+
+def run_pass_task(task: PassTask) -> PassResult:
+    """Makes a pass on one thread of a worker, within the task's own budget or until it is cancelled."""
+    stop: Stop = MaxRuntime(task.seconds)
+    if task.iterations < math.inf:
+        stop |= MaxIterations(int(task.iterations))
+    run = Run("beam", task.start, stop, task.seed)
+    load_kernels()  # not through `run.prepare`, since the sender's clock does not stop for a compilation
+    results: list[PassResult] = []
+    make_pass(task, run, Pace(run, len(task.order)), None, results.append)
+    return results[0]
 
 
 def load_kernels() -> None:
-    """Calls every kernel once."""
+    """Calls every kernel once, so that Numba compiles it or reads it from its cache."""
     board = Puzzle([[0, 1, 0, 0], [0, 0, 0, 1]]).empty_board()
-    sweep = Sweep(Ranking(Supply(board), checked_order("rows", board), 0), capacity=4)
-    sweep.advance(2, 1)
-    kernels.expand.expand_tasks(sweep.beam, sweep.scratches[0])
-    sweep.prefixes()
+    beam = BeamPass(Ranking(RemainingPieces(board), checked_order("rows", board), 0), capacity=4)
+    beam.advance(2, 1)
+    kernels.expand.expand_tasks(beam.arrays, beam.scratches[0])

@@ -1,4 +1,7 @@
-"""A fill order worked out into the tables that the kernels read at each cell, apart from the ranking."""
+"""The third stage of planning a pass: the tables that the kernels read at each cell.
+
+`ranking.py` then adds the numbers that rank the states. `kernels/records.py` describes every field of a step.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +14,8 @@ from numpy.typing import NDArray
 from e2vlns import jit
 from e2vlns.beam import kernels
 from e2vlns.beam.pairing import CLOSE, CONSUME, EMIT, STAY, PairingCodes
+from e2vlns.beam.remaining import RemainingPieces
 from e2vlns.beam.sites import NO_SLOT, sites_of
-from e2vlns.beam.supply import Supply
 from e2vlns.core.geometry import Ints
 from e2vlns.core.tables import CORNER, rim_kinds
 
@@ -20,38 +23,46 @@ Numbers = NDArray[np.int64]
 
 _NO_SIDE = 4
 _MOST_BYTES_TO_LOOK_AHEAD = 1 << 19  # in one table: past the second-level cache it costs more than it gains
-_MOST_BYTES_PER_GLANCE = 1 << 24
+_MOST_BYTES_PER_LOOKAHEAD = 1 << 24
 
 
 class Plan:
-    """The kernels' record of each step, and the tables whose addresses it holds.
+    """A record for each step of a pass, and the tables whose addresses those records hold.
 
-    States have codes, and so an exact ranking, from depth `exact_from` on: where asked, or later if the
-    counts would not fit a code until then.
+    Args:
+        remaining: the pieces to place.
+        order: the flat indices of the holes, in the order of filling.
+        exact_from: the depth at which the exact ranking should start.
 
     Attributes:
-        lists: per step, the number of its table of tiles, which is in `listed`.
+        exact_from: the depth at which it does start. That is later if a colour's counts would not fit a code.
+        bit_bytes, frontier_end: where a state's piece bits end, and where its frontier ends.
+        rough_size, exact_size: the bytes of a state before `exact_from`, and from there on.
+        fit_words: the 64-bit words in one row of a look-ahead's table.
+        lists: per step, which of the arrays in `listed` holds the tiles that it can take.
     """
 
-    def __init__(self, supply: Supply, order: Ints, exact_from: int) -> None:
-        self.supply, self.order = supply, order
-        self.sites = sites = sites_of(supply, order)
+    def __init__(self, remaining: RemainingPieces, order: Ints, exact_from: int) -> None:
+        self.remaining, self.order = remaining, order
+        self.sites = sites = sites_of(remaining, order)
         self.exact_from = exact_from
-        while not (codes := PairingCodes(supply, sites, self.exact_from)).fit:
+        while not (codes := PairingCodes(remaining, sites, self.exact_from)).fit:
             self.exact_from += (len(order) - self.exact_from) // 4
         self.codes = codes
 
-        words, line = -(-len(supply.pieces) // 64), jit.intrinsics.LINE
+        words, line = -(-len(remaining.pieces) // 64), jit.intrinsics.LINE
         self.bit_bytes, self.fit_words = 8 * words, _rounded_up(words, 4)
         self.frontier_end = self.bit_bytes + _rounded_up(sites.slots, 2)
         self.rough_size = max(_rounded_up(self.frontier_end, line), 2 * line)
-        self.exact_size = max(_rounded_up(self.frontier_end + 2 * (supply.colors - 1), line), 2 * line)
-        piece = np.arange(len(supply.pieces)).repeat(4)
+        self.exact_size = max(_rounded_up(self.frontier_end + 2 * (remaining.colors - 1), line), 2 * line)
+        piece = np.arange(len(remaining.pieces)).repeat(4)
         bits = ((piece >> 3) << 8 | 1 << (piece & 7)).astype(np.uint64) << np.uint64(40)
-        self.looks = supply.sides.astype(np.uint8).view(np.uint32).ravel() | bits
-        self.pools = (supply.pools + (supply.sides == 0)).astype(np.uint8)  # any code will do for the border
+        self.looks = remaining.sides.astype(np.uint8).view(np.uint32).ravel() | bits
+        self.pools = (remaining.pools + (remaining.sides == 0)).astype(
+            np.uint8
+        )  # any code will do for the border
 
-        self._key_colors = np.column_stack([supply.sides, np.zeros(len(supply.sides), dtype=np.int64)])
+        self._key_colors = np.column_stack([remaining.sides, np.zeros(len(remaining.sides), dtype=np.int64)])
         self._tables: list[Any] = []
         self.steps = np.zeros(len(order), kernels.records.STEP)
         self._is_exact = np.arange(len(order)) >= self.exact_from
@@ -61,12 +72,13 @@ class Plan:
         self._add_lookahead()
 
     def root(self) -> NDArray[np.uint8]:
-        offered = np.packbits(self.supply.is_first_twin, bitorder="little")
+        """The state before any hole is filled."""
+        offered = np.packbits(self.remaining.is_first_twin, bitorder="little")
         return np.pad(offered, (0, self.exact_size - len(offered)))
 
     def _add_known_sides(self) -> None:
-        """A step's tiles are looked up by the colours of its first two known sides."""
-        sites, steps, colors = self.sites, self.steps, self.supply.colors
+        """Records the sides on which each hole has a filled neighbour. The first two look up its tiles."""
+        sites, steps, colors = self.sites, self.steps, self.remaining.colors
         closing, facing = sites.closes != NO_SLOT, sites.faced > 0
         sides = np.argsort(-2 * closing - facing, axis=1, kind="stable")
         slots, faced = (np.take_along_axis(each, sides, axis=1) for each in (sites.closes, sites.faced))
@@ -83,9 +95,10 @@ class Plan:
 
     def _terms(self, places: Numbers) -> Numbers:
         """Per step, two (byte, factor) terms that make a row from the colours at those places."""
-        return np.stack([places.clip(0), (places >= 0) * [self.supply.colors, 1]], axis=2).reshape(-1, 4)
+        return np.stack([places.clip(0), (places >= 0) * [self.remaining.colors, 1]], axis=2).reshape(-1, 4)
 
     def _add_writes(self) -> None:
+        """Records the frontier slots that each step's tile sets or clears."""
         closes, opens = self.sites.closes, self.sites.opens
         is_reused = (closes[:, :, None] == opens[:, None, :]).any(axis=2)
         slots = np.hstack([opens, np.where(is_reused, NO_SLOT, closes)])
@@ -99,27 +112,31 @@ class Plan:
         self._share(self.steps, ("gain_offsets", "code_steps"), self._code_tables, *facts)
 
     def _add_lookahead(self) -> None:
-        """The exact ranking looks at the next cell and at a nook; the rough one at a hard next cell.
+        """Chooses the later cells whose fitting pieces each step counts.
 
-        A nook is a later cell that has two filled neighbours already, such as the top of the next column.
+        The exact ranking looks at the next cell, and at a *nook*: a later cell that has two filled neighbours
+        already, such as the top of the next column. The rough ranking looks only at a next cell that is hard
+        to fill: a corner, or a cell beside a placed piece.
         """
         sites, steps = self.sites, np.arange(len(self.steps))
         if self._fits_bytes > _MOST_BYTES_TO_LOOK_AHEAD:
             return
         following = (steps + 1) % len(steps)
         is_hard = sites.faced.any(axis=1) | (rim_kinds(sites.rims, rotation=True) == CORNER)
-        self._add_glance("near", following, (self._is_exact | is_hard[following]) & (following > 0))
+        self._add_one_lookahead("near", following, (self._is_exact | is_hard[following]) & (following > 0))
 
         second_neighbors = np.sort(np.where(sites.closes == NO_SLOT, len(steps), sites.beyond), axis=1)[:, 1]
         nooks = np.zeros_like(steps)
         for nook in np.flatnonzero(second_neighbors < steps - 1)[::-1]:
             nooks[second_neighbors[nook] : nook - 1] = nook
-        self._add_glance("far", nooks, self._is_exact & (nooks > 0) & (self.steps["near"]["fits"] != 0))
+        self._add_one_lookahead(
+            "far", nooks, self._is_exact & (nooks > 0) & (self.steps["near"]["fits"] != 0)
+        )
         self.steps["kind"] = _kinds(self.steps["kind"], self.steps["far"]["fits"] != 0)[1]
 
-    def _add_glance(self, name: str, later: Numbers, is_used: NDArray[np.bool_]) -> None:
-        """Has each step count the pieces that fit a later step's cell, by two filled neighbours."""
-        sites, glances, steps = self.sites, self.steps[name], np.arange(len(later))[:, None]
+    def _add_one_lookahead(self, name: str, later: Numbers, is_used: NDArray[np.bool_]) -> None:
+        """Fills in the look-ahead `name`: where `is_used`, a step counts what fits at step `later`."""
+        sites, lookaheads, steps = self.sites, self.steps[name], np.arange(len(later))[:, None]
         is_filled = (sites.beyond[later] >= 0) & (sites.beyond[later] <= steps)
         sides = np.argsort(~is_filled, axis=1, kind="stable")[:, :2]
         is_known, filled_at, slots = (
@@ -127,20 +144,20 @@ class Plan:
             for each in (is_filled, sites.beyond[later], sites.closes[later])
         )
         is_fed = filled_at == steps
-        glances["terms"] = self._terms(np.where(is_known & ~is_fed, self.bit_bytes + slots, -1))
+        lookaheads["terms"] = self._terms(np.where(is_known & ~is_fed, self.bit_bytes + slots, -1))
         fed = np.where(is_fed, sides ^ 2, _NO_SIDE)
-        self._share(glances, ("rows",), lambda *pair: [self._pairs(*pair).astype(np.uint16)], *fed.T)
-        glances["rows"] *= is_fed.any(axis=1) | (name == "near")
+        self._share(lookaheads, ("rows",), lambda *pair: [self._pairs(*pair).astype(np.uint16)], *fed.T)
+        lookaheads["rows"] *= is_fed.any(axis=1) | (name == "near")
 
         facts = sites.rims[later], *np.where(is_known, sides, _NO_SIDE).T, *sites.faced[later].T
         first_uses, kinds = _kinds(is_used, *facts)
         turn = first_uses.argsort()[::-1].argsort()[kinds]  # the last cells get their tables first
-        is_used = is_used & (turn < _MOST_BYTES_PER_GLANCE // self._fits_bytes)
-        self._share(glances, ("fits",), self._fits, is_used, *(fact * is_used for fact in facts))
+        is_used = is_used & (turn < _MOST_BYTES_PER_LOOKAHEAD // self._fits_bytes)
+        self._share(lookaheads, ("fits",), self._fits, is_used, *(fact * is_used for fact in facts))
 
     @property
     def _fits_bytes(self) -> int:
-        return 8 * self.fit_words * self.supply.colors**2
+        return 8 * self.fit_words * self.remaining.colors**2
 
     def _share(
         self,
@@ -149,7 +166,17 @@ class Plan:
         make: Callable[..., list[Any]],
         *facts: NDArray[Any],
     ) -> tuple[Numbers, list[list[Any]]]:
-        """Makes tables once for steps with the same facts. Gives each step's kind, and each kind's tables."""
+        """Makes one set of tables for all the steps that have the same facts, and stores their addresses.
+
+        Args:
+            records: a record for each step.
+            fields: the fields that get the addresses.
+            make: takes one step's facts, and gives a table for each field, or no tables.
+            facts: arrays of small numbers, each with an entry for each step.
+
+        Returns:
+            Each step's kind, and each kind's tables.
+        """
         examples, kinds = _kinds(*facts)
         tables = [make(*(int(fact[step]) for fact in facts)) for step in examples]
         self._tables += tables
@@ -158,44 +185,50 @@ class Plan:
         return kinds, tables
 
     def _pairs(self, first: int, second: int) -> Numbers:
-        pairs: Numbers = self._key_colors[:, first] * self.supply.colors + self._key_colors[:, second]
+        """Per tile, the colours of those two sides as one number."""
+        pairs: Numbers = self._key_colors[:, first] * self.remaining.colors + self._key_colors[:, second]
         return pairs
 
     def _code_tables(self, is_exact: int, *is_open: int) -> list[Any]:
+        """A step's `gain_offsets` and `code_steps`. `is_open` tells which sides face a later hole."""
         if not is_exact:
             return []
-        supply = self.supply
-        events = np.where(supply.inward, np.where(is_open, STAY, CLOSE), np.where(is_open, EMIT, CONSUME))
-        events[supply.sides == 0] = STAY
+        remaining = self.remaining
+        events = np.where(remaining.inward, np.where(is_open, STAY, CLOSE), np.where(is_open, EMIT, CONSUME))
+        events[remaining.sides == 0] = STAY
         code_steps = self.codes.steps[events]
         # A colour that the tile shows twice has already moved when its second side is counted.
         moved = np.zeros_like(code_steps)
         for side in range(3):
-            is_same = supply.pools[:, side + 1 :] == supply.pools[:, side, None]
+            is_same = remaining.pools[:, side + 1 :] == remaining.pools[:, side, None]
             moved[:, side + 1 :] += code_steps[:, side, None] * is_same
         offsets = events * self.codes.count + moved  # a negative one wraps round, as the kernel's sum does
         return [offsets.astype(np.uint32, order="C"), code_steps.astype(np.int16, order="C")]
 
     def _lists(self, rim: int, first: int, second: int) -> list[Any]:
-        tiles, pairs = np.flatnonzero(self.supply.rim == rim), self.supply.colors**2
+        """A step's `starts` and `listed`: the tiles that fit its rim, sorted by the colours of two sides."""
+        tiles, pairs = np.flatnonzero(self.remaining.rim == rim), self.remaining.colors**2
         rows = np.concatenate([self._pairs(first, second)[tiles], pairs + self._pairs(second, first)[tiles]])
         starts = np.concatenate([[0], np.bincount(rows, minlength=2 * pairs).cumsum()])
         listed = np.append(np.tile(tiles, 2)[np.argsort(rows, kind="stable")], [0] * jit.intrinsics.LANES)
         return [starts.astype(np.uint32), listed.astype(np.uint32)]
 
     def _fits(self, is_used: int, rim: int, first: int, second: int, *faced: int) -> list[Any]:
+        """A look-ahead's `fits`: for each pair of colours on two sides, the pieces that fit the cell."""
         if not is_used:
             return []
-        sides = self.supply.sides
-        tiles = np.flatnonzero((self.supply.rim == rim) & ((sides == faced) | np.equal(faced, 0)).all(axis=1))
-        fits = np.zeros((self.supply.colors**2, self.fit_words), dtype=np.uint64)
+        sides = self.remaining.sides
+        tiles = np.flatnonzero(
+            (self.remaining.rim == rim) & ((sides == faced) | np.equal(faced, 0)).all(axis=1)
+        )
+        fits = np.zeros((self.remaining.colors**2, self.fit_words), dtype=np.uint64)
         bits = np.uint64(1) << (tiles // 4 % 64).astype(np.uint64)
         np.bitwise_or.at(fits, (self._pairs(first, second)[tiles], tiles // 256), bits)
         return [fits]
 
 
 def _kinds(*facts: NDArray[Any]) -> tuple[Numbers, Numbers]:
-    """The first step of each combination of facts, which are bytes, and the combination of each step."""
+    """Groups the steps by their facts, all bytes. Gives each group's first step, and each step's group."""
     rows = np.stack(facts, axis=1).astype(np.uint8)
     return np.unique(rows.view(f"V{len(facts)}").ravel(), return_index=True, return_inverse=True)[1:]
 

@@ -1,4 +1,22 @@
-"""The beam as a search: its settings, the cells to fill, and when to end."""
+"""Beam search: its settings, the cells that it fills, and when it ends.
+
+A *pass* fills the holes in a fixed order. After each cell it keeps only the best partial boards, as many as
+its *width*. Take a width of 2, on a board whose corner is filled:
+
+    cell 1: five tiles fit beside the corner. They rank 9, 8, 5, 4 and 2, so A (9) and B (8) are kept.
+    cell 2: A has two children, which rank 10 and 7. B has three: 12, 11 and 6. B's first two are kept.
+    cell 3: no tile matches the first of those, so its children each pay for a fault, and lose to the other's.
+
+After the last cell the partial boards are full, and the one with the fewest faults is the pass's result. A
+rank estimates the log of the number of ways to finish a board, so it favours boards that leave easy pieces.
+
+Read on in this order:
+
+    schedule.py     which passes a run makes, with `pace.py`, `openings.py` and `statistics.py`
+    passes.py       one pass within its budget
+    ranking.py      the ranks, on top of `remaining.py`, `sites.py` and `plan.py`
+    beam_pass.py    the memory of a pass, and the calls to `kernels/`
+"""
 
 from __future__ import annotations
 
@@ -7,9 +25,9 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from e2vlns.beam.passes import Passes, load_kernels
+from e2vlns.beam.passes import load_kernels
 from e2vlns.beam.ranking import Bonus
-from e2vlns.beam.threads import Threads
+from e2vlns.beam.schedule import Schedule
 from e2vlns.core.board import Board
 from e2vlns.core.cells import Cells, stored_cells
 from e2vlns.core.checks import whole_number, worker_count
@@ -21,18 +39,20 @@ from e2vlns.search.base import Search
 from e2vlns.search.memory import checked_memory
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
+from e2vlns.search.threads import Threads
 
 CellsToRebuild = Cells | Callable[[Board, np.random.Generator], Cells]
 
-_FAULT_MARGIN = 3
+_FAULT_MARGIN = 3  # cells round the faults of a full board that are rebuilt too
 
 
 @dataclass(frozen=True)
 class BeamSearch(Search):
     """Fills the holes cell by cell, keeping the partial boards that have the most ways to be finished.
 
-    It goes on widening until it is stopped, also past its memory. If the beam was wide enough to keep every
-    partial board, the result is optimal. An iteration is one partial board extended by a cell.
+    Its passes grow wider until they fill the memory, and no two search the same openings. If a pass was wide
+    enough to keep every partial board, the result is optimal. An iteration is one partial board extended by
+    a cell.
 
     Args:
         width: the mean number of partial boards kept. By default it follows from the time or iterations
@@ -41,7 +61,7 @@ class BeamSearch(Search):
         region: cells to empty and rebuild, or a function of (best board, rng) that gives them for each
             pass. For a full board the default is a box round its faults.
         memory: the cap on the beam's memory, in bytes. By default, `Run.memory`.
-        workers: threads that share the beam; None for one per core.
+        workers: threads; None for one per core. They share a pass, or in a long run each make their own.
         bonus: your own term in the ranking. `bonus(puzzle, (row, col))` gives an array of shape (pieces, 4):
             what each piece, in each turn, adds in that cell. A fault costs 12 early in a pass, and 4 late.
 
@@ -85,9 +105,13 @@ class BeamSearch(Search):
             return None
         run.prepare(load_kernels)
         with Threads(worker_count(self.workers)) as threads:
-            passes = Passes(self.width, self.order, self.bonus, self.memory or run.memory, run, threads, base)
+            schedule = Schedule(
+                self.width, self.order, self.bonus, self.memory or run.memory, run, threads, base
+            )
             while True:  # even if loading took all the time, a very narrow pass is worth its moment
-                exhaustive = base.is_full or passes.make_next(base, may_hunt=not callable(self.region))
+                exhaustive = base.is_full or schedule.make_next(
+                    base, may_send_tasks=not callable(self.region)
+                )
                 if exhaustive and base.placed == len(base.puzzle.fixed):
                     run.prove_limit(run.best.score)
                     return Status.OPTIMAL

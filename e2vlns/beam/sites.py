@@ -1,4 +1,8 @@
-"""The holes in their fill order, each with the joins it closes and opens."""
+"""The second stage of planning a pass: for each hole in the fill order, the joins that it closes and opens.
+
+A join between two holes opens when the first is filled and closes when the second is. In between, its colour
+is kept in a *slot* of the frontier.
+"""
 
 import heapq
 from typing import NamedTuple
@@ -6,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from e2vlns.beam.supply import Supply
+from e2vlns.beam.remaining import RemainingPieces
 from e2vlns.core.geometry import OUTSIDE, Ints
 
 NO_SLOT = -1
@@ -15,16 +19,17 @@ NO_SLOT = -1
 class Sites(NamedTuple):
     """Each hole at the moment it is filled. All but `rims` have a row per step and a column per side."""
 
-    rims: NDArray[np.uint8]
-    closes: NDArray[np.int64]  # the place on the frontier of a join with a hole that was filled earlier
+    rims: NDArray[np.uint8]  # the sides of the cell that lie on the rim, as bits
+    closes: NDArray[np.int64]  # the slot of a join with a hole that was filled earlier, or NO_SLOT
     faced: NDArray[np.int64]  # the colour wanted by a piece that was there from the start, or 0
-    opens: NDArray[np.int64]  # the place on the frontier of a join with a hole that is filled later
+    opens: NDArray[np.int64]  # the slot of a join with a hole that is filled later, or NO_SLOT
     beyond: NDArray[np.int64]  # the step that fills the neighbour, or -1
-    slots: int  # the number of places on the frontier; they are reused
+    slots: int  # the number of slots, which are reused
 
 
-def sites_of(supply: Supply, order: Ints) -> Sites:
-    tables, steps = supply.board.puzzle.tables, np.arange(len(order))
+def sites_of(remaining: RemainingPieces, order: Ints) -> Sites:
+    """The sites of the holes in `order`, which lists their flat indices."""
+    tables, steps = remaining.board.puzzle.tables, np.arange(len(order))
     step_of = np.full(len(tables.neighbors) + 1, -1)
     step_of[order], step_of[OUTSIDE] = steps, -1
     beyond = step_of[tables.neighbors[order]]
@@ -38,7 +43,7 @@ def sites_of(supply: Supply, order: Ints) -> Sites:
         for side, other in enumerate(others):
             if other > step:
                 opens[step][side] = closes[other][side ^ 2] = slot = heapq.heappop(free) if free else slots
-                slots += slot == slots
+                slots = max(slots, slot + 1)
     return Sites(
-        tables.cell_rim[order], np.array(closes), supply.faced[order], np.array(opens), beyond, slots
+        tables.cell_rim[order], np.array(closes), remaining.faced[order], np.array(opens), beyond, slots
     )

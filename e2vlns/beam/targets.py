@@ -1,4 +1,4 @@
-"""Which colours to use up early.
+"""Which colours the rough ranking tries to use up early.
 
 The fewer colours the last pieces have, the more often they fit each other. Colours that share many pieces
 are the cheapest to get rid of together.
@@ -7,7 +7,7 @@ are the cheapest to get rid of together.
 import numpy as np
 from numpy.typing import NDArray
 
-from e2vlns.beam.supply import Supply
+from e2vlns.beam.remaining import RemainingPieces
 
 _INNER_SHARE = 0.135
 _RIM_SHARE = 0.2
@@ -15,15 +15,15 @@ _CORNER_COST = 2.0  # two corners come late, whatever their colours
 _STARTS = 16
 
 
-def target_colors(supply: Supply, rng: np.random.Generator) -> NDArray[np.int64]:
+def target_colors(remaining: RemainingPieces, rng: np.random.Generator) -> NDArray[np.int64]:
     """A few inner and rim colours whose sides lie on few pieces, found by exchanges from random starts."""
-    sides = supply.pools[::4]
-    shows = np.zeros((len(sides), supply.colors), dtype=np.float32)
+    sides = remaining.pools[::4]
+    shows = np.zeros((len(sides), remaining.colors), dtype=np.float32)
     shows[np.arange(len(sides))[:, None], sides] = 1
     costs = np.where((sides == 0).sum(axis=1) > 1, _CORNER_COST, 1).astype(np.float32)
-    counts = np.bincount(sides.ravel(), minlength=supply.colors)
+    counts = np.bincount(sides.ravel(), minlength=remaining.colors)
     counts[0] = 0
-    inner, rim = (np.flatnonzero((counts > 0) & (supply.is_rim_color == kind)) for kind in (False, True))
+    inner, rim = (np.flatnonzero((counts > 0) & (remaining.is_rim_color == kind)) for kind in (False, True))
     pools = [inner] * round(_INNER_SHARE * len(inner)) + [rim] * round(_RIM_SHARE * len(rim))
 
     best, lowest = np.zeros(0, dtype=np.int64), np.inf

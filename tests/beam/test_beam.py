@@ -11,12 +11,11 @@ from support import assert_legal, best_completion, boards, puzzles, shuffled
 
 import e2vlns as e2
 from e2vlns.beam import kernels
+from e2vlns.beam.beam_pass import BeamPass
 from e2vlns.beam.order import default_order
 from e2vlns.beam.pairing import log_pairings
-from e2vlns.beam.prefixes import Prefixes
 from e2vlns.beam.ranking import Ranking
-from e2vlns.beam.supply import Supply
-from e2vlns.beam.sweep import Sweep
+from e2vlns.beam.remaining import RemainingPieces
 
 PUZZLE = e2.generate(12, seed=5)
 ORDERS = [None, "rows", "spiral", "diagonals", "shells", "scattered"]
@@ -26,10 +25,10 @@ def order_for(name, board, seed=0):
     return np.random.default_rng(seed).permutation(board.holes).tolist() if name == "scattered" else name
 
 
-def new_sweep(board, order=None, capacity=500):
+def new_pass(board, order=None, capacity=500):
     rng = np.random.default_rng(1)
     order = default_order(board, rng) if order is None else order
-    return Sweep(Ranking(Supply(board), order, 1), capacity)
+    return BeamPass(Ranking(RemainingPieces(board), order, 1), capacity)
 
 
 @settings(max_examples=120)
@@ -60,29 +59,24 @@ def test_optimal_is_said_only_of_the_true_optimum(puzzle):
 
 @settings(max_examples=60)
 @given(boards(max_side=7), st.integers(0, 99))
-def test_codes_and_faults_kept_step_by_step_equal_a_recount_and_a_replay(board, seed):
+def test_codes_and_faults_kept_step_by_step_equal_a_recount(board, seed):
     """The kernels check no bounds, so a wrong code would read outside the table."""
     assume(len(board.holes) > 1)
     holes = np.flatnonzero(board.placement == -1).astype(np.int32)
-    sweep = new_sweep(board, np.random.default_rng(seed).permutation(holes))
-    plan, beam = sweep._plan, sweep.beam
+    beam = new_pass(board, np.random.default_rng(seed).permutation(holes))
+    plan, arrays = beam.plan, beam.arrays
 
     def kept_so_far():
-        faults, size = sweep.faults().copy(), plan.steps["size"][min(sweep.depth, len(holes) - 1)]
-        states = beam.states[sweep.head["side"], : sweep.count * size].reshape(-1, size)
-        codes = states[:, plan.frontier_end :].copy().view(np.uint16)[:, : plan.supply.colors - 1]
-        return faults, states[:, : plan.frontier_end].copy(), codes * (sweep.depth >= plan.exact_from)
+        faults, size = beam.faults().copy(), plan.steps["size"][min(beam.depth, len(holes) - 1)]
+        states = arrays.states[beam.head["side"], : beam.count * size].reshape(-1, size)
+        codes = states[:, plan.frontier_end :].copy().view(np.uint16)[:, : plan.remaining.colors - 1]
+        return faults, codes * (beam.depth >= plan.exact_from)
 
-    while not sweep.is_over:
-        sweep.advance(sweep.depth + 1, 50)
-        faults, _, codes = kept = kept_so_far()
+    while not beam.is_over:
+        beam.advance(beam.depth + 1, 50)
+        faults, codes = kept_so_far()
         assert codes.max(initial=0) < plan.codes.count
-        assert len(next(sweep.boards(np.zeros(1, int))).faults) - len(board.faults) == faults[0]
-        if not sweep.is_over and sweep.depth % 3 == 0:
-            prefixes = Prefixes.from_document(sweep.prefixes().document(500))
-            prefixes.check(plan)
-            sweep.start(prefixes)
-            assert all(map(np.array_equal, kept, kept_so_far()))
+        assert len(next(beam.boards(np.zeros(1, int))).faults) - len(board.faults) == faults[0]
     assert not codes.any()  # with the last tile placed, no side and no open end is left
 
 
@@ -107,18 +101,18 @@ def test_the_look_ahead_equals_a_count_on_the_board():
     board, north_and_west = e2.generate(9, seed=2).empty_board(), (0, 3)
     order = np.arange(81, dtype=np.int32).reshape(9, 9)
     order = np.append(order[:5], order[5:].T)
-    sweep = new_sweep(board, order)
-    steps, scratch, records = sweep._plan.steps, sweep.scratches[0], kernels.records
+    beam = new_pass(board, order)
+    steps, scratch, records = beam.plan.steps, beam.scratches[0], kernels.records
     worths = np.arange(82, dtype=np.float32), 100 * np.arange(82, dtype=np.float32)
     # From the top of a column, whose tile touches both cells, and from the cell below it.
     for depth, next_cell, nook in (53, (6, 2), (5, 3)), (54, (7, 2), (5, 3)), (58, (7, 3), (5, 4)):
-        sweep.advance(depth, 20)
-        if sweep._ranking.ready == depth:
-            sweep._ranking.extend(np.ones(81), keep_earlier=True)
-        parents = list(sweep.boards(np.arange(len(sweep.faults()))))
+        beam.advance(depth, 20)
+        if beam._ranking.ready == depth:
+            beam._ranking.extend(np.ones(81))
+        parents = list(beam.boards(np.arange(len(beam.faults()))))
         steps["near"]["worth"][depth], steps["far"]["worth"][depth] = (each.ctypes.data for each in worths)
-        sweep.head["likely_gain"] = np.inf
-        found = kernels.expand.expand_block(sweep.beam, scratch, 0, 2, 0, 1, np.float32(-np.inf), 1)
+        beam.head["likely_gain"] = np.inf
+        found = kernels.expand.expand_block(beam.arrays, scratch, 0, 2, 0, 1, np.float32(-np.inf), 1)
         assert found > 20
         for word, value, key in zip(scratch.words[:found], scratch.child_values, scratch.keys, strict=False):
             placement = parents[word >> records.SLOT_SHIFT].placement.flatten()
@@ -127,6 +121,19 @@ def test_the_look_ahead_equals_a_count_on_the_board():
             child = e2.Board(board.puzzle, placement)
             near, far = (pieces_that_fit(child, cell, north_and_west, offered) for cell in (next_cell, nook))
             assert round(key - value) == near + 100 * far
+
+
+def test_a_clue_bonus_is_not_taken_back_once_states_have_new_values():
+    solved = e2.generate_solved(12, seed=5)
+    rows = np.arange(144, dtype=np.int32)
+    rough = Ranking(RemainingPieces(solved.puzzle.empty_board()), rows, 0).plan.exact_from
+    clues = [30, rough + 6]  # the cell before the second is exact, and has a rough one above it
+    board = solved.without([divmod(cell, 12) for cell in range(144) if cell not in clues])
+    ranking = Ranking(RemainingPieces(board), np.delete(rows, clues), 0)
+    BeamPass(ranking, 100).advance(142, 50)
+    early, late = clues[0] - 1, clues[1] - 2  # the steps just before the clues
+    assert late - 12 < ranking.plan.exact_from <= late
+    assert ranking.plan.steps["refund"][early] and not ranking.plan.steps["refund"][late]
 
 
 def test_the_pairing_table_equals_the_sum_over_all_pairings():
@@ -186,7 +193,7 @@ def test_the_order_leaves_no_clue_among_the_last_cells():
 
 def test_the_beam_is_widest_after_a_column_of_edge_pieces():
     order = np.arange(256, dtype=np.int32).reshape(16, 16)
-    shares = new_sweep(e2.generate(seed=1).empty_board(), np.append(order[:12], order[12:].T))._plan.steps[
+    shares = new_pass(e2.generate(seed=1).empty_board(), np.append(order[:12], order[12:].T)).plan.steps[
         "share"
     ]
     assert shares[195] > 2 * shares[190] and shares.mean() == pytest.approx(1)

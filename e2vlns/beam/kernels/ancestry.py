@@ -1,4 +1,4 @@
-"""Keeps the beam's family tree small."""
+"""Keeps the beam's family tree small. The tree is how a final state is turned back into a board."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from e2vlns.jit.intrinsics import short_loop, signed
 
 @kernel
 def prune(tree: Ancestry, levels: int) -> None:
-    """Drops the links that no state of the newest level descends from."""
+    """Drops the links, in the first `levels` levels, that no state of the last of them descends from."""
     parent, tile, starts, sizes = tree
     level = levels - 1
     sizes[level] = starts[levels] - starts[level]

@@ -1,4 +1,4 @@
-"""Builds a block of states, and lists their children that reach a cut.
+"""Builds a block of states, and lists their children that reach a threshold.
 
 A block passes through several short loops rather than one long one, so that the processor can overlap
 their turns, and no loop branches on whether a tile is kept.
@@ -47,23 +47,23 @@ _TIE_NOISE = 0.003
 
 @helper
 def _update_values(beam: Beam, scratch: Scratch, first: int, count: int, index: int, stride: int) -> None:
-    """Brings the price of each state's faults up to date, and adds noise, which breaks ties."""
+    """Charges each state's faults at this step's price, and adds a little noise to break ties."""
     head = beam.head[0]
     faults, values = view(pointer(beam.faults[1 - head.side]), first, np.uint16), pointer(scratch.values)
     cheaper = beam.steps[head.depth - 1].price - beam.steps[head.depth].price
-    noise = np.float32((head.opening_noise if head.depth < head.opening else _TIE_NOISE) / 2**16)
-    lot, leap = (
+    noise = np.float32(_TIE_NOISE / 2**16)
+    noise_start, noise_step = (
         np.uint32((index + head.salt * (2 * head.depth + 1)) * 0x9E3779B1),
         np.uint32(stride * 0x9E3779B1),
     )
     for slot in range(count):
-        luck = np.float32(np.int16(np.uint32(lot + np.uint32(slot) * leap) >> 16))
+        luck = np.float32(np.int16(np.uint32(noise_start + np.uint32(slot) * noise_step) >> 16))
         values[slot] += cheaper * np.float32(faults[slot]) + noise * luck
 
 
 @helper
 def _close_ends(beam: Beam, step: Record, scratch: Scratch, block: Pointer, count: int) -> None:
-    """Takes the open ends that meet at this cell out of each state's codes and advances."""
+    """Removes the open ends that this cell closes from each state's codes, and takes back their bonuses."""
     values, pool_of, size = pointer(scratch.values), pointer(beam.pool_of), step.size
     gains, refund = at_address(step.closing_gains, np.float32), at_address(step.refund, np.float32)
     codes_at, colors = beam.head[0].frontier_end - 2, beam.head[0].colors
@@ -85,7 +85,11 @@ def _close_ends(beam: Beam, step: Record, scratch: Scratch, block: Pointer, coun
 def _list(
     tables: Any, kept: int, start: int, end: int, state: Pointer, least: float, tag: int, value: float
 ) -> int:
-    """Adds up to LANES of the listed tiles: those that are on offer and bring the value to `least`."""
+    """Tests up to LANES tiles from `start` at once, and makes children of the ones that are good enough.
+
+    A tile is good enough if its piece is on offer and its merit brings `value` to `least`. `kept` is the
+    number of children so far, and the new number is returned. `tag` is the rest of each child's word.
+    """
     listed, merits, words, values, lines = tables
     tiles, their_merits = view(listed, start, np.uint32), view(merits, start, np.float32)
     lanes = sift(tiles, their_merits, end - start, state, lines, least - value)
@@ -95,8 +99,11 @@ def _list(
 
 
 @helper
-def _gather(beam: Beam, step: Record, scratch: Scratch, first: int, count: int, cut: float) -> int:
-    """Lists the tiles worth ranking for each state: with faults only where one could make the cut."""
+def _gather(beam: Beam, step: Record, scratch: Scratch, first: int, count: int, threshold: float) -> int:
+    """Lists the children of a block's states in `scratch`, and returns their number.
+
+    A tile that makes a fault is tried only on a state that could pay for it and still reach the threshold.
+    """
     head, starts = beam.head[0], at_address(step.starts, np.uint32)
     listed, merits = at_address(step.listed, np.uint32), at_address(step.merits, np.float32)
     lines = (head.bit_bytes + LINE - 1) // LINE
@@ -112,7 +119,7 @@ def _gather(beam: Beam, step: Record, scratch: Scratch, first: int, count: int, 
         short_loop()
         rows[slot] = block[slot * size + byte_a] * factor_a + block[slot * size + byte_b] * factor_b
 
-    least, enough_for_a_fault = cut - step.most_unlisted, cut + step.price - head.likely_gain
+    least, enough_for_a_fault = threshold - step.most_unlisted, threshold + step.price - head.likely_gain
     slot, kept, state, to_parent = 0, signed(0), block, distance(block, later)
     while slot < count:
         while True:  # the usual states have a loop of their own, which keeps its variables in registers
@@ -124,29 +131,36 @@ def _gather(beam: Beam, step: Record, scratch: Scratch, first: int, count: int, 
             slot, state = slot + 1, view(state, size, np.uint8)
             if end - start > LANES or value >= enough_for_a_fault or slot == count:
                 break
-        kept = _gather_rest(beam, step, scratch, tables, kept, first, slot - 1, cut)
+        kept = _gather_rest(beam, step, scratch, tables, kept, first, slot - 1, threshold)
     return kept
 
 
 @helper
 def _gather_rest(
-    beam: Beam, step: Record, scratch: Scratch, tables: Any, kept: int, first: int, slot: int, cut: float
+    beam: Beam,
+    step: Record,
+    scratch: Scratch,
+    tables: Any,
+    kept: int,
+    first: int,
+    slot: int,
+    threshold: float,
 ) -> int:
-    """Lists a state's further matching tiles, and those with faults if one of them could make the cut."""
+    """The slow path of `_gather`, for one state: matching tiles past the first LANES, then faulty ones."""
     head, starts, value = beam.head[0], at_address(step.starts, np.uint32), pointer(scratch.values)[slot]
     state, colors, price = state_at(beam, 1 - head.side, step.size, first + slot), head.colors, step.price
     pair, a = step.row + pointer(scratch.parents)[slot], known_color(step, signed(0), state)
     b, spare = pair - a * colors, head.max_faults - pointer(beam.faults[1 - head.side])[first + slot]
     # The matching tiles. One fault: those that match only the first colour, or the second. Two: the others.
     groups = 0
-    if spare > 0 and value >= cut + price - head.likely_gain:
-        groups = 2 + colors * (spare > 1 and value >= cut + price + price - head.likely_gain)
+    if spare > 0 and value >= threshold + price - head.likely_gain:
+        groups = 2 + colors * (spare > 1 and value >= threshold + price + price - head.likely_gain)
     start, end, faults, span = signed(starts[pair]) + LANES, signed(starts[pair + 1]), 0, 0
     while True:
         tag, lowered = slot << SLOT_SHIFT | faults << FAULT_SHIFT, value - price * np.float32(faults)
         while start < end:
             short_loop()
-            kept = _list(tables, kept, start, end, state, cut - step.most_unlisted, tag, lowered)
+            kept = _list(tables, kept, start, end, state, threshold - step.most_unlisted, tag, lowered)
             start += LANES
         group = span >> 1
         if group >= groups:
@@ -159,11 +173,11 @@ def _gather_rest(
 
 @helper
 def _check_other_sides(
-    beam: Beam, step: Record, scratch: Scratch, first: int, count: int, cut: float
+    beam: Beam, step: Record, scratch: Scratch, first: int, count: int, threshold: float
 ) -> None:
     """Adds the faults on a third and a fourth known side, and rules out a child that cannot afford them."""
     head, words, values = beam.head[0], pointer(scratch.words), pointer(scratch.child_values)
-    least = cut - head.likely_gain if step.gains else -np.inf
+    least = threshold - head.likely_gain if step.gains else -np.inf
     for at in range(count):
         index = first + (signed(words[at]) >> SLOT_SHIFT)
         state = state_at(beam, 1 - head.side, step.size, index)
@@ -197,6 +211,7 @@ def _pair_up(beam: Beam, step: Record, scratch: Scratch, block: Pointer, count: 
 
 @helper
 def _fitting(offered: Pointer, all_fits: Pointer, row: int, row_bytes: int) -> int:
+    """How many of the pieces on offer are in that row of a look-ahead's table."""
     fits = view(all_fits, row * row_bytes, np.uint8)
     fitting, offset = common_bits(offered, fits), LINE
     while offset < row_bytes:
@@ -215,20 +230,20 @@ def _look_ahead(beam: Beam, step: Record, scratch: Scratch, block: Pointer, stat
     for slot in range(states):
         outlooks[slot] = 0
     for is_near in range(0 if step.far.fits else 1, 2):
-        glance = step.near if is_near else step.far
-        fits, worth = at_address(glance.fits, np.uint8), at_address(glance.worth, np.float32)
-        terms = glance.terms
+        lookahead = step.near if is_near else step.far
+        fits, worth = at_address(lookahead.fits, np.uint8), at_address(lookahead.worth, np.float32)
+        terms = lookahead.terms
         byte_a, factor_a, byte_b, factor_b = terms[0], terms[1], terms[2], terms[3]
         for slot in range(states):
             short_loop()
             rows[slot] = block[slot * size + byte_a] * factor_a + block[slot * size + byte_b] * factor_b
-        if not glance.rows:
+        if not lookahead.rows:
             for slot in range(states):
                 short_loop()
                 offered = view(block, slot * size, np.uint8)
                 outlooks[slot] = worth[_fitting(offered, fits, rows[slot], row_bytes)]
             continue
-        tile_rows = at_address(glance.rows, np.uint16)
+        tile_rows = at_address(lookahead.rows, np.uint16)
         for at in range(count):
             short_loop()
             slot = signed(words[at]) >> SLOT_SHIFT
@@ -239,12 +254,12 @@ def _look_ahead(beam: Beam, step: Record, scratch: Scratch, block: Pointer, stat
 
 
 @helper
-def _keep(scratch: Scratch, keys: Pointer, count: int, cut: Any) -> int:
-    """Moves the children whose keys reach the cut to the front."""
+def _keep(scratch: Scratch, keys: Pointer, count: int, threshold: Any) -> int:
+    """Moves the children whose keys reach the threshold to the front, and returns their number."""
     words, values, kept = pointer(scratch.words), pointer(scratch.child_values), 0
     for at in range(0, count, LANES):
         short_loop()
-        lanes = lanes_reaching(view(keys, at, np.float32), cut) & (1 << min(count - at, LANES)) - 1
+        lanes = lanes_reaching(view(keys, at, np.float32), threshold) & (1 << min(count - at, LANES)) - 1
         pack_lanes(view(pointer(scratch.keys), kept, np.float32), view(keys, at, np.float32), lanes, -0.0)
         pack_lanes(view(words, kept, np.uint32), view(words, at, np.uint32), lanes, 0)
         pack_lanes(view(values, kept, np.float32), view(values, at, np.float32), lanes, -0.0)
@@ -254,9 +269,20 @@ def _keep(scratch: Scratch, keys: Pointer, count: int, cut: Any) -> int:
 
 @kernel
 def expand_block(
-    beam: Beam, scratch: Scratch, first: int, count: int, index: int, stride: int, cut: Any, with_keys: int
+    beam: Beam,
+    scratch: Scratch,
+    first: int,
+    count: int,
+    index: int,
+    stride: int,
+    threshold: Any,
+    with_keys: int,
 ) -> int:
-    """Builds `count` states, as `build` does, and leaves in `scratch` their children that reach the cut."""
+    """Builds a block of states, and leaves in `scratch` those of their children that reach the threshold.
+
+    `first`, `count`, `index` and `stride` choose the states, as in `build`. With `with_keys`, the children's
+    keys are left in `scratch` too. Returns the number of children.
+    """
     head = beam.head[0]
     step = beam.steps[head.depth]
     block = state_at(beam, 1 - head.side, step.size, first)
@@ -265,9 +291,9 @@ def expand_block(
     if step.drops_duplicates:
         rule_out_duplicates(beam, scratch, first, count, step.size)
     _close_ends(beam, step, scratch, block, count)
-    found = _gather(beam, step, scratch, first, count, cut)
+    found = _gather(beam, step, scratch, first, count, threshold)
     if step.known_count > 2:
-        _check_other_sides(beam, step, scratch, first, found, cut)
+        _check_other_sides(beam, step, scratch, first, found, threshold)
         found = _keep(scratch, pointer(scratch.child_values), found, np.float32(-np.inf))  # drops NaN
     if step.gains:
         _pair_up(beam, step, scratch, block, found)
@@ -275,13 +301,16 @@ def expand_block(
         _look_ahead(beam, step, scratch, block, count, found)
     if with_keys or step.gains or step.near.fits or step.known_count > 2:
         keys = pointer(scratch.keys) if step.near.fits else pointer(scratch.child_values)
-        found = _keep(scratch, keys, found, cut)
+        found = _keep(scratch, keys, found, threshold)
     return found
 
 
 @kernel
 def expand_tasks(beam: Beam, scratch: Scratch) -> bool:
-    """Takes a few tasks from the shared counter, stores their children, and tells whether any may be left."""
+    """Expands a few tasks of the current step, and stores their children. Any number of threads may call it.
+
+    A task is a run of TASK states, taken from a shared counter. Returns False once no task is left.
+    """
     head = beam.head[0]
     counters, segments = pointer(head.counters), beam.segments[1 - head.side]
     words, values = beam.words[1 - head.side], beam.values[1 - head.side]
@@ -292,7 +321,7 @@ def expand_tasks(beam: Beam, scratch: Scratch) -> bool:
             return False
         for first in range(start, min(start + TASK, head.count), BLOCK):
             count, segment = min(BLOCK, head.count - first), segments[first // BLOCK]
-            found = expand_block(beam, scratch, first, count, first, signed(1), head.cut, signed(0))
+            found = expand_block(beam, scratch, first, count, first, signed(1), head.threshold, signed(0))
             if 4 * found > PAGE:
                 place = fetch_add(view(counters, 1, np.int64), found + LANES)  # whole lines are copied
             else:

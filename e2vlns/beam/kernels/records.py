@@ -1,10 +1,13 @@
-"""What the beam's kernels read and write.
+"""The records and arrays that the beam's kernels read and write, and the words that they use.
 
-A state is a row of bytes: a bit per piece on offer, the colours of the open ends on the frontier and,
-while the ranking is exact, a 16-bit code per colour that indexes the table of pairing gains.
+A *state* is one partial board of the beam, as a row of bytes. It has a bit for each piece that may be placed
+next ("on offer"), and the colours of the frontier. The *frontier* is the list of *open ends*: the sides of
+placed pieces that face a hole. Under the exact ranking a state also has a 16-bit *code* for each colour,
+which packs that colour's counts into an index of the pairing table (see `beam/pairing.py`).
 
-A child is a state that is not built yet: a word that names its parent and its tile, and a value. Its key, by
-which it is kept or not, is the value plus the worth of the look-ahead.
+A *child* is a state with one more tile, not built yet. It is stored as a 32-bit *word*, which names its
+parent and its tile, and a *value*, which is its rank. Its *key* is the value plus the look-ahead. A step
+keeps the children whose keys reach the step's *threshold*. They *wait* until the next step builds them.
 """
 
 from typing import Any, NamedTuple
@@ -16,25 +19,24 @@ BLOCK = 128  # states handled together, few enough for the first-level cache
 TASK = 64 * BLOCK  # states that one thread takes at a time, and within which duplicates are dropped
 PAGE = 1024  # places for children that a thread reserves at a time
 SEEN_BITS = 12
-BINS, BINS_PER_UNIT, BINS_BELOW_CUT = 128, 12, 24  # of a step's histogram of keys
-NO_BIN = -(2**40)  # where a histogram starts before the step has a cut
 
 # A child's word: the parent's place in its block, the faults that the tile adds, and the tile.
 SLOT_SHIFT, FAULT_SHIFT, TILE_MASK = 17, 14, 2**14 - 1
 
 PLANNING, EXPANDING = range(2)  # the phases of a step
-ARRIVED, PAUSED, SHARE, OVERFLOWED = range(4)  # why `advance` returns
+ARRIVED, PAUSED, SHARE = range(3)  # why `advance` returns
 
 Records = NDArray[Any]
 Record = Any
 
 
 def _record(*fields: Any) -> np.dtype[Any]:
+    """A NumPy record type. A field that is only a name is a 64-bit integer."""
     return np.dtype([(field, "i8") if isinstance(field, str) else field for field in fields], align=True)
 
 
-# A look ahead, at how many pieces would fit a later cell.
-GLANCE = _record(
+# How to count the pieces that would fit a later cell, and what that count adds to a key.
+LOOKAHEAD = _record(
     "fits",  # uint64: per pair of colours, a bit for each piece that would fit
     ("terms", "i8", 4),  # two (byte, factor) terms: the frontier's share of the row of `fits`
     "rows",  # uint16 per tile: its share of that row; `far` has none unless the tile touches its cell
@@ -58,35 +60,45 @@ STEP = _record(
     "closing_gains",  # the row of `gains` for an open end that closes
     "gain_offsets",  # uint32, tiles×4: where each side finds its gain, from its colour's code
     "code_steps",  # int16, tiles×4: what each side adds to its colour's code
-    ("near", GLANCE),  # at the next cell
-    ("far", GLANCE),  # at the nearest nook. Never without `near`
-    "drops_duplicates",
-    ("share", "f8"),  # of the mean width
-    ("reach", "f4"),  # how far the cut may lie below the key that a quarter of the width reach
+    ("near", LOOKAHEAD),  # at the next cell
+    ("far", LOOKAHEAD),  # at the next hole with two filled neighbours. Never without `near`
+    "drops_duplicates",  # whether to look for equal states at this step
+    ("share", "f8"),  # this step's width, divided by the mean width
+    ("reach", "f4"),  # how far the threshold may lie below the key that a quarter of the width reach
     ("price", "f4"),  # of a fault
     ("likely_gain", "f4"),  # the most that a tile is taken to add; NaN if the kernel should measure it
     ("most_unlisted", "f4"),  # the most that a tile can add beyond its merit
 )
-# Where a pass stands.
+# Where a pass stands, and its settings.
 HEAD = _record(
-    *("depth", "count", "phase", "expanded", "widest", "is_exhaustive"),
+    "depth",  # the number of holes filled
+    "count",  # of the children that wait
+    "phase",
+    "expanded",  # the states extended so far: the pass's iterations
+    "widest",  # the largest `count` so far
+    "is_exhaustive",  # whether no child has been left out so far
     "side",  # which of each pair of buffers holds the children that wait, and their parents
     "segment_count",
-    "is_settled",  # whether the children that wait are their own parents, with no tile to place
-    *("capacity", "limit", "max_faults", "may_overflow", "salt", "opening", "threads"),
-    *("stride", "sampled", "tries"),  # of this step's sample and cut
-    *("colors", "bit_bytes", "frontier_end", "fit_words", "has_twins"),
+    "is_settled",  # whether the children that wait are built already: each is then its own parent
+    "capacity",  # the most states that the buffers hold
+    "limit",  # the most children that this step may keep
+    "max_faults",
+    "salt",  # seeds the choice of the sample, and the noise that breaks ties
+    "threads",
+    *("stride", "sampled", "tries"),  # the sample takes every `stride`-th state, and gave `sampled` keys
+    *("colors", "bit_bytes", "frontier_end", "fit_words", "has_twins"),  # see `Plan`
     ("width", "f8"),
-    ("cut", "f4"),
-    ("last_cut", "f4"),
+    ("threshold", "f4"),
+    ("last_threshold", "f4"),
     ("likely_gain", "f4"),
-    ("opening_noise", "f4"),
     ("apart", "i8", 8),  # keeps the counters, which threads write, off the cache lines that they read
     ("counters", "i8", 2),  # the next task, and the places reserved for children
 )
 # A run of children whose parents lie in one block. `first` counts children in the order of their ancestry.
 SEGMENT = _record("start", "count", "found", "first", "parent")
-PRECEDENT = _record("probed_at", ("rise", "f4"), ("likely_gain", "f4"))  # from the last step of a kind
+# What the last step of the same kind saw: how much the threshold rose, and what a good tile added.
+PRECEDENT = _record("probed_at", ("rise", "f4"), ("likely_gain", "f4"))
+# An entry of the hash table that finds equal states.
 SEEN = np.dtype([("tag", "u4"), ("state", "u4")])
 
 
@@ -116,9 +128,6 @@ class Beam(NamedTuple):
     ancestry: Ancestry
     sample: NDArray[np.float32]  # the best keys of the step's sample
     precedents: Records  # per kind
-    cuts: NDArray[np.float32]  # per step: the cut to use, or NaN for the one that leaves the width
-    lowest_bins: NDArray[np.int64]  # per step: where its histogram starts, as key × BINS_PER_UNIT
-    histograms: NDArray[np.float32]  # steps×BINS: the children with each key; no rows to keep none
 
 
 class Scratch(NamedTuple):

@@ -1,4 +1,4 @@
-"""Building the beam's states: from children, in the exact format, or again from their ancestry."""
+"""Builds the beam's states from the children that wait. `records.py` explains the words."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,11 +33,13 @@ from e2vlns.jit.intrinsics import (
 
 @helper
 def state_at(beam: Beam, side: int, size: int, index: int) -> Pointer:
+    """The state with that index in one of the two buffers, whose states take `size` bytes."""
     return view(pointer(beam.states[side]), index * size, np.uint8)
 
 
 @helper
 def known_color(step: Record, row: int, state: Pointer) -> int:
+    """The colour that the step's tile has to match on its `row`-th known side."""
     byte = step.known[row, 1]
     return signed(state[byte]) if byte >= 0 else signed(step.known[row, 2])
 
@@ -55,18 +57,20 @@ def _copy(state: Pointer, parent: Pointer, size: int) -> None:
 
 @helper
 def _take_piece(state: Pointer, look: int) -> None:
+    """Clears the bit of a tile's piece. `look` is the tile's entry in `Beam.looks`."""
     state[look >> 48] ^= look >> 40
 
 
 @helper
 def _offer_twin(beam: Beam, state: Pointer, tile: int) -> None:
-    """Of identical pieces only one is on offer at a time. The last one is its own twin."""
+    """After a tile is placed, offers the next piece that is identical to it, if there is one."""
     twin = pointer(beam.next_twins)[tile >> 2]
     state[twin >> 3] |= (twin != tile >> 2) << (twin & 7)
 
 
 @helper
 def _segment_of(segments: Pointer, count: int, index: int) -> int:
+    """The segment that holds the waiting child with that index."""
     low, high = 0, count - 1
     while low < high:
         middle = (low + high + 1) >> 1
@@ -76,7 +80,7 @@ def _segment_of(segments: Pointer, count: int, index: int) -> int:
 
 @helper
 def _fetch(beam: Beam, scratch: Scratch, count: int, index: int, stride: int) -> None:
-    """Unpacks every `stride`-th waiting child from `index` on."""
+    """Copies `count` waiting children to `scratch`: every `stride`-th one from `index` on."""
     head = beam.head[0]
     segments, words = beam.segments[head.side], pointer(beam.words[head.side])
     values, at, slot = pointer(beam.values[head.side]), _segment_of(segments, head.segment_count, index), 0
@@ -101,7 +105,10 @@ def _bytes(numbers: Pointer, index: int) -> Pointer:
 
 @helper
 def build(beam: Beam, scratch: Scratch, first: int, count: int, index: int, stride: int, size: int) -> None:
-    """Builds every `stride`-th waiting child from `index` on, as the states from `first` on."""
+    """Turns `count` waiting children into states of `size` bytes, and enters them in the ancestry.
+
+    It takes every `stride`-th child from `index` on, and writes the states from number `first` on.
+    """
     head = beam.head[0]
     side, last = head.side, beam.steps[head.depth - 1]
     _fetch(beam, scratch, count, index, stride)
@@ -221,8 +228,8 @@ def settle(beam: Beam, scratch: Scratch, size: int) -> None:
 
 
 @kernel
-def add_codes(beam: Beam, census: Census, totals: NDArray[np.int64], size: int, revalue: bool) -> None:
-    """Gives settled states their codes, and if asked the pairing term as their value.
+def add_codes(beam: Beam, census: Census, totals: NDArray[np.int64], size: int) -> None:
+    """Starts the exact ranking: gives each settled state its codes, and the pairing term as its value.
 
     `totals` starts as the codes with no piece on offer and no frontier. It follows the pieces on offer, which
     differ little between neighbours.
@@ -251,37 +258,5 @@ def add_codes(beam: Beam, census: Census, totals: NDArray[np.int64], size: int, 
         for color in range(1, len(totals)):
             short_loop()
             value += terms[codes[color]]
-        if revalue:
-            beam.values[head.side, index] = (
-                value - beam.steps[head.depth - 1].price * beam.faults[head.side, index]
-            )
-
-
-@kernel
-def replay(beam: Beam, size: int, rough_size: int) -> bool:
-    """Builds the newest level of the ancestry from the root, which is the only state. It is then settled.
-
-    The caller has checked the links' ranges. This tells whether every piece was on offer when it was placed.
-    """
-    head, ancestry = beam.head[0], beam.ancestry
-    for level in range(head.depth):
-        side, step, start = head.side, beam.steps[level], ancestry.starts[level]
-        for index in range(ancestry.starts[level + 1] - start):
-            number, tile = signed(ancestry.parent[start + index]), signed(ancestry.tile[start + index])
-            state, look = state_at(beam, 1 - side, size, index), signed(beam.looks[tile])
-            _copy(state, state_at(beam, side, size, number), rough_size)
-            if not state[tile >> 5] >> (tile >> 2 & 7) & 1:
-                return False
-            faults = signed(beam.faults[side, number])
-            for row in range(step.known_count):
-                short_loop()
-                faults += known_color(step, row, state) != look >> step.known[row, 0] & 255
-            beam.faults[1 - side, index] = faults
-            _take_piece(state, look)
-            _offer_twin(beam, state, tile)
-            for row in range(step.write_count):
-                short_loop()
-                state[step.writes[row, 0]] = look >> step.writes[row, 1]
-        head.side = 1 - side
-    _make_own_parents(beam)
-    return True
+        price = beam.steps[head.depth - 1].price
+        beam.values[head.side, index] = value - price * beam.faults[head.side, index]

@@ -1,6 +1,7 @@
-"""Takes the beam from cell to cell: finds each step's cut, expands the states and turns the buffers over.
+"""Takes the beam from cell to cell: finds each step's threshold, expands the states and swaps the buffers.
 
-Sorting all the children would cost more than ranking them, so the cut comes from a sample of the states.
+Sorting all the children would cost more than ranking them, so the threshold comes from a sample of the
+states. `records.py` explains the words.
 """
 
 import math
@@ -12,14 +13,9 @@ from e2vlns.beam.kernels.ancestry import prune
 from e2vlns.beam.kernels.expand import TASKS_PER_CALL, expand_block, expand_tasks
 from e2vlns.beam.kernels.records import (
     ARRIVED,
-    BINS,
-    BINS_BELOW_CUT,
-    BINS_PER_UNIT,
     BLOCK,
     EXPANDING,
     FAULT_SHIFT,
-    NO_BIN,
-    OVERFLOWED,
     PAUSED,
     PLANNING,
     SHARE,
@@ -31,13 +27,13 @@ from e2vlns.beam.kernels.records import (
 from e2vlns.jit.decorators import helper, kernel
 from e2vlns.jit.intrinsics import Pointer, pointer, signed
 
-_LIKELY_DEVIATIONS = 1.3  # above what the average tile adds
-_STEPS_PER_PROBE = 12
-_MARGIN = 0.5  # how far below the expected cut a sample looks
-_FIRST_DROP, _LAST_DROP = 0.7, 12.0  # of a cut that leaves too few children; it doubles
-_MOST_TRIES = 2  # at a cut that leaves too many, before the last children are simply left out
-_ROUNDING = 3e-7
-_STEP_COST = 200  # in states
+_LIKELY_DEVIATIONS = 1.3  # a good tile adds this many standard deviations more than the average one
+_STEPS_PER_PROBE = 12  # between measurements of what a good tile adds
+_MARGIN = 0.5  # how far below the expected threshold a sample looks
+_FIRST_DROP, _LAST_DROP = 0.7, 12.0  # of a threshold that leaves too few children; it doubles
+_MOST_TRIES = 2  # at a threshold that leaves too many, before the last children are simply left out
+_ROUNDING = 3e-7  # the relative error of a sum of float32 terms
+_STEP_COST = 200  # the fixed work of a step, counted in states
 
 
 @helper
@@ -62,7 +58,7 @@ def _select(keys: Pointer, count: int, rank: int) -> Any:
 
 @helper
 def _just_below(key: Any) -> Any:
-    """A cut that the child with this key surely reaches, in whichever order the kernel adds its terms."""
+    """A threshold that the child with this key surely reaches, in whichever order its terms are added."""
     return np.float32(key - _ROUNDING * (abs(key) + 16))
 
 
@@ -104,16 +100,6 @@ def _sample(beam: Beam, scratch: Scratch, floor: Any, most: int) -> int:
 
 
 @helper
-def _record_keys(beam: Beam, found: int) -> None:
-    head = beam.head[0]
-    row, lowest = beam.histograms[head.depth], beam.lowest_bins[head.depth]
-    for at in range(found):
-        place = min(beam.sample[at] * BINS_PER_UNIT - lowest, BINS - 1)
-        if place >= 0:
-            row[int(place)] += head.stride
-
-
-@helper
 def _make_room(beam: Beam) -> None:
     """Prunes the ancestry if it is nearly full. If that frees too little, the beam has to narrow."""
     head, starts = beam.head[0], beam.ancestry.starts
@@ -128,9 +114,9 @@ def _make_room(beam: Beam) -> None:
 
 @helper
 def _plan_step(beam: Beam, scratch: Scratch) -> None:
-    """Chooses the step's cut: the one that is given, or else one that leaves about the width."""
+    """Chooses a threshold that about as many children reach as the step's width allows."""
     head = beam.head[0]
-    step, given = beam.steps[head.depth], beam.cuts[head.depth]
+    step = beam.steps[head.depth]
     precedent = beam.precedents[step.kind]
     _make_room(beam)
     if math.isnan(step.likely_gain) and head.depth >= precedent.probed_at + _STEPS_PER_PROBE:
@@ -139,54 +125,48 @@ def _plan_step(beam: Beam, scratch: Scratch) -> None:
     head.stride = -(-head.count // (int(3 * math.sqrt(head.count)) + 32))
     wanted = max(1.0, min(head.width * step.share, 0.95 * head.limit))
     room = (len(beam.sample) - len(scratch.keys)) // 2
-    rank, is_free = min(int(wanted / head.stride + 0.5) or 1, room - 1), math.isnan(given)
-    most = min((rank if is_free else 4 * head.limit // head.stride) + 1, room)
+    rank = min(int(wanted / head.stride + 0.5) or 1, room - 1)
 
-    floor = np.float32((head.last_cut + precedent.rise if is_free else given) - _MARGIN)
+    floor = np.float32(head.last_threshold + precedent.rise - _MARGIN)
     floor, drop = floor if math.isfinite(floor) else np.float32(-np.inf), _FIRST_DROP
     keys, quarter, lowest = pointer(beam.sample), rank // 4, np.float32(-np.inf)
     while True:
-        found = _sample(beam, scratch, floor, most)
+        found = _sample(beam, scratch, floor, rank + 1)
         # Where few tiles fit, filling the width would take children with faults that have no chance.
-        if is_free and found > quarter > 0:
+        if found > quarter > 0:
             lowest = np.float32(_select(keys, found, quarter) - step.reach)
-        if found > rank or floor <= lowest or not is_free:
+        if found > rank or floor <= lowest:
             break
         floor, drop = np.float32(max(floor - drop if drop < _LAST_DROP else -np.inf, lowest)), 2 * drop
-    if is_free:
-        head.cut = max(_just_below(_select(keys, found, rank)) if found > rank else floor, lowest)
-        precedent.rise = head.cut - head.last_cut
-        if beam.lowest_bins[head.depth] == NO_BIN and math.isfinite(head.cut):
-            beam.lowest_bins[head.depth] = math.floor(head.cut * BINS_PER_UNIT) - BINS_BELOW_CUT
-    else:
-        head.cut = given
+    head.threshold = max(_just_below(_select(keys, found, rank)) if found > rank else floor, lowest)
+    precedent.rise = head.threshold - head.last_threshold
     head.sampled, head.tries, head.phase = found, 0, EXPANDING
     head.counters[0] = head.counters[1] = 0
 
 
 @helper
-def _reaching_cut(beam: Beam) -> int:
-    """How many of the sample's children reach the cut."""
+def _reaching_threshold(beam: Beam) -> int:
+    """How many of the sample's children reach the threshold."""
     head, reaching = beam.head[0], 0
     for at in range(head.sampled):
-        reaching += beam.sample[at] >= head.cut
+        reaching += beam.sample[at] >= head.threshold
     return reaching
 
 
 @helper
-def _raise_cut(beam: Beam, total: int) -> None:
-    """Raises the cut by as much as the sample suggests, for another try."""
-    head, reaching = beam.head[0], _reaching_cut(beam)
+def _raise_threshold(beam: Beam, total: int) -> None:
+    """Raises the threshold by as much as the sample suggests, for another try."""
+    head, reaching = beam.head[0], _reaching_threshold(beam)
     if reaching:
         rank = max(1, int(0.85 * reaching * head.limit / total))
-        head.cut = _just_below(_select(pointer(beam.sample), head.sampled, rank))
+        head.threshold = _just_below(_select(pointer(beam.sample), head.sampled, rank))
     head.tries += 1
     head.counters[0] = head.counters[1] = 0
 
 
 @helper
 def _turn_over(beam: Beam, total: int) -> None:
-    """Makes the children that were found the ones that wait."""
+    """Ends a step: the `total` children that it found, or as many as fit, become the ones that wait."""
     head = beam.head[0]
     segments, count, used = beam.segments[1 - head.side], 0, 0
     for block in range((head.count + BLOCK - 1) // BLOCK):
@@ -195,22 +175,21 @@ def _turn_over(beam: Beam, total: int) -> None:
         if taken > 0:
             kept.start, kept.parent, kept.first, kept.count = found.start, found.parent, count, taken
             used, count = used + 1, count + taken
-    if len(beam.histograms) and math.isfinite(head.cut):
-        _record_keys(beam, head.sampled)
     beam.ancestry.starts[head.depth + 1] = beam.ancestry.starts[head.depth] + count
-    if head.cut > -np.inf or count < total:
+    if head.threshold > -np.inf or count < total:
         head.is_exhaustive = False
     head.expanded, head.widest = head.expanded + head.count, max(head.widest, count)
     head.depth, head.count, head.segment_count, head.side = head.depth + 1, count, used, 1 - head.side
-    head.last_cut, head.is_settled, head.phase = head.cut, False, PLANNING
+    head.last_threshold, head.is_settled, head.phase = head.threshold, False, PLANNING
 
 
 @kernel
 def advance(beam: Beam, scratch: Scratch, until: int) -> int:
-    """Works towards the depth `until` for a few milliseconds. Call it again unless it has ARRIVED.
+    """Works towards the depth `until` for a few milliseconds.
 
-    After SHARE, have all threads call `expand_tasks` first. OVERFLOWED means that a given cut leaves more
-    children than fit, and the step is undone.
+    Returns:
+        ARRIVED at that depth, or when no state is left. PAUSED asks to be called again. SHARE asks that all
+        threads first call `expand_tasks` until the step is done.
     """
     head, work = beam.head[0], 0
     while head.depth < until and head.count:
@@ -227,15 +206,11 @@ def advance(beam: Beam, scratch: Scratch, until: int) -> int:
         work, total = work + head.count + _STEP_COST, 0
         for block in range((head.count + BLOCK - 1) // BLOCK):
             total += beam.segments[1 - head.side, block].found
-        is_free = math.isnan(beam.cuts[head.depth])
-        if is_free and head.likely_gain < np.inf and 3 * total < _reaching_cut(beam) * head.stride:
+        if head.likely_gain < np.inf and 3 * total < _reaching_threshold(beam) * head.stride:
             # The best children have faults and gain more than was thought likely, so try them all.
             head.likely_gain, head.counters[0], head.counters[1] = np.inf, 0, 0
         elif total <= head.limit or head.tries == _MOST_TRIES:
             _turn_over(beam, total)
-        elif head.may_overflow and head.count > 1 and not is_free:
-            head.phase = PLANNING
-            return OVERFLOWED
         else:
-            _raise_cut(beam, total)
+            _raise_threshold(beam, total)
     return ARRIVED

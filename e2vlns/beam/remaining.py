@@ -1,23 +1,37 @@
-"""A board's stock of pieces, renumbered so that the beam's states are small."""
+"""The first stage of planning a pass: the unused pieces, renumbered so that the beam's states are small."""
 
 import numpy as np
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EAST, EMPTY, OUTSIDE, SOUTH, tile_table
 from e2vlns.core.piece_types import PieceTypes
-from e2vlns.core.puzzle import MAX_COLORS
+from e2vlns.core.puzzle import MAX_COLORS, sides_must_pair_up
 from e2vlns.core.tables import NEVER
 
 
-class Supply:
-    """A board's unused pieces and the colours that its holes face. Tiles and colours have local numbers."""
+class RemainingPieces:
+    """A board's unused pieces and the colours that its holes face.
+
+    Pieces, tiles and colours have local numbers here, without gaps. A *pool* is a colour together with its
+    mate, the colour that it joins; without halves, each colour is its own pool.
+
+    Attributes:
+        pieces, tiles: the puzzle's number for each local piece and tile.
+        sides: tiles×4, the colour of each side. `pools` has the pool of each side.
+        faced: cells×4, the colour that a placed neighbour shows to a hole, or 0.
+        rim: per tile, the sides that must lie on the rim. A turn that repeats another gets NEVER.
+        inward: tiles×4, whether a side is the one that an edge piece turns to the inner pieces.
+        unpaired_sides: how many sides can have no partner, whatever is placed where.
+        next_twin: per piece, the next identical one. The last of its kind has itself.
+        copies: per piece, itself and the identical pieces that follow it.
+    """
 
     def __init__(self, board: Board) -> None:
         puzzle, placed = board.puzzle, board.placement.flatten()
         tables = puzzle.tables
         self.board = board
-        stock = PieceTypes(board)
-        self.pieces = stock.pieces.astype(np.int64)
+        types = PieceTypes(board)
+        self.pieces = types.pieces.astype(np.int64)
         self.tiles = (4 * self.pieces[:, None] + np.arange(4)).ravel()
 
         sides = tables.own_sides[::4].astype(np.int64)
@@ -38,8 +52,8 @@ class Supply:
         self.pool_of = np.minimum(mates, np.arange(len(mates)))  # one number for a colour and its mate
         self.colors = len(in_play)
         self.is_rim_color = in_play % 2 == 1
-        self.sides = np.searchsorted(in_play, labels[self.tiles])  # tiles×4
-        self.faced = np.searchsorted(in_play, faced)  # cells×4: the colour a placed neighbour shows, or 0
+        self.sides = np.searchsorted(in_play, labels[self.tiles])
+        self.faced = np.searchsorted(in_play, faced)
 
         # An edge piece's inward side can meet only an inner piece, just like an open end.
         inward = (sides > 0) & ~along_rim & (np.roll(sides, 2, axis=1) == 0) & (min(puzzle.shape) > 3)
@@ -52,14 +66,14 @@ class Supply:
         ]
         counts = np.bincount(np.concatenate(own).ravel(), minlength=self.colors)
         unpaired = np.where(mates == np.arange(self.colors), counts % 2, (counts - counts[mates]).clip(0))
-        self.unpaired_sides = int(unpaired[1:].sum()) * puzzle.framed  # or any side may face out
-        is_new_look = np.arange(4) < stock.distinct_turns[stock.designs, None]
+        self.unpaired_sides = int(unpaired[1:].sum()) if sides_must_pair_up(puzzle) else 0
+        is_new_look = np.arange(4) < types.distinct_turns[types.designs, None]
         self.rim = np.where(is_new_look.ravel(), tables.tile_rim[self.tiles], NEVER)
 
         # Identical pieces are on offer one after another, so that no two states differ only by them.
-        ranked, place = np.argsort(stock.designs, kind="stable"), np.arange(len(self.pieces))
-        later_twins = stock.twins.cumsum()[stock.designs[ranked]] - place - 1
+        ranked, place = np.argsort(types.designs, kind="stable"), np.arange(len(self.pieces))
+        later_twins = types.twins.cumsum()[types.designs[ranked]] - place - 1
         self.next_twin, self.copies = np.empty((2, len(place)), dtype=np.int64)
-        self.next_twin[ranked] = ranked[place + (later_twins > 0)]  # the last of its kind has itself
-        self.copies[ranked] = later_twins + 1  # each piece and the twins that follow it
-        self.is_first_twin = self.copies == stock.twins[stock.designs]
+        self.next_twin[ranked] = ranked[place + (later_twins > 0)]
+        self.copies[ranked] = later_twins + 1
+        self.is_first_twin = self.copies == types.twins[types.designs]

@@ -1,0 +1,210 @@
+"""The memory of one pass over the holes, and the calls to the kernels that take it from cell to cell."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns import jit
+from e2vlns.beam import kernels
+from e2vlns.beam.plan import Plan
+from e2vlns.beam.ranking import Ranking
+from e2vlns.core.board import Board
+from e2vlns.search.threads import Threads
+
+HEADROOM = 1.25  # a step may keep this many times the width it aimed at
+_CHILDREN_PER_STATE = 1.4  # threads leave gaps
+_FEWEST_LINKS, _MOST_LINKS = 12, 48  # per state. The pruned ancestry takes about 7; more room saves pruning
+_LINK_BYTES = 6
+_QUICK_WIDTH, _QUICK_EFFORT = 8192, 2e6  # for `finish_quickly`: the most width, and width × cells left²
+
+
+def max_capacity(plan: Plan, memory: float) -> int:
+    """The most states that fit in `memory` bytes, with a share left for tables and the interpreter."""
+    return max(1, min(int(0.85 * memory / (_state_bytes(plan) + _LINK_BYTES * _FEWEST_LINKS)), 2**31))
+
+
+def _state_bytes(plan: Plan) -> float:
+    """What a state takes in the two buffers, with its faults and its children, but not its ancestry."""
+    return 2 * (plan.exact_size + 2 + 8 * _CHILDREN_PER_STATE)
+
+
+class BeamPass:
+    """Fills the holes of a ranking's plan cell by cell.
+
+    Args:
+        ranking: the plan, and the ranks of its states.
+        capacity: the most states to hold.
+        memory: the bytes that the pass may take. What the states leave over goes to their ancestry.
+        threads: the threads that share each step, or None for the calling one alone.
+
+    Attributes:
+        arrays: the memory that the kernels share.
+        scratches: each thread's own memory.
+        head: the kernels' record of where the pass stands, and of its settings.
+    """
+
+    def __init__(
+        self, ranking: Ranking, capacity: int, memory: float = math.inf, threads: Threads | None = None
+    ) -> None:
+        self.plan = plan = ranking.plan
+        self._ranking, self._threads = ranking, threads
+        records, tiles, levels = kernels.records, len(plan.looks), len(plan.steps)
+        thread_count = threads.count if threads else 1
+        children = int(capacity * _CHILDREN_PER_STATE) + (thread_count + 2) * records.PAGE
+        spare_links = (0.85 * memory / capacity - _state_bytes(plan)) / _LINK_BYTES
+        links = int(capacity * np.clip(spare_links, _FEWEST_LINKS, _MOST_LINKS)) + 2 * levels
+        self.scratches = [_new_scratch(tiles) for _ in range(thread_count)]
+        sample = 2 * (int(math.sqrt(36 * capacity * tiles)) + 64) + len(self.scratches[0].keys)
+        state_bytes = -(-capacity * plan.exact_size // 64) * 64
+        self.arrays = records.Beam(
+            np.zeros(1, records.HEAD),
+            plan.steps,
+            plan.looks,
+            plan.remaining.next_twin,
+            plan.pools,
+            plan.remaining.pool_of.astype(np.uint8),
+            jit.intrinsics.aligned_bytes(2 * state_bytes).reshape(2, -1),
+            np.empty((2, capacity), np.uint16),
+            np.empty((2, children), np.uint32),
+            np.empty((2, children), np.float32),
+            np.empty((2, capacity // records.BLOCK + 1), records.SEGMENT),
+            records.Ancestry(
+                np.empty(links, np.uint32), np.empty(links, np.uint16), *np.zeros((2, levels + 1), np.int64)
+            ),
+            np.empty(sample, np.float32),
+            np.empty(plan.steps["kind"].max() + 1, records.PRECEDENT),
+        )
+        self.head = head = self.arrays.head[0]
+        head["capacity"], head["threads"], head["colors"] = capacity, thread_count, plan.remaining.colors
+        head["bit_bytes"], head["frontier_end"] = plan.bit_bytes, plan.frontier_end
+        head["fit_words"], head["max_faults"] = plan.fit_words, 4 * levels
+        head["has_twins"] = not plan.remaining.is_first_twin.all()
+        self._start()
+
+    @property
+    def depth(self) -> int:
+        """The number of holes filled."""
+        return int(self.head["depth"])
+
+    @property
+    def count(self) -> int:
+        """The number of partial boards in the beam."""
+        return int(self.head["count"])
+
+    @property
+    def is_over(self) -> bool:
+        return self.depth == len(self.plan.steps) or not self.count
+
+    def _start(self) -> None:
+        """Makes the beam a single state, with no hole filled."""
+        arrays, head, plan = self.arrays, self.head, self.plan
+        arrays.precedents[:] = -len(plan.steps) - 100, np.nan, 0
+        head["phase"], head["last_threshold"] = kernels.records.PLANNING, -np.inf
+        head["count"], head["is_settled"], head["is_exhaustive"] = 1, True, True
+        arrays.states[0, : plan.exact_size], arrays.faults[0, 0], arrays.values[0, 0] = plan.root(), 0, 0
+        self._settle()
+        self._has_codes = False
+        if plan.exact_from == 0:
+            self._add_codes()
+            arrays.values[0, 0] = 0  # only differences matter, and small numbers round less
+
+    def advance(self, until: int, width: float, stopped: Callable[[], bool] = lambda: False) -> None:
+        """Fills holes up to the depth `until`, keeping about `width` states. It returns early if stopped."""
+        records, ranking, plan = kernels.records, self._ranking, self.plan
+        self.head["width"] = width
+        while self.depth < until and not self.is_over:
+            if self.depth == ranking.ready:
+                ranking.extend(self._pieces_left())
+            end = min(until, ranking.ready, len(plan.steps) if self._has_codes else plan.exact_from)
+            outcome = kernels.stepping.advance(self.arrays, self.scratches[0], end)
+            if outcome == records.SHARE:
+                self._share_step(stopped)
+            if self.depth == plan.exact_from and not self._has_codes:
+                self._add_codes()
+            if outcome != records.ARRIVED and stopped():
+                break
+
+    def finish_quickly(self) -> None:
+        """Fills the remaining holes within moments: the more are left, the narrower the beam."""
+        self.head["is_exhaustive"] = False
+        steps = len(self.plan.steps)
+        self.advance(steps, max(1, min(_QUICK_WIDTH, _QUICK_EFFORT / (steps - self.depth) ** 2)))
+
+    def faults(self) -> NDArray[np.uint16]:
+        """The number of faults in each partial board of the beam."""
+        self._settle()
+        return self.arrays.faults[self.head["side"], : self.count]
+
+    def boards(self, indices: NDArray[np.intp]) -> Iterator[Board]:
+        """The boards so far of those states, which are numbered as in `faults`."""
+        remaining, ancestry = self.plan.remaining, self.arrays.ancestry
+        placements = np.tile(remaining.board.placement.ravel(), (len(indices), 1))
+        for depth in reversed(range(self.depth)):
+            links = ancestry.starts[depth] + indices
+            placements[:, self.plan.order[depth]] = remaining.tiles[ancestry.tile[links]]
+            indices = ancestry.parent[links].astype(np.intp)
+        return (Board(remaining.board.puzzle, placement) for placement in placements)
+
+    @property
+    def _size(self) -> int:
+        """The bytes of a state at this depth."""
+        return self.plan.exact_size if self.depth >= self.plan.exact_from else self.plan.rough_size
+
+    def _settle(self) -> None:
+        """Builds the children that wait, so that their states and faults can be read."""
+        self.head["phase"] = kernels.records.PLANNING
+        kernels.states.settle(self.arrays, self.scratches[0], self._size)
+
+    def _share_step(self, stopped: Callable[[], bool]) -> None:
+        """Has all the threads expand the current step, unless the run stops first."""
+        assert self._threads
+        is_abandoned = False
+
+        def work(thread: int) -> bool:
+            nonlocal is_abandoned
+            any_left = kernels.expand.expand_tasks(self.arrays, self.scratches[thread])
+            is_abandoned |= any_left and thread == 0 and stopped()
+            return any_left and not is_abandoned
+
+        self._threads.share(work, -(-self.count // kernels.records.TASK))
+
+    def _pieces_left(self) -> NDArray[np.float64]:
+        """How many of each piece a typical state has left, going by the parents of the children that wait."""
+        beam, plan, side = self.arrays, self.plan, self.head["side"]
+        segments = beam.segments[side, : self.head["segment_count"]]
+        sample = np.arange(0, self.count, -(-self.count // 16))
+        runs = segments[np.searchsorted(segments["first"], sample, side="right") - 1]
+        words = beam.words[side, runs["start"] + sample - runs["first"]]
+        parents = runs["parent"] + (words >> kernels.records.SLOT_SHIFT)
+        size = self._size if self.head["is_settled"] else plan.steps["size"][self.depth - 1]
+        bits = beam.states[side, size * parents[:, None] + np.arange(plan.bit_bytes)]
+        offered = np.unpackbits(bits, axis=1, count=len(plan.remaining.pieces), bitorder="little")
+        left: NDArray[np.float64] = offered.mean(axis=0) * plan.remaining.copies
+        return left
+
+    def _add_codes(self) -> None:
+        """Changes the states over to the exact ranking."""
+        codes, terms = self.plan.codes, self._ranking.terms(self.depth).astype(np.float32).ravel()
+        self._settle()
+        census = kernels.records.Census(np.ascontiguousarray(codes.amounts), terms)
+        kernels.states.add_codes(self.arrays, census, codes.base(self.depth), self._size)
+        self._has_codes = True
+
+
+def _new_scratch(tiles: int) -> kernels.records.Scratch:
+    records = kernels.records
+    states, children = records.BLOCK + jit.intrinsics.LANES, records.BLOCK * tiles + jit.intrinsics.LANES
+    return records.Scratch(
+        values=np.empty(states, np.float32),
+        outlooks=np.empty(states, np.float32),
+        parents=np.empty(states, np.uint32),
+        tiles=np.empty(states, np.uint32),
+        words=np.empty(children, np.uint32),
+        child_values=np.empty(children, np.float32),
+        keys=np.empty(children, np.float32),
+        seen=np.zeros(1 << records.SEEN_BITS, records.SEEN),
+    )

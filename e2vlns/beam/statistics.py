@@ -1,0 +1,123 @@
+"""Adds up what the passes of a run have found, and estimates the work to the next join.
+
+These figures are all that the beam keeps in a checkpoint. They also go into the run's `stats` and its
+progress line.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from e2vlns.beam.openings import Part
+from e2vlns.beam.passes import SCORES_BELOW_BEST, PassResult
+from e2vlns.core.board import Board
+from e2vlns.search.run import Run
+
+_STEEPENING = 2.0  # how many times the factor between two scores' costs exceeds the factor before it
+_LEAST_FACTOR = 2.0
+_MOST_DIGESTS = 500
+_SECONDS_BEFORE_A_NOTE = 10
+
+
+def seconds_to_next_join(core_seconds: float, passes: Mapping[int, int]) -> float:
+    """A rough estimate of the work to one join more than the best so far.
+
+    The best score has cost the work so far, divided by the passes that reached it. The counts also show by
+    what factor it is rarer than the score below, and the next factor is taken to be larger still.
+
+    Args:
+        core_seconds: the work so far.
+        passes: per score, the number of distinct passes that reached it. It must not be empty.
+    """
+    best = max(passes)
+    factor = max((passes.get(best - 1, 0) + 1) / (passes[best] + 1), _LEAST_FACTOR)
+    return core_seconds * max(_STEEPENING * factor / passes[best], 1)
+
+
+class Statistics:
+    """The totals of all passes from one board, in this call and in earlier ones with the same checkpoint.
+
+    The boards of one pass are much alike, so a *find* of a score is a pass that reached it. A pass whose best
+    board an earlier pass had too is no new find.
+
+    Args:
+        run: gets the boards and the figures.
+        key: the name of the totals in the checkpoint.
+    """
+
+    def __init__(self, run: Run, key: str) -> None:
+        self._run, self._key = run, key
+        saved = run.recall(key) or {}
+        self._seconds, self._iterations = float(saved.get("core_seconds", 0)), int(saved.get("iterations", 0))
+        found = [row for row in saved.get("found", []) if row[2]]
+        self._boards = Counter({int(score): int(boards) for score, boards, _ in found})
+        self._passes = Counter({int(score): int(passes) for score, _, passes in found})
+        self._digests: list[str] = str(saved.get("recent_boards", "")).split()
+        self._parts_seed = int(saved.get("parts_seed", run.rng.integers(2**53)))
+        self._parts_used = int(saved.get("parts_used", 0))
+
+    def keep_in_checkpoint(self) -> None:
+        """Has the totals saved from now on, if the run has a checkpoint."""
+        self._run.remember(self._key, self._document)
+
+    def unused_part(self, splits: int) -> Part:
+        """Openings that no pass has been given yet, with at least that many steps split."""
+        with self._run.lock:
+            self._parts_used += 1
+            return Part.numbered(self._parts_seed, self._parts_used - 1, splits)
+
+    def add(self, result: PassResult) -> None:
+        """Counts a pass, and offers its boards to the run."""
+        run = self._run
+        with run.lock:
+            self._seconds += result.core_seconds
+            self._iterations += result.iterations
+            run.stats["passes"] += 1
+            run.stats["width"] = max(run.stats["width"], result.widest)
+            if result.placements:
+                digest = hashlib.sha256(result.placements[0].astype("<i4").tobytes()).hexdigest()[:8]
+                if digest not in self._digests:
+                    self._digests = [*self._digests, digest][-_MOST_DIGESTS:]
+                    self._boards.update(result.counts)
+                    self._passes.update(result.counts.keys())
+            self._report()
+            for placement in result.placements:
+                run.offer(Board(run.best.puzzle, placement))
+
+    def _top_scores(self) -> list[int]:
+        scores = sorted(self._passes, reverse=True)
+        return [score for score in scores if score >= scores[0] - SCORES_BELOW_BEST]
+
+    def _seconds_to_next_join(self) -> float:
+        return seconds_to_next_join(self._seconds, self._passes) if self._passes else 0.0
+
+    def _report(self) -> None:
+        """Writes the figures into the run's stats, and into its progress line once they mean something."""
+        stats, scores = self._run.stats, self._top_scores()
+        for name in [name for name in stats if name.startswith(("boards_of_", "passes_to_"))]:
+            del stats[name]
+        for score in scores:
+            stats[f"boards_of_{score}"] = self._boards[score]
+            stats[f"passes_to_{score}"] = self._passes[score]
+        stats["core_seconds"] = round(self._seconds)
+        if scores and self._seconds >= _SECONDS_BEFORE_A_NOTE:
+            stats["rough_core_seconds_to_next_join"] = round(self._seconds_to_next_join())
+            found = ", ".join(f"{self._passes[score]} to {score}" for score in scores)
+            spent, needed = self._seconds / 3600, self._seconds_to_next_join() / 3600
+            estimate = f"rough estimate for {scores[0] + 1}: {needed:.2g} core-h"
+            self._run.note = f"{spent:.3g} core-h; passes: {found}; {estimate}"
+
+    def _document(self) -> dict[str, Any]:
+        return {
+            "iterations": self._iterations,
+            "core_seconds": round(self._seconds, 3),
+            "core_hours": round(self._seconds / 3600, 4),
+            "rough_estimate_of_core_hours_to_next_join": float(f"{self._seconds_to_next_join() / 3600:.2g}"),
+            "found": [[score, self._boards[score], self._passes[score]] for score in self._top_scores()],
+            "parts_seed": self._parts_seed,
+            "parts_used": self._parts_used,
+            "recent_boards": " ".join(self._digests),
+        }
