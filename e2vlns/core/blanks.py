@@ -3,7 +3,7 @@
 The reader then completes the puzzle with blanks. Such a board can be drawn and scored, but not searched.
 """
 
-from e2vlns.core.errors import PuzzleError
+from e2vlns.core.errors import PASS_PUZZLE, Message, PuzzleError
 from e2vlns.core.geometry import Ints
 
 BLANK_COLOR = 999_999  # no real list uses it, so blanks are recognised after saving in any format
@@ -18,5 +18,5 @@ def check_no_blanks(pieces: Ints) -> None:
     """Raises PuzzleError if some pieces are not known, since a search would lay blanks in their place."""
     if blanks := count_blanks(pieces):
         raise PuzzleError(
-            f"{blanks} pieces are unknown, so the puzzle cannot be searched: pass puzzle= to load_board"
+            Message(f"{blanks} pieces are unknown, so the puzzle cannot be searched: pass ", PASS_PUZZLE)
         )

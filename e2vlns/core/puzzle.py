@@ -18,7 +18,7 @@ from e2vlns.core.board import Board, legal_part
 from e2vlns.core.cells import CellLike, checked_cell
 from e2vlns.core.checks import integer_array, pair, whole_number
 from e2vlns.core.display import Drawable
-from e2vlns.core.errors import PuzzleError
+from e2vlns.core.errors import FrameError, PuzzleError
 from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, checked_shape, read_only
 from e2vlns.core.handling import quarter_turns, rotated_placement
 from e2vlns.core.tables import Tables, build_tables, rim_kinds
@@ -230,10 +230,9 @@ class Puzzle(Drawable):
         need = Counter(rim_kinds(tables.cell_rim, self._rotation).tolist())
         if have != need:
             kind = max((kind for kind in have | need if have[kind] != need[kind]), key=int.bit_count)
-            raise PuzzleError(
+            raise FrameError(
                 f"the frame cannot be built: a {rows}x{cols} board takes {need[kind]} "
-                f"{_describe_kind(kind, self._rotation)}, and there are {have[kind]} "
-                "(if 0 is an ordinary colour, pass framed=False)"
+                f"{_describe_kind(kind, self._rotation)}, and there are {have[kind]}"
             )
         for (row, col), (piece, turns) in self._fixed.items():
             if tables.tile_rim[4 * piece + turns] != tables.cell_rim[row * cols + col]:

@@ -1,4 +1,8 @@
-"""The bookkeeping that all searches share: clock, stop, best board, history and callbacks."""
+"""`Run`, the bookkeeping that all searches share: clock, stop, best board, history and callbacks.
+
+Runs form a tree. `Search.run` and `solve` make the top run, and `Run.stage` makes a run below another. Boards
+and iterations go up the tree through `offer` and `count`, and proofs through `lift_proof`. Stops go down it.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,7 @@ from e2vlns.core.checks import Seed, repeatable_seed
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY
 from e2vlns.search.arrangement import SolutionT, check_alike, describe_score, filled, legal, result_type
+from e2vlns.search.cancellation import cancellation_check
 from e2vlns.search.executors import Pool
 from e2vlns.search.loading import load_once
 from e2vlns.search.memory import default_memory
@@ -62,6 +67,7 @@ class Run(Generic[SolutionT]):
         pool: Pool | None = None,
         saved: dict[str, Any] | None = None,
         parent: Run[SolutionT] | None = None,
+        to_parent: Callable[[SolutionT], SolutionT] | None = None,
     ) -> None:
         if on_best is not None and not callable(on_best):
             raise PuzzleError(f"on_best must be a function of a Progress, not {on_best!r}")
@@ -77,17 +83,23 @@ class Run(Generic[SolutionT]):
         self._start, self._stop, self._on_best = board, as_stop(stop), on_best
         self._has_own_goal = has_own_goal
         self._infeasible_scope = Scope.MODEL if has_own_goal else Scope.START  # what INFEASIBLE is about
-        self._chain: list[Run[SolutionT]] = [self, *(parent._chain if parent else ())]
+        self._chain: list[Run[SolutionT]] = [
+            self,
+            *(parent._chain if parent else ()),
+        ]  # this run and all above
         self._top = self._chain[-1]
+        # The part of the chain that works on this run's puzzle. It is all of it, except in a subproblem.
+        self._peers: list[Run[SolutionT]] = [self, *(parent._peers if parent and not to_parent else ())]
+        self._root, self._to_parent = self._peers[-1], to_parent
         self.pool: Pool | None = parent.pool if parent else pool
-        # Only the top run's are used.
-        self._memory, self._saved = memory, saved
-        self._ceiling: int = board.puzzle.max_score
-        self._equals = {board: None} if board.is_full else {}  # of the best, in the order found
+        self._memory, self._saved = memory, saved  # only the top run's are used
+        self._score_limit: int = board.puzzle.max_score  # only the root's is used
+        self._best_boards = {board: None} if board.is_full else {}  # an ordered set
         self._note = ""
         self._started = time.perf_counter()
         self._history = [Improvement(0.0, 0, board.score, board.placed, "start")]
         self._ended: Status | None = None
+        self._is_cancelled = cancellation_check()  # true once the task that started this run is cancelled
 
     def offer(self, board: SolutionT, force: bool = False) -> bool:
         """Reports a board. It becomes the best if it has more joins, or as many joins and more pieces.
@@ -105,33 +117,39 @@ class Run(Generic[SolutionT]):
         """
         check_alike(board, "what is offered", self.best)
         with self.lock:
-            top = self._top
-            is_equal = board.score == top.best.score and len(top._equals) < _MOST_BEST_BOARDS
-            if not (is_equal or self._runs_that_take(board, force)):
-                return False
-            takers = self._runs_that_take(board := legal(board), force)
-            if top in takers and board.score != top.best.score:
-                top._equals.clear()
-            if board.is_full and (top in takers or board.score == top.best.score):
-                top._equals[board] = None
-            for run in takers:
-                run.best = board
-                run._history.append(
-                    Improvement(run.runtime, run.iterations, board.score, board.placed, self.name)
-                )
-            for run in takers:
-                if run._on_best:
-                    run._on_best(run.progress())
-        return self in takers
+            return self in self._take(board, force, self)
 
-    def _runs_that_take(self, board: SolutionT, force: bool) -> list[Run[SolutionT]]:
-        rank, takers = (board.score, board.placed), []
-        for run in self._chain:
-            best = run.best.score, run.best.placed
-            wins_tie = run._has_own_goal and self._has_own_goal and rank == best
-            if rank > best or (force and (run is self or wins_tie)):
-                takers.append(run)
+    def _take(self, board: SolutionT, force: bool, sender: Run[SolutionT]) -> list[Run[SolutionT]]:
+        """Makes the board the best of each run, from this one up, that prefers it. Returns those runs."""
+        top = self._top
+        ties_top = board.score == top.best.score and len(top._best_boards) < _MOST_BEST_BOARDS
+        if not (ties_top or any(run._prefers(board, force, sender) for run in self._peers)):
+            return []  # most offers end here, before the slower check of the rules
+        board = legal(board)
+        takers = [run for run in self._peers if run._prefers(board, force, sender)]
+        if top in takers and board.score != top.best.score:
+            top._best_boards.clear()
+        if self._root is top and board.is_full and (top in takers or board.score == top.best.score):
+            top._best_boards[board] = None
+        for run in takers:
+            run.best = board
+            run._history.append(
+                Improvement(run.runtime, run.iterations, board.score, board.placed, sender.name)
+            )
+        for run in takers:
+            if run._on_best:
+                run._on_best(run.progress())
+        if self._root in takers and self._root._to_parent:
+            parent, converted = self._root._chain[1], self._root._to_parent(board)
+            if converted != parent.best:
+                parent._take(converted, force, sender)
         return takers
+
+    def _prefers(self, board: SolutionT, force: bool, sender: Run[SolutionT]) -> bool:
+        """Whether a board that `sender` offers should replace this run's best."""
+        rank, best = (board.score, board.placed), (self.best.score, self.best.placed)
+        wins_tie = self._has_own_goal and sender._has_own_goal and rank == best
+        return rank > best or (force and (self is sender or wins_tie))
 
     def count(self, iterations: int = 1) -> None:
         """Reports that so many more iterations are done. What an iteration is, is up to the search."""
@@ -145,12 +163,12 @@ class Run(Generic[SolutionT]):
         A full board with that score then ends the run, as a perfect one does.
         """
         with self.lock:
-            self._top._ceiling = min(self._top._ceiling, score)
+            self._root._score_limit = min(self.score_limit, score)
 
     @property
     def score_limit(self) -> int:
         """The most that a board of the puzzle can score, as far as has been proved."""
-        return self._top._ceiling
+        return self._root._score_limit
 
     def stopped(self) -> bool:
         """Whether to end now, because a stop says so or no better board exists. Ask about every 20 ms."""
@@ -160,16 +178,20 @@ class Run(Generic[SolutionT]):
             return any(run._has_ended() for run in self._chain)
 
     def _has_ended(self) -> bool:
+        """Asks this run's own stop. Once it has ended, `_ended` keeps the reason."""
         if self._ended is None:
             progress = self.progress()
             if self._is_unbeatable():
                 self._ended = Status.OPTIMAL
             elif self._stop(progress):
                 self._ended = Status.TIMED_OUT if self._stop.seconds_left(progress) <= 0 else Status.STOPPED
+            elif self._is_cancelled():
+                self._ended = Status.INTERRUPTED
         return self._ended is not None
 
     def _is_unbeatable(self) -> bool:
-        return self.best.score >= self._top._ceiling and self.best.is_full and not self._has_own_goal
+        """Whether the best board is full and reaches the limit that is proved for the puzzle."""
+        return self.best.score >= self.score_limit and self.best.is_full and not self._has_own_goal
 
     @property
     def runtime(self) -> float:
@@ -239,9 +261,26 @@ class Run(Generic[SolutionT]):
             PuzzleError: if `board` is not a board of this puzzle.
         """
         check_alike(board, "the start of a stage", self.best)
-        check_suits(search, start := legal(board))
+        return self._stage(search, legal(board), stop, seed, None)
+
+    def _stage(
+        self,
+        search: Search[SolutionT],
+        start: SolutionT,
+        stop: StopLike[SolutionT] | None,
+        seed: Seed,
+        to_parent: Callable[[SolutionT], SolutionT] | None,
+    ) -> Result[SolutionT]:
+        """Runs a stage. With `to_parent`, `start` belongs to a subproblem, which is another puzzle.
+
+        That function turns each new best board of the subproblem into a board to offer to this run. The
+        subproblem's proofs stay in the stage's result.
+        """
+        check_suits(search, start)
         seed = int(self.rng.integers(2**63)) if seed is None else seed
-        run = Run(search.name, start, stop, seed, has_own_goal=search.has_own_goal, parent=self)
+        run = Run(
+            search.name, start, stop, seed, has_own_goal=search.has_own_goal, parent=self, to_parent=to_parent
+        )
         return run.finish(search.search(start, run), search.gives_full_board)
 
     def subrun(self, board: SolutionT, stop: StopLike[SolutionT] | None = None) -> Run[SolutionT]:
@@ -310,7 +349,7 @@ class Run(Generic[SolutionT]):
                 self.iterations,
                 History(self._history),
                 stats,
-                best_boards=tuple(self._top._equals)[:_MOST_BEST_BOARDS] if self is self._top else (),
+                best_boards=tuple(self._best_boards)[:_MOST_BEST_BOARDS] if self is self._top else (),
                 start=self._start,
                 seed=self._seed if isinstance(self._seed, int) else None,
                 bound=min((bound for bound in bounds if bound is not None), default=None),
@@ -331,7 +370,7 @@ class Run(Generic[SolutionT]):
         facts = [f"{self.name}: {describe_score(board)}"]
         if not board.is_full:
             facts.append(f"{board.placed} placed")
-        if remark := self.result().remark:
+        if self._root is self._top and (remark := self.result().remark):
             facts.append(remark)
         words = ", ".join(facts)
         return f"{words}; {self.note}" if self.note else words
@@ -398,6 +437,7 @@ class Pacer:
         self._since = time.perf_counter()
 
     def ran(self, iterations: int) -> None:
+        """Sets `size` from the time that the last batch, of that many iterations, took."""
         now = time.perf_counter()
         fitting = iterations * POLL_SECONDS / max(now - self._since, 1e-6)
         if iterations >= self.size or now - self._since > POLL_SECONDS:

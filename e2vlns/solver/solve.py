@@ -1,4 +1,4 @@
-"""The front door: the best we have, in one call."""
+"""`solve`, which puts a method, a time limit, a checkpoint, an executor and a region together in one run."""
 
 import contextlib
 import math
@@ -6,29 +6,30 @@ import os
 import warnings
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from e2vlns.core.board import Board
 from e2vlns.core.cells import Cells
 from e2vlns.core.checks import Seed, repeatable_seed, worker_count
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.puzzle import Puzzle, starting_board
-from e2vlns.io.clues import warn_of_loose_clues
+from e2vlns.io import warn_of_loose_clues
 from e2vlns.search.base import Search, run_top_level
 from e2vlns.search.executors import ExecutorLike, PoolError, as_pool
 from e2vlns.search.memory import checked_memory
 from e2vlns.search.result import Result, Status
 from e2vlns.search.run import OnBest, Run, lift_proof
 from e2vlns.search.stops import MaxRuntime, Progress, Stop, StopLike
+from e2vlns.solver.auto import AutoSearch
 from e2vlns.solver.checkpoint import Checkpoint, open_checkpoint
 from e2vlns.solver.methods import Method, search_for
 from e2vlns.solver.remote import RemoteSearch
+from e2vlns.solver.saved_run import read
 from e2vlns.solver.seeds import Seeds, entropy_of
-from e2vlns.solver.within import solve_within
+from e2vlns.solver.within import RegionAutoSearch, RegionProblem, RegionRun
 
 
 def _never(_: Progress) -> bool:
-    """A search with no stop at all would soon end by a rule of its own, though its time is unlimited."""
+    """A stop that never fires. With no stop at all, a search would soon end by a rule of its own."""
     return False
 
 
@@ -72,7 +73,7 @@ def solve(
             what the machine, the container and the process's limits leave free if that is less.
         region: the only cells that may change: a label, a (row, col), a list of those, a `Region` or a mask.
             Holes outside it stay empty. A proof about the region alone gives the status FEASIBLE, with
-            `stats["best_in_region"]`.
+            a `proof` whose scope is "model", and `stats["best_in_region"]`.
 
     Returns:
         The best full, legal board found and how the run went, also after Ctrl-C.
@@ -91,18 +92,22 @@ def solve(
     limit |= _never if stop is None else stop
     threads = worker_count(workers if executor is None else 1)
     search = search_for(method, threads)
-    if region is not None:
-        options: dict[str, Any] = {"progress": progress, "checkpoint": checkpoint, "executor": executor}
-        again = partial(solve, time_limit=None, seed=seed, workers=workers, memory=memory, **options)
-        return solve_within(puzzle_or_board, region, search, threads, limit, on_best, again)
+    problem = None if region is None else RegionProblem(puzzle_or_board, region)
+    if problem and problem.holes_outside and isinstance(search, AutoSearch):
+        search = RegionAutoSearch(problem.cells, problem.holes_outside, threads)
+    make_run = partial(RegionRun, problem) if problem else Run
+    reader = problem.read_checkpoint if problem else read
     pool = None if executor is None else as_pool(executor, workers)
-    with contextlib.nullcontext() if checkpoint is None else open_checkpoint(checkpoint, start, seed) as file:
+    opened = (
+        contextlib.nullcontext() if checkpoint is None else open_checkpoint(checkpoint, start, seed, reader)
+    )
+    with opened as file:
         if pool and not search.shares_executor:
             seeds = file.seeds if file else Seeds(entropy_of(seed))
             search = RemoteSearch(search, pool, seeds, memory)
 
         best, announce = (file.earlier.board, file.saving_before(on_best)) if file else (start, on_best)
-        run = Run(
+        run = make_run(
             search.name,
             best,
             limit,
@@ -113,7 +118,8 @@ def solve(
             pool=pool,
             saved=file.state if file else None,
         )
-        run.stats.update({"tasks": 0, "lost_tasks": 0} if pool else {})
+        if pool:
+            run.stats.update(tasks=0, lost_tasks=0)
         if file:
             file.run = run
         whole = _Solve(search, start, repeatable_seed(seed), file)
@@ -121,7 +127,10 @@ def solve(
 
 
 class _Solve(Search):
-    """Runs the method as a stage from `start`, so that the run's own first board is the one to beat."""
+    """The top search of `solve`. It runs the method as its only stage, from the user's start.
+
+    The top run may begin with a better board, from a checkpoint. That board is then the one to beat.
+    """
 
     gives_full_board = True
 
@@ -141,12 +150,8 @@ class _Solve(Search):
                     raise failure.cause from None
                 _warn(f"the executor failed, so the search ends with its best board: {failure.cause!r}")
                 return Status.INTERRUPTED
-        if (
-            run.pool
-            and run.pool.is_used
-            and not run.stats["tasks"]
-            and stage.status in (Status.TIMED_OUT, Status.STOPPED)
-        ):
+        has_no_answer = run.pool and run.pool.is_used and not run.stats["tasks"]
+        if has_no_answer and stage.status in (Status.TIMED_OUT, Status.STOPPED):
             _warn("no task came back from the executor in time, so it added nothing to the search")
         if self._method.has_own_goal and not file and stage.board != run.best:
             run.offer(stage.board, force=True)
@@ -154,6 +159,7 @@ class _Solve(Search):
 
     @property
     def seed_used(self) -> int | None:
+        """The seed that the method got, which a checkpoint may have chosen. None for a Generator."""
         return self._seed if isinstance(self._seed, int) else None
 
 

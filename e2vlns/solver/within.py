@@ -1,190 +1,160 @@
-"""`solve` within a region: it solves a puzzle that fixes the other pieces, and reports on the user's own."""
+"""`solve(region=)`: the search works on a subproblem, and the user sees only boards of their own puzzle.
+
+In the subproblem the pieces outside the region are fixed, and the holes outside it are parking cells (see
+core/parking.py). The top run belongs to the user's puzzle, so stops, callbacks and checkpoints need no care.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from e2vlns.beam.search import BeamSearch
 from e2vlns.core.board import Board
 from e2vlns.core.cells import Cells, cell_indices, cell_label
+from e2vlns.core.checks import Seed
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.geometry import EMPTY, Cell, cells_at, join_table
+from e2vlns.core.fill import fill_greedily
+from e2vlns.core.geometry import EMPTY, Cell, cells_at
+from e2vlns.core.parking import joins_of, with_parking
 from e2vlns.core.puzzle import Puzzle, starting_board
 from e2vlns.cpsat.relaxations import GivenCells
 from e2vlns.cpsat.search import CpSearch
 from e2vlns.search.base import Search
 from e2vlns.search.proof import Scope, is_best_of_puzzle
-from e2vlns.search.result import History, Improvement, Result, Status, proof_of_status
-from e2vlns.search.run import OnBest, Run
-from e2vlns.search.stops import MaxIterations, MaxRuntime, Progress, Stop
-from e2vlns.solver.auto import AutoSearch
+from e2vlns.search.result import Result, Status, proof_of_status
+from e2vlns.search.run import Run
+from e2vlns.search.stops import MaxIterations, MaxRuntime, Stop, StopLike
+from e2vlns.solver.saved_run import SavedRun, read
 
 _EXACT_CELLS = 36  # the largest region that CP-SAT tries first
 _EXACT_SHARE, _EXACT_SECONDS = 0.5, 10
 _FIRST_WIDTH = 1000  # of a quick pass of the beam, which is often enough
 
 
-def solve_within(
-    given: Puzzle | Board,
-    region: Cells,
-    search: Search,
-    threads: int,
-    stop: Stop,
-    on_best: OnBest | None,
-    solve: Callable[..., Result],
-) -> Result:
-    """Changes only the region's cells. `solve` searches a board whose other pieces are fixed."""
-    view = _UsersView(given, region, stop, on_best)
-    if isinstance(search, AutoSearch) and view.holes_outside:
-        search = _RegionFirst(view.cells, view.holes_outside, threads)
-    inner_stop: Stop = _UsersStop(stop, view)
-    if not search.has_own_goal:
-        inner_stop |= lambda now: view.is_faultless(view.progress(now).board)
-    try:
-        inner = solve(view.pinned, method=search, stop=inner_stop, on_best=view.announce)
-    except Exception as error:
-        so_far = vars(error).get("result")
-        if isinstance(so_far, Result) and so_far.board.puzzle == view.pinned.puzzle:
-            vars(error)["result"] = view.result(so_far, search.has_own_goal)
-        raise
-    return view.result(inner, search.has_own_goal)
+class RegionProblem:
+    """A board with the cells that may change, and the conversions to and from its subproblem.
 
+    Attributes:
+        cells: the region's cells, without those of fixed pieces.
+        holes_outside: the cells that are to stay empty.
 
-class _UsersView:
-    """Turns what is found for the pinned puzzle into boards of the user's, whose outer holes stay empty."""
+    Raises:
+        PuzzleError: if a cell is not on the board, or a piece outside the region breaks the frame.
+    """
 
-    def __init__(self, given: Puzzle | Board, region: Cells, stop: Stop, on_best: OnBest | None) -> None:
-        start = self._start = starting_board(given)
+    def __init__(self, given: Puzzle | Board, region: Cells) -> None:
+        start = starting_board(given)
         puzzle, tiles = start.puzzle, start.placement.ravel()
         inside = np.zeros(len(tiles), dtype=bool)
         inside[cell_indices(region, puzzle.shape)] = True
         inside &= puzzle.tables.fixed == EMPTY
         self.cells = cells_at(np.flatnonzero(inside), puzzle.shape)
-        if isinstance(given, Board) and (stuck := set(given.rim_errors) - set(self.cells)):
+        if stuck := set(getattr(given, "rim_errors", ())) - set(self.cells):
             raise PuzzleError(
                 f"the piece at {cell_label(min(stuck))} breaks the frame and lies outside the region: "
                 "turn it, lift it or add its cell to the region"
             )
+        self._outside = start.without(self.cells)
         self._stays_empty = ~inside & (tiles == EMPTY)
         self.holes_outside = cells_at(np.flatnonzero(self._stays_empty), puzzle.shape)
-        self.pinned = start.pinned((~inside & (tiles != EMPTY)).reshape(puzzle.shape))
+        self._pinned = start.pinned((~inside & (tiles != EMPTY)).reshape(puzzle.shape)).puzzle
+        self._subproblem = with_parking(self._pinned, self._stays_empty)
+        joins_of_region = inside[joins_of(self._subproblem)[:, ::2]].any(axis=1)
+        self._faultless_score = self._outside.score + int(joins_of_region.sum())
 
-        ends = join_table(puzzle.shape)[:, ::2]
-        open_joins = inside[ends].any(axis=1) & ~self._stays_empty[ends].any(axis=1)
-        self._faultless_score = start.without(self.cells).score + int(open_joins.sum())
-        self._stop, self._on_best = stop, on_best
-        self._seen, self._best, self._announced = self.pinned, start, start
-        self._improvements = [Improvement(0.0, 0, start.score, start.placed, "start")]
+    def to_subproblem(self, board: Board) -> Board:
+        """A board of the user's puzzle as one of the subproblem, with the same score."""
+        return Board(self._subproblem, board.placement)
+
+    def from_subproblem(self, board: Board) -> Board:
+        """A board of the subproblem as one of the user's puzzle, without its parked pieces."""
+        return Board(self._outside.puzzle, np.where(self._stays_empty, EMPTY, board.placement.ravel()))
 
     def is_faultless(self, board: Board) -> bool:
-        """Whether the region is full and every join that touches it matches."""
+        """Whether the region is full on this board of the user's, and every join that touches it matches."""
         holes = board.placement.size - board.placed
         return board.score == self._faultless_score and holes == len(self.holes_outside)
 
-    def progress(self, now: Progress) -> Progress:
-        """How the run stands for the user."""
-        if now.board is not self._seen:
-            self._seen = now.board
-            board = Board(self._start.puzzle, np.where(self._stays_empty, EMPTY, now.board.placement.ravel()))
-            is_better = (board.score, board.placed) > (self._best.score, self._best.placed)
-            if is_better or (not self.holes_outside and board != self._best):
-                self._best = board
-                self._improvements.append(
-                    Improvement(now.runtime, now.iterations, board.score, board.placed, "")
-                )
-        last = self._improvements[-1]
-        since = now.runtime - last.runtime, now.iterations - last.iteration
-        return Progress(self._best, now.runtime, now.iterations, *since)
+    def read_checkpoint(self, path: Path, puzzle: Puzzle) -> SavedRun:
+        """The saved run. Raises PuzzleError unless its board is the same as ours outside the region."""
+        try:
+            saved = read(path, puzzle)
+        except PuzzleError:  # earlier releases saved the board with the pieces outside the region fixed
+            saved = read(path, self._pinned)
+            saved = replace(saved, board=self.from_subproblem(saved.board), best_boards=())
+        if saved.board.without(self.cells) != self._outside:
+            raise PuzzleError(
+                f"the checkpoint {path} is of this puzzle, but its board differs outside the region: "
+                "pass the board and the region that it was made with, or give a new path"
+            )
+        equals = (board for board in saved.best_boards if board.without(self.cells) == self._outside)
+        return replace(saved, best_boards=tuple(equals))
 
-    def announce(self, now: Progress) -> None:
-        """Calls the user's `on_best`, if the new board is also a new best for the user."""
-        now = self.progress(now)
-        if self._on_best and now.board is not self._announced:
-            self._announced = now.board
-            self._on_best(now)
 
-    def result(self, inner: Result, has_own_goal: bool) -> Result:
-        """The result without any claim that holds only while the other pieces are fixed."""
-        end = self.progress(Progress(inner.board, inner.runtime, inner.iterations, 0, 0))
-        stats, status = dict(inner.stats), inner.status
-        stats.pop("proved_best", None)
-        is_best = self.is_faultless(end.board) or bool(stats.get("best_in_region"))
-        is_best |= is_best_of_puzzle(inner.proof) and not self.holes_outside
-        proof = None
-        if is_best:
-            stats["best_in_region"] = 1
-        if is_best and not has_own_goal:
-            proof = proof_of_status(Status.OPTIMAL, end.board, None, Scope.MODEL)
-        if is_best and not has_own_goal and status != Status.INTERRUPTED:
-            status = Status.OPTIMAL if end.board.is_perfect else Status.FEASIBLE
-        elif status in (Status.OPTIMAL, Status.INFEASIBLE):
-            status = Status.TIMED_OUT if self._stop.seconds_left(end) <= 0 else Status.FEASIBLE
-        return Result(
-            end.board,
-            status,
-            inner.runtime,
-            inner.iterations,
-            self._history(inner.history),
-            stats,
-            start=self._start,
-            seed=inner.seed,
-            bound=end.score if end.board.is_perfect else None,
-            objective=None if self.holes_outside else inner.objective,
-            proof=proof,
-        )
+class RegionRun(Run):
+    """The top run of `solve(region=)`. Its stages search the subproblem, and it ends once that is solved."""
 
-    def _history(self, inner: History) -> History:
-        """The improvements, each with the stage of the last board that was found before it was seen."""
-        times = [step.runtime for step in inner]
-        return History(
-            step._replace(stage=inner[int(np.searchsorted(times, step.runtime, "right")) - 1].stage)
-            for step in self._improvements
-        )
+    def __init__(
+        self, problem: RegionProblem, name: str, board: Board, stop: Stop, *arguments: Any, **options: Any
+    ) -> None:
+        if not options["has_own_goal"]:
+            stop |= lambda now: problem.is_faultless(now.board)
+        super().__init__(name, board, stop, *arguments, **options)
+        self._problem, self._is_proved = problem, False
+
+    def stage(self, search: Search, board: Board, stop: StopLike | None = None, seed: Seed = None) -> Result:
+        """Runs the search on the subproblem. The result makes no claim about the user's puzzle."""
+        problem = self._problem
+        found = self._stage(search, problem.to_subproblem(board), stop, seed, problem.from_subproblem)
+        self._is_proved |= is_best_of_puzzle(found.proof)
+        status = found.status
+        if status in (Status.OPTIMAL, Status.INFEASIBLE):
+            status = Status.TIMED_OUT if self.seconds_left() <= 0 else Status.FEASIBLE
+        objective = None if problem.holes_outside else found.objective
+        return Result(problem.from_subproblem(found.board), status, found.runtime, objective=objective)
+
+    def finish(self, status: Status | None, fill: bool) -> Result:
+        """Fills only the holes within the region."""
+        if fill:
+            self.offer(self._problem.from_subproblem(fill_greedily(self._problem.to_subproblem(self.best))))
+        return self.result(status)
+
+    def result(self, status: Status | None = None) -> Result:
+        """The outcome so far. The best board of the region is only FEASIBLE, unless it is perfect."""
+        result = super().result(status)
+        if not (self._is_proved or self._problem.is_faultless(result.board)):
+            return result
+        result = replace(result, stats={**result.stats, "best_in_region": 1})
+        if self._has_own_goal:
+            return result
+        proof = proof_of_status(Status.OPTIMAL, result.board, None, Scope.MODEL)
+        if result.status == Status.INTERRUPTED or result.board.is_perfect:
+            return replace(result, proof=proof)
+        return replace(result, proof=proof, status=Status.FEASIBLE)
 
 
 @dataclass(frozen=True)
-class _UsersStop(Stop):
-    """Shows the user's stop the boards of the user's puzzle."""
-
-    stop: Stop
-    view: _UsersView
-
-    def __call__(self, progress: Progress) -> bool:
-        return self.stop(self.view.progress(progress))
-
-    def seconds_left(self, progress: Progress) -> float:
-        return self.stop.seconds_left(self.view.progress(progress))
-
-    def iterations_left(self, progress: Progress) -> float:
-        return self.stop.iterations_left(self.view.progress(progress))
-
-    def iterations_unchecked(self, progress: Progress) -> float:
-        return self.stop.iterations_unchecked(self.view.progress(progress))
-
-
-@dataclass(frozen=True)
-class _RegionFirst(Search):
-    """The method "auto" where holes outside the region are to stay empty.
-
-    CP-SAT can leave them out. The beam has to fill them, so it comes to them last, with the pieces left over.
-    """
+class RegionAutoSearch(Search):
+    """The method "auto" for a subproblem with parking cells: CP-SAT if the region is small, then the beam."""
 
     cells: list[Cell]
     holes_outside: list[Cell]
     threads: int
 
     name = "auto"
+    gives_full_board = True
 
     def search(self, board: Board, run: Run) -> Status | None:
         if len(self.cells) <= _EXACT_CELLS:
             exact = CpSearch(GivenCells(self.cells, soft=True) | GivenCells(self.holes_outside))
-            limit = run.share(_EXACT_SHARE) | MaxRuntime(_EXACT_SECONDS)
-            if run.stage(exact, board, limit).status == Status.OPTIMAL:
-                run.stats["best_in_region"] = 1
-                return Status.FEASIBLE
+            found = run.stage(exact, board, run.share(_EXACT_SHARE) | MaxRuntime(_EXACT_SECONDS))
+            if found.status == Status.OPTIMAL:  # that model has every join that can still change
+                run.prove_limit(found.score)
+                return None
         beam = BeamSearch(order=self.cells + self.holes_outside, workers=self.threads)
         empty = board.without(self.cells)
         run.stage(beam, empty, MaxIterations(_FIRST_WIDTH * len(empty.holes)))

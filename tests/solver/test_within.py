@@ -78,8 +78,83 @@ def test_a_region_with_a_checkpoint_and_an_executor(tmp_path):
     with ThreadPoolExecutor(1) as executor:
         assert e2.solve(MUDDLED, 200, 1, region=BOX, executor=executor).score == first.score > MUDDLED.score
     assert e2.solve(MUDDLED, 0, region=BOX, checkpoint=tmp_path / "run.json").board == first.board
-    with pytest.raises(e2.PuzzleError, match="puzzle"):
-        e2.solve(MUDDLED, 0, region="B2", checkpoint=tmp_path / "run.json")
+    with pytest.raises(e2.PuzzleError, match="differs outside the region"):
+        e2.solve(SOLVED, 0, region="B2", checkpoint=tmp_path / "run.json")
+    assert e2.load_board(tmp_path / "run.json") == first.board
+
+
+TOP = e2.Region("A1", (3, 6))
+HALF = MUDDLED.without(e2.Region("D1", (3, 6)))
+
+
+@pytest.mark.parametrize("start", [MUDDLED, HALF], ids=["full", "holes outside"])
+def test_the_checkpoint_holds_each_announced_board(start, tmp_path):
+    path, pairs = tmp_path / "run.json", []
+
+    def solve(moves):
+        note = lambda now: pairs.append((now.board, e2.load_board(path)))  # noqa: E731
+        stop = e2.MaxIterations(moves)
+        return e2.solve(start, None, 6, 1, "tabu", region=TOP, checkpoint=path, stop=stop, on_best=note)
+
+    first = solve(300)
+    assert pairs and all(announced == saved for announced, saved in pairs)
+    assert solve(1).board == first.board == e2.load_board(path)
+
+
+def test_a_checkpoint_with_the_outer_pieces_fixed_resumes(tmp_path):
+    """That is how a region's checkpoint was once written, with its outer holes filled."""
+    start = MUDDLED.without(e2.Region("E1", (2, 6)))
+    pinned = start.pinned(e2.Region("D1", (1, 6)))
+    saved = e2.solve(pinned, None, 1, 1, "tabu", stop=e2.MaxIterations(300), checkpoint=tmp_path / "run.json")
+    resumed = e2.solve(start, 0, region=TOP, checkpoint=tmp_path / "run.json")
+    assert resumed.board.placement.tolist() == saved.board.without(start.holes).placement.tolist()
+    assert resumed.board.puzzle == start.puzzle and resumed.score > start.score
+
+
+def in_a_function(board, stop, seed):
+    return e2.solve(board, None, seed, 1, stop=stop)
+
+
+EXACT = ["cp-sat", "cp-matching", "backtracking", "checkerboard"]
+HEURISTIC = ["auto", "beam", "tabu", "annealing", "hybrid", in_a_function]
+
+
+@pytest.mark.parametrize("method", EXACT + HEURISTIC + ["packing", "local"])
+@pytest.mark.parametrize("seed", range(3))
+def test_outer_holes_take_no_piece_that_the_region_wants(method, seed):
+    """The region has a faultless filling, but the whole board has none: its other pieces are spoilt."""
+    solved, cells = e2.generate_solved(4, seed=seed), [(2, 2), (2, 3), (3, 2), (3, 3)]
+    pieces, kept = solved.puzzle.pieces.copy(), [solved[cell][0] for cell in cells]
+    spoilt = ~np.isin(np.arange(16), kept)[:, None] & (pieces > 0)
+    pieces[spoilt] = np.random.default_rng(seed).integers(1, pieces.max() + 1, spoilt.sum())
+    result = e2.solve(e2.Puzzle(pieces), None, 1, 1, method, region=cells, stop=e2.MaxIterations(200_000))
+    assert (result.score, result.board.placed, result.status) == (4, 4, "feasible")
+    assert (result.proof.scope, result.proof.is_optimal) == ("model", True)
+
+
+@settings(max_examples=60)
+@given(boards(max_side=3), st.sampled_from(EXACT + HEURISTIC + ["packing"]), st.data())
+def test_every_methods_proof_about_a_region_is_true(board, method, data):
+    everywhere = st.sampled_from(list(np.ndindex(board.puzzle.shape)))
+    cells = data.draw(st.lists(everywhere, max_size=3, unique=True))
+    board = board.without(data.draw(st.lists(everywhere, min_size=1)))
+    iterations = 2000 if method in ("beam", "auto") else 200
+    result = e2.solve(board, None, 1, 1, method, region=cells, stop=e2.MaxIterations(iterations))
+    assert result.board.without(cells) == board.without(cells) and not set(cells) & set(result.board.holes)
+    if result.proof or method in ("beam", "auto"):
+        assert result.score == best_by_brute_force(board, cells)
+
+
+def test_a_users_search_sees_scores_without_the_outer_holes():
+    scores = []
+
+    def look(board):
+        full = pickle.loads(pickle.dumps(e2.complete(board, 1)))
+        scores.extend([full.score, full.rotated().score, full.pinned("A1").score])
+        return full
+
+    result = e2.solve(HALF.without(TOP), None, 1, 1, look, region=TOP)
+    assert scores == [result.score] * 3
 
 
 def test_an_exception_carries_a_board_of_the_users_puzzle():
