@@ -11,7 +11,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Generic
+from typing import Any, ClassVar, Generic, Protocol
 
 import numpy as np
 
@@ -28,13 +28,21 @@ from e2vlns.search.proof import Proof, Scope, is_best_of_puzzle
 from e2vlns.search.result import History, Improvement, Result, Status, proof_of_status
 from e2vlns.search.stops import NEVER, MaxIterations, MaxRuntime, Progress, Stop, StopLike, as_stop
 
-if TYPE_CHECKING:
-    from e2vlns.search.base import Search
-
 _MOST_BEST_BOARDS = 100
 POLL_SECONDS = 0.02  # about how often a search should ask whether to stop
 
 OnBest = Callable[[Progress[SolutionT]], object]
+
+
+class SearchLike(Protocol[SolutionT]):
+    """What a run needs of a `Search` to run it as a stage. `Search` explains the members."""
+
+    name: str
+    gives_full_board: bool
+    has_own_goal: bool
+    works_on: ClassVar[type]
+
+    def search(self, board: SolutionT, run: Run[SolutionT]) -> Status | None: ...
 
 
 class Run(Generic[SolutionT]):
@@ -241,7 +249,7 @@ class Run(Generic[SolutionT]):
 
     def stage(
         self,
-        search: Search[SolutionT],
+        search: SearchLike[SolutionT],
         board: SolutionT,
         stop: StopLike[SolutionT] | None = None,
         seed: Seed = None,
@@ -265,7 +273,7 @@ class Run(Generic[SolutionT]):
 
     def _stage(
         self,
-        search: Search[SolutionT],
+        search: SearchLike[SolutionT],
         start: SolutionT,
         stop: StopLike[SolutionT] | None,
         seed: Seed,
@@ -420,7 +428,7 @@ def _extends(board: SolutionT, part: SolutionT | None) -> bool:
     return part is not None and bool(((part.placement == EMPTY) | (part.placement == board.placement)).all())
 
 
-def check_suits(search: Search[Any], start: object) -> None:
+def check_suits(search: SearchLike[Any], start: object) -> None:
     """Raises PuzzleError for a search of boards that is given a placement, or the other way round."""
     if not isinstance(start, search.works_on):
         raise PuzzleError(

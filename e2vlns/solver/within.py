@@ -26,7 +26,7 @@ from e2vlns.cpsat.search import CpSearch
 from e2vlns.search.base import Search
 from e2vlns.search.proof import Scope, is_best_of_puzzle
 from e2vlns.search.result import Result, Status, proof_of_status
-from e2vlns.search.run import Run
+from e2vlns.search.run import Run, SearchLike
 from e2vlns.search.stops import MaxIterations, MaxRuntime, Stop, StopLike
 from e2vlns.solver.saved_run import SavedRun, read
 
@@ -106,7 +106,9 @@ class RegionRun(Run):
         super().__init__(name, board, stop, *arguments, **options)
         self._problem, self._is_proved = problem, False
 
-    def stage(self, search: Search, board: Board, stop: StopLike | None = None, seed: Seed = None) -> Result:
+    def stage(
+        self, search: SearchLike, board: Board, stop: StopLike | None = None, seed: Seed = None
+    ) -> Result:
         """Runs the search on the subproblem. The result makes no claim about the user's puzzle."""
         problem = self._problem
         found = self._stage(search, problem.to_subproblem(board), stop, seed, problem.from_subproblem)
