@@ -11,7 +11,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, ClassVar, Generic, Protocol
+from typing import Any, Generic, Protocol
 
 import numpy as np
 
@@ -40,7 +40,9 @@ class SearchLike(Protocol[SolutionT]):
     name: str
     gives_full_board: bool
     has_own_goal: bool
-    works_on: ClassVar[type]
+
+    @property
+    def works_on(self) -> type: ...
 
     def search(self, board: SolutionT, run: Run[SolutionT]) -> Status | None: ...
 
