@@ -6,7 +6,6 @@ Its underscored members are no part of the public API. Other modules reach them 
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from typing import Any, Protocol, Self, cast
 
 from typing_extensions import TypeVar
@@ -123,58 +122,3 @@ def describe_size(board: BoardLike) -> str:
 def result_type(board: BoardLike, default: type) -> Any:
     """The class of the results that hold such a board."""
     return board._result_type() or default
-
-
-class ArrangementProblem(ABC):
-    """The base of placement problems."""
-
-    max_score: Any
-
-    @abstractmethod
-    def empty_board(self) -> Arrangement: ...
-
-
-class Arrangement(ABC):
-    """Makes a class of least cost a `BoardLike`, from its `filled`, `describe` and `result_type`."""
-
-    puzzle: Any
-    placement: Ints
-    score: Any
-    placed: int
-
-    @property
-    def is_full(self) -> bool:
-        """Whether no place is empty."""
-        return self.placed == self.placement.size
-
-    @property
-    def is_perfect(self) -> bool:
-        """Whether it reaches the problem's `max_score`."""
-        return bool(self.score >= self.puzzle.max_score)
-
-    @abstractmethod
-    def filled(self) -> Self: ...
-
-    @abstractmethod
-    def describe(self) -> str: ...
-
-    @abstractmethod
-    def result_type(self) -> type: ...
-
-    def _has_cost(self) -> bool:
-        return True
-
-    def _legal(self) -> Self:
-        return self
-
-    def _filled(self) -> Self:
-        return self.filled()
-
-    def _describe_score(self) -> str:
-        return self.describe()
-
-    def _describe_size(self) -> str:
-        return f"{self.placement.size} slots"
-
-    def _result_type(self) -> type:
-        return self.result_type()

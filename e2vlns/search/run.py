@@ -93,12 +93,11 @@ class Run(Generic[SolutionT]):
         self._start, self._stop, self._on_best = board, as_stop(stop), on_best
         self._has_own_goal = has_own_goal
         self._infeasible_scope = Scope.MODEL if has_own_goal else Scope.START  # what INFEASIBLE is about
-        self._chain: list[Run[SolutionT]] = [
-            self,
-            *(parent._chain if parent else ()),
-        ]  # this run and all above
+        # This run and all those above it, the top one last.
+        self._chain: list[Run[SolutionT]] = [self, *(parent._chain if parent else ())]
         self._top = self._chain[-1]
-        # The part of the chain that works on this run's puzzle. It is all of it, except in a subproblem.
+        # The runs of the chain that work on this run's puzzle: all, except in a subproblem (see `_stage`).
+        # The highest of them is the root.
         self._peers: list[Run[SolutionT]] = [self, *(parent._peers if parent and not to_parent else ())]
         self._root, self._to_parent = self._peers[-1], to_parent
         self.pool: Pool | None = parent.pool if parent else pool

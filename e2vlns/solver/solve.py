@@ -94,7 +94,7 @@ def solve(
     search = search_for(method, threads)
     problem = None if region is None else RegionProblem(puzzle_or_board, region)
     if problem and problem.holes_outside and isinstance(search, AutoSearch):
-        search = RegionAutoSearch(problem.cells, problem.holes_outside, threads)
+        search = RegionAutoSearch(problem.cells, threads)
     make_run = partial(RegionRun, problem) if problem else Run
     reader = problem.read_checkpoint if problem else read
     pool = None if executor is None else as_pool(executor, workers)

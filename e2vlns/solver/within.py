@@ -144,7 +144,6 @@ class RegionAutoSearch(Search):
     """The method "auto" for a subproblem with parking cells: CP-SAT if the region is small, then the beam."""
 
     cells: list[Cell]
-    holes_outside: list[Cell]
     threads: int
 
     name = "auto"
@@ -152,12 +151,12 @@ class RegionAutoSearch(Search):
 
     def search(self, board: Board, run: Run) -> Status | None:
         if len(self.cells) <= _EXACT_CELLS:
-            exact = CpSearch(GivenCells(self.cells, soft=True) | GivenCells(self.holes_outside))
+            exact = CpSearch(GivenCells(self.cells, soft=True))
             found = run.stage(exact, board, run.share(_EXACT_SHARE) | MaxRuntime(_EXACT_SECONDS))
             if found.status == Status.OPTIMAL:  # that model has every join that can still change
                 run.prove_limit(found.score)
                 return None
-        beam = BeamSearch(order=self.cells + self.holes_outside, workers=self.threads)
+        beam = BeamSearch(order="rows", workers=self.threads)
         empty = board.without(self.cells)
         run.stage(beam, empty, MaxIterations(_FIRST_WIDTH * len(empty.holes)))
         return None if run.stopped() else run.stage(beam, empty).status
