@@ -1,4 +1,8 @@
-"""A problem written as a CpModel, in the Boolean form or in one of the paper's two."""
+"""Writes a `Problem` as a CpModel, in the Boolean form or in one of the paper's two.
+
+Every model of a board is built by `encode`: windows, regions, whole problems and `PuzzleModel`. The result
+is an `Encoding`, which also reads solutions back. This module imports OR-Tools.
+"""
 
 from __future__ import annotations
 
@@ -38,6 +42,12 @@ def encode(
         poll: called often.
         prefix: what the variables' names start with. Without one they have no names, which is faster.
         model: the user's model to add to. By default a new one, which maximises the soft joins that match.
+
+    Returns:
+        The encoding, whose `model` is ready to solve.
+
+    Raises:
+        PuzzleError: if `model` is not a CpModel.
     """
     kinds: dict[str, type[Encoding]] = {"boolean": _BooleanForm, "table": _TableForm, "element": _ElementForm}
     if not isinstance(model, CpModel | None):
@@ -49,14 +59,22 @@ def encode(
 
 
 class Encoding(ABC):
-    """A CpModel and the way between its variables and tiles. Variables that few need are made on demand."""
+    """A problem's CpModel, and the translation between its variables and tiles. `encode` makes one.
+
+    Only the variables that a form needs are made at first. The others are made when they are asked for.
+
+    Attributes:
+        problem: what is encoded.
+        model: the CpModel.
+        domains: the candidates of each cell to fill.
+    """
 
     def __init__(
         self, problem: Problem, domains: Domains, poll: Poll, prefix: str | None, model: CpModel | None
     ) -> None:
         self.problem, self.poll, self._prefix = problem, poll, prefix
-        self.model, self._is_guest = CpModel() if model is None else model, model is not None
-        self._first = len(self.model.proto.variables)
+        self.model, self._is_users_model = CpModel() if model is None else model, model is not None
+        self._first_variable = len(self.model.proto.variables)
         self._flags: dict[tuple[int, tuple[int, ...]], IntVar] = {}
         self._sides = problem.puzzle.tables.sides
         self._variables: dict[tuple[int, str | int], IntVar] = {}
@@ -68,10 +86,10 @@ class Encoding(ABC):
         if not all(len(tiles) for tiles in domains.values()):
             self.model.add_bool_or([])
         self._build()
-        self._built = range(self._first, len(self.model.proto.variables))
+        self._built = range(self._first_variable, len(self.model.proto.variables))
 
     def variable(self, cell: int, what: str | int) -> IntVar:
-        """The "tile", "piece" or "turn" on a cell, or the colour on the side of that number."""
+        """The variable for a cell's "tile", "piece" or "turn"; if `what` is 0 to 3, for that side's colour."""
         if (cell, what) not in self._variables:
             tiles = self._tiles_of(cell)
             if isinstance(what, str):
@@ -90,7 +108,7 @@ class Encoding(ABC):
         return self._matches[key]
 
     def holds(self, cell: int, tiles: tuple[int, ...], label: str) -> IntVar:
-        """A Boolean that is true exactly when the cell holds one of these tiles."""
+        """A Boolean that is true exactly when the cell holds one of these tiles. `label` ends its name."""
         if (cell, tiles) not in self._flags:
             is_one = np.isin(self._tiles_of(cell), tiles).astype(int)
             self._flags[cell, tiles] = self._value(cell, is_one, f"{self._name('holds', cell)}{label}")
@@ -104,6 +122,7 @@ class Encoding(ABC):
 
     def require_matches(self, count: int, model: CpModel) -> None:
         """Makes `model`, a copy of this one with the same objective, match at least so many soft joins."""
+        # The objective is stored negated, and this limits its domain.
         # As a constraint, the same limit would get into every core and make a proof several times slower.
         model.proto.objective.domain.extend([-len(model.proto.objective.vars) - 1, -count])
 
@@ -130,7 +149,7 @@ class Encoding(ABC):
     def hint(self, tiles: Ints, model: CpModel | None = None) -> None:
         """Suggests these tiles, given per cell, in place of any earlier hint; `model` is a copy to use."""
         model = model or self.model
-        others = self._other_hints() if self._is_guest else {}
+        others = self._other_hints() if self._is_users_model else {}
         model.clear_hints()  # type: ignore[no-untyped-call]
         if others:
             model.proto.solution_hint.vars.extend(list(others))
@@ -172,33 +191,36 @@ class Encoding(ABC):
             return ""
         places = "".join("({},{})".format(*divmod(cell, self.problem.puzzle.shape[1])) for cell in cells)
         label = what if isinstance(what, str) else f"color_{'NESW'[what]}"
-        return f"{self._prefix}{'_' * bool(self._prefix)}{label}{places}"
+        return f"{self._prefix}_{label}{places}" if self._prefix else f"{label}{places}"
 
     def _value(self, cell: int, values: Values, name: str) -> IntVar:
-        """Like `_derive`, but for a cell that has its piece too."""
+        """Like `_derive`. The cell may also be one whose piece stays, and the variable is then a constant."""
         return self._derive(cell, values, name) if cell in self.domains else self._new_integer(values, name)
 
     def _tiles_of(self, cell: int) -> Ints:
+        """The cell's candidates, or the one tile that stays on it."""
         return self.domains.get(cell, self.problem.tiles[cell : cell + 1])
 
     def _new_integer(self, values: Values, name: str) -> IntVar:
         return self.model.new_int_var_from_domain(Domain.from_values(np.unique(values).tolist()), name)
 
     def _open_hard_joins(self) -> Iterator[list[int]]:
-        """The domains already take care of the hard joins to placed pieces."""
+        """The hard joins between two cells to fill. The domains already enforce those to pieces that stay."""
         return (
             join for join in self.problem.joins(HARD) if join[0] in self.domains and join[2] in self.domains
         )
 
     @abstractmethod
-    def _build(self) -> None: ...
+    def _build(self) -> None:
+        """Adds the form's variables, and the constraints on the pieces and the hard joins."""
 
     @abstractmethod
     def _derive(self, cell: int, values: Values, name: str) -> IntVar:
         """A variable that takes `values[i]` when the cell holds its candidate i."""
 
     @abstractmethod
-    def _new_match(self, cell: int, side: int, other: int, name: str) -> IntVar: ...
+    def _new_match(self, cell: int, side: int, other: int, name: str) -> IntVar:
+        """A new Boolean that is true exactly when that join matches."""
 
     @abstractmethod
     def assignment(self, cell: int, tile: int) -> tuple[list[int], list[int]]:
@@ -206,7 +228,7 @@ class Encoding(ABC):
 
     @abstractmethod
     def decode(self, solution: Sequence[int]) -> Ints:
-        """The tile of each of the problem's cells."""
+        """The tile of each of the problem's cells, given the value of each of the model's variables."""
 
 
 class _BooleanForm(Encoding):
@@ -238,10 +260,11 @@ class _BooleanForm(Encoding):
 
     def minimize(self, costs: Values) -> None:
         extras = np.concatenate([costs[tiles] - costs[tiles].min() for tiles in self.domains.values()])
-        self.model.proto.objective.vars.extend((self._first + np.flatnonzero(extras)).tolist())
+        self.model.proto.objective.vars.extend((self._first_variable + np.flatnonzero(extras)).tolist())
         self.model.proto.objective.coeffs.extend(extras[extras != 0].tolist())
 
     def _use_pieces_once(self) -> None:
+        """Lets each unused piece lie on at most one cell."""
         if not self.domains:
             return
         puzzle = self.problem.puzzle
@@ -268,7 +291,7 @@ class _BooleanForm(Encoding):
             variables.extend([variables[first]] * (count - 1))
         else:
             for value in values.tolist():
-                self.model.new_bool_var(name and f"{name}={value}")
+                self.model.new_bool_var(f"{name}={value}" if name else "")
         return np.arange(first, first + count)
 
     def _exactly_one(self, literals: list[int]) -> None:
@@ -291,6 +314,7 @@ class _BooleanForm(Encoding):
             self._exactly_one([*groups.get(value, ()), ~indicator])
 
     def _side_colors(self, cell: int, side: int) -> dict[int, int]:
+        """For each colour that the cell can show on that side, the literal that says that it does."""
         if (cell, side) not in self._colors:
             colors = self._sides[self._tiles_of(cell), side]
             self._colors[cell, side] = self._indicators(colors, self._name(f"shade_{'NESW'[side]}", cell))
@@ -309,7 +333,10 @@ class _BooleanForm(Encoding):
         ends = self._side_colors(cell, side), self._side_colors(other, side ^ 2)
         for ours, theirs in (ends, ends[::-1]):
             for color, literal in ours.items():
-                self._clause(~match.index, ~literal, *([theirs[color]] if color in theirs else []))
+                if color in theirs:
+                    self._clause(~match.index, ~literal, theirs[color])
+                else:
+                    self._clause(~match.index, ~literal)
         for color in sorted(ends[0].keys() & ends[1].keys()):
             self._clause(match.index, ~ends[0][color], ~ends[1][color])
         return match
@@ -329,9 +356,8 @@ class _BooleanForm(Encoding):
 
     def decode(self, solution: Sequence[int]) -> Ints:
         tiles: Ints = np.concatenate([np.empty(0, np.int32), *self.domains.values()])
-        return tiles.compress(
-            np.fromiter(solution, dtype=bool, count=self._first + len(tiles))[self._first :]
-        )
+        values = np.fromiter(solution, dtype=bool, count=self._first_variable + len(tiles))
+        return tiles.compress(values[self._first_variable :])  # the tiles' Booleans were made first
 
 
 class _PaperForm(Encoding):
@@ -348,7 +374,7 @@ class _PaperForm(Encoding):
             self.model.add(self._wanted(cell, side) == self.variable(other, side ^ 2))
 
     def _wanted(self, cell: int, side: int) -> IntVar:
-        """The colour that matches that side of a cell."""
+        """The variable for the colour that a neighbour must show to match that side of the cell."""
         puzzle = self.problem.puzzle
         colors = puzzle.tables.edges[self._tiles_of(cell), side].tolist()
         if (wanted := [puzzle.mates.get(color, color) for color in colors]) == colors:
@@ -356,7 +382,8 @@ class _PaperForm(Encoding):
         return self._value(cell, np.array(wanted), self._name(f"mate_{'NESW'[side]}", cell))
 
     @abstractmethod
-    def _tie_colors(self, cell: int) -> None: ...
+    def _tie_colors(self, cell: int) -> None:
+        """Makes the variables of the cell's four colours, and ties them to its tile."""
 
     def _derive(self, cell: int, values: Values, name: str) -> IntVar:
         self.poll()
@@ -403,6 +430,7 @@ class _ElementForm(_PaperForm):
 
 
 def _grouped(items: Values, keys: Values) -> dict[int, list[int]]:
+    """For each key, the items at the positions where `keys` holds it."""
     groups: dict[int, list[int]] = {}
     for key, item in zip(keys.tolist(), items.tolist(), strict=True):
         groups.setdefault(key, []).append(item)

@@ -1,8 +1,21 @@
-"""Solves a problem by growing a fault-free prefix of its cells, a window at a time.
+"""Finds a first solution by growing a fault-free prefix of the cells, a window at a time.
 
-CP-SAT gives nothing when it runs out of time, so the deepest partial board has to be a solution of its own.
-Small windows are also far quicker than one large model. The search is still complete: a window that has
-no solution reaches further back, and one that is too hard gets more effort sooner or later.
+CP-SAT gives nothing when it runs out of time, so each partial board has to be the solution of a model of its
+own. Small models are also far quicker than one large one. The cells are put in a fixed order. A window is a
+stretch of that order: the last few cells of the prefix, which are solved again, and the next few after it.
+`session` asks for the steps, and `windows` builds their models.
+
+An example, with 20 cells filled, an overlap of 8 and a step of 8. The window is cells 12 to 27, and the
+pieces on cells 0 to 11 stay. One call of CP-SAT has three possible outcomes:
+
+- It fills the window. The prefix now has 28 cells, and the next window ends with cell 35.
+- It proves that the window cannot be filled. Earlier pieces are to blame, so the next window reaches further
+  back and less far ahead: cells 4 to 25. If a window that starts at cell 0 cannot be filled, the problem has
+  no solution.
+- It runs out of effort. The next window is cells 12 to 23, and then 12 to 21. If that is too hard as well,
+  the search retreats: it gives up the end of the prefix, and grows it again with other random choices.
+
+The effort of a call rises with the retreats, without limit, so the search is complete.
 """
 
 from __future__ import annotations
@@ -18,34 +31,42 @@ from e2vlns.core.geometry import EMPTY
 from e2vlns.cpsat.problem import HARD, CpOutcome, Problem
 from e2vlns.cpsat.windows import BASE_EFFORT, Windows
 
-_OVERLAP = 8  # the cells before a window that are solved again with it
-_LONG_OVERLAP = 16  # while windows are easy
-_BAND = 6  # the last rows are filled by columns, which leaves a compact hole
-_SMALL = 10_000  # candidates; up to here, a call on the whole problem has a fair chance
-_HOPELESS_RETREATS = 3
-_FINAL_RANGE = 32  # cells from the end
-_FINAL_LENGTHS = (64, 80, 96)
-_FINAL_EFFORT = 5  # times that of a window
-_WHOLE_EFFORT = 0.5
+_OVERLAP = 8  # the fewest cells at the end of the prefix that a window solves again
+_LONG_OVERLAP = 16  # what the overlap grows to while windows are easy
+_BAND = 6  # so many last rows are filled by columns, which leaves a compact hole
+_SMALL_PROBLEM = 10_000  # candidates; up to here, a call on the whole problem has a fair chance
+_HOPELESS_RETREATS = 3  # after so many, a problem that has no solution is grown no further
+_FINAL_RANGE = 32  # a final window is tried once the prefix is within so many cells of the end
+_FINAL_LENGTHS = (64, 80, 96)  # the cells of successive final windows
+_FINAL_EFFORT = 5  # times the effort of an ordinary window
+_WHOLE_EFFORT = 0.5  # deterministic seconds for the first call on the whole problem
 
 
 class FinalWindow(NamedTuple):
-    """A try for all the last cells at once, which near the end beats adding them one by one."""
+    """A window of all the last `cells`. Near the end, it does better than adding them a few at a time."""
 
     cells: int
     effort: float
 
 
 def in_growing_order(problem: Problem) -> Problem:
-    """The problem with its cells in short rows, from the corner that keeps the easy ones for last."""
+    """The problem with its cells in the order in which to fill them.
+
+    The cells go in lines across the board's shorter side. Of the orders that start in each corner, the
+    chosen one meets given pieces early, as they constrain a cell, and relaxed joins late.
+    """
     rows, cols = problem.puzzle.shape
     row, col = np.divmod(problem.cells, cols)
     neighbors = problem.puzzle.tables.neighbors[problem.cells]
     hard, inside = problem.modes[problem.cells] == HARD, neighbors >= 0
-    ease = (inside & ~hard).sum(axis=1) - 2 * (inside & hard & (problem.tiles[neighbors] != EMPTY)).sum(
-        axis=1
-    )
-    views = [(row, col, rows, cols)] * (rows >= cols) + [(col, row, cols, rows)] * (cols >= rows)
+    relaxed_joins = (inside & ~hard).sum(axis=1)
+    joins_to_pieces = (inside & hard & (problem.tiles[neighbors] != EMPTY)).sum(axis=1)
+    ease = relaxed_joins - 2 * joins_to_pieces
+    views = []
+    if rows >= cols:
+        views.append((row, col, rows, cols))
+    if cols >= rows:
+        views.append((col, row, cols, rows))
     orders = []
     for line, place, lines, places in views:
         for down, across in itertools.product((line, lines - 1 - line), (place, places - 1 - place)):
@@ -67,7 +88,13 @@ def luby() -> Iterator[int]:
 
 
 class RollingHorizon:
-    """Each `advance` is one solver call. With `short_calls`, their effort grows only slowly.
+    """Grows the prefix. Each `advance` is one solver call.
+
+    Args:
+        problem: what to solve, with its cells in growing order.
+        windows: solves each window.
+        refuted: whether the problem is already known to have no solution. A prefix is grown all the same.
+        short_calls: never try the whole problem at once, which may take a long call.
 
     Attributes:
         deepest: the tiles of the longest prefix of the problem's cells so far.
@@ -80,9 +107,9 @@ class RollingHorizon:
         self.deepest = self._prefix = problem.cells[:0]
         self.refuted, self.finished = refuted, not self._total
         self._step, self._overlap, self._effort = windows.first_step, _OVERLAP, BASE_EFFORT
-        self._failed = False
+        self._last_call_failed = False
         self._retreats, self._retreat_lengths = 0, luby()
-        self._tries_whole = not short_calls and problem.size() <= _SMALL
+        self._tries_whole = not short_calls and problem.size() <= _SMALL_PROBLEM
         self._final_window: FinalWindow | None = None
         self._final_lengths = itertools.cycle(_FINAL_LENGTHS)
 
@@ -97,7 +124,7 @@ class RollingHorizon:
         outcome = self._fill(start, end, self._effort)
         if outcome.tiles is not None:
             self._adapt_to_success(was_easy=outcome.proved)
-        elif outcome.proved and start == 0:
+        elif outcome.proved and start == 0:  # there is no solution, but a shorter step may still fit
             self.finished = end == depth + 1
             self._step = max((end - depth) // 2, 1)
         elif outcome.proved:
@@ -107,10 +134,10 @@ class RollingHorizon:
             self._step //= 2
         else:
             self._retreat()
-        self._failed = outcome.tiles is None
+        self._last_call_failed = outcome.tiles is None
 
     def _fill(self, start: int, end: int, effort: float) -> CpOutcome:
-        """Solves that stretch of the cells, and takes note of a solution or a refutation."""
+        """Solves the cells from `start` up to `end`, and takes note of a solution or a refutation."""
         cells, tiles = self._problem.cells, self._problem.tiles.copy()
         tiles[cells[:start]] = self._prefix[:start]
         outcome = self._windows.fill(self._problem.part(tiles, cells[start:end]), effort)
@@ -123,7 +150,8 @@ class RollingHorizon:
         return outcome
 
     def _adapt_to_success(self, was_easy: bool) -> None:
-        if not self._failed:
+        """Chooses the next window after a filled one. An easy one is one that was solved to optimality."""
+        if not self._last_call_failed:
             self._step = min(2 * self._step, self._windows.first_step)
         elif self._total - len(self._prefix) <= _FINAL_RANGE:
             self._final_window = FinalWindow(next(self._final_lengths), _FINAL_EFFORT * self._effort)
@@ -140,5 +168,5 @@ class RollingHorizon:
         self._step, self._overlap, self._effort = self._windows.first_step, _OVERLAP, BASE_EFFORT * length
         self._retreats += 1
         self.finished = self.refuted and self._retreats >= _HOPELESS_RETREATS
-        if self._tries_whole and self._retreats.bit_count() == 1:
+        if self._tries_whole and self._retreats.bit_count() == 1:  # after 1, 2, 4, 8, ... retreats
             self._final_window = FinalWindow(self._total, _WHOLE_EFFORT * self._retreats**2)

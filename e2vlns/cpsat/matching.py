@@ -1,4 +1,8 @@
-"""The paper's second exact hybrid: CP-SAT's relaxed solutions in turn, each filled by matching."""
+"""The paper's second exact hybrid: CP-SAT's relaxed solutions in turn, each filled by matching.
+
+A `SolveSession` lists the boards that are perfect but for some holes, no two of them adjacent. The matching
+of `e2vlns.local` then finds the best way to fill those holes.
+"""
 
 from __future__ import annotations
 
@@ -66,7 +70,7 @@ class CpMatchingSearch(Search):
 
         Args:
             board: the start. A Puzzle stands for its empty board.
-            seed: an integer or a NumPy Generator.
+            seed: an integer or a NumPy Generator. It may also come after `stop`.
             stop: ends the listing early.
 
         Returns:
@@ -96,11 +100,8 @@ class CpMatchingSearch(Search):
                 for solution in boards:  # noqa: B007
                     found += 1
             status = session.why_cut_short()
-            if (
-                session.listed_all
-                or session.refuted
-                or (not found and is_plainly_imperfect(session.problem.start))
-            ):
+            is_hopeless = not found and is_plainly_imperfect(session.problem.start)
+            if session.listed_all or session.refuted or is_hopeless:
                 status = Status.OPTIMAL if found else Status.INFEASIBLE
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
@@ -121,6 +122,7 @@ class CpMatchingSearch(Search):
         return Status.INFEASIBLE if is_proved and reason != Status.INTERRUPTED else reason
 
     def _listing(self, board: Board | Puzzle, stop: StopLike | None, seed: Seed) -> tuple[SolveSession, Run]:
+        """The session and the run for `solutions` and `count`. A perfect board does not end that run."""
         start = starting_board(board)
         run = Run(self.name, start.puzzle.empty_board(), stop, seed, has_own_goal=True)
         session = self._session(start, run)
@@ -128,6 +130,7 @@ class CpMatchingSearch(Search):
         return session, run
 
     def _session(self, board: Board, run: Run) -> SolveSession:
+        """The session for a board. Raises PuzzleError if a matching cannot fill what is relaxed."""
         relax = self.relax or RandomCells(len(board.holes) // _HOLES_PER_RELAXED_CELL)
         session = SolveSession(board, relax, self, run)
         problem = session.problem
@@ -144,6 +147,7 @@ class CpMatchingSearch(Search):
 
 
 def _perfect_boards(session: SolveSession, run: Run) -> Generator[Board, None, None]:
+    """Every perfect filling of each of the session's relaxed solutions."""
     if is_plainly_imperfect(session.problem.start):
         return
     with contextlib.closing(session.steps(list_all=True)) as steps:

@@ -1,4 +1,8 @@
-"""The whole CP-SAT model of a puzzle, open to the user."""
+"""`PuzzleModel`, the user's view of a whole CP-SAT model of a board.
+
+A user builds one to solve it, or receives one through `CpSearch(customize=)`. It checks cells and pieces,
+and leaves the variables to a `forms.Encoding`.
+"""
 
 from __future__ import annotations
 
@@ -26,6 +30,7 @@ if TYPE_CHECKING:
 class PuzzleModel:
     """The model of filling a board, in an OR-Tools CpModel whose variables you reach by cell.
 
+    Without a relaxation every join must match, so the model has no solution if the board's pieces mismatch.
     The variables of a cell that already has its piece are constants. A method raises PuzzleError for a cell
     that is off the board, or that is relaxed and stays empty.
 
@@ -117,9 +122,8 @@ class PuzzleModel:
     def join(self, cell: Cell, other: Cell) -> IntVar:
         """A Boolean that is true exactly when these adjacent cells match."""
         first, second = self._index(cell), self._index(other)
-        return self._encoding.match(
-            first, side_towards(*cells_at([first, second], self.puzzle.shape)), second
-        )
+        side = side_towards(*cells_at([first, second], self.puzzle.shape))
+        return self._encoding.match(first, side, second)
 
     def hint(self, board: Board) -> None:
         """Suggests the pieces of `board` to the solver, in place of any earlier hint.
@@ -148,6 +152,7 @@ class PuzzleModel:
         return self._encoding.problem.board(tiles)
 
     def _index(self, cell: Cell) -> int:
+        """The flat index of a cell that has variables."""
         row, col = checked_cell(cell, self.puzzle.shape)
         index = row * self.puzzle.shape[1] + col
         if index not in self._encoding.domains and self._encoding.problem.tiles[index] == EMPTY:

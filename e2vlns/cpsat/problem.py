@@ -1,4 +1,8 @@
-"""What a model is asked to do, as arrays: the cells to fill, the joins that count, the tiles that may fit."""
+"""What a model is asked to do, as arrays: the cells to fill, the joins that count, the tiles that may fit.
+
+`relaxations` makes a `Problem` from a board, and `forms` writes it as a CpModel. Cells are flat indices, and
+a tile is a piece in one turn, `4 * piece + turn`. A cell's candidates are the tiles that it may hold.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
 from e2vlns.core.parking import joins_of
 from e2vlns.core.puzzle import Puzzle, has_odd_color
 
-HARD, SOFT, DROPPED = range(3)
+HARD, SOFT, DROPPED = range(3)  # the modes of a join: it must match, should match, or is ignored
 FORMS = ("boolean", "table", "element")
 # The most (cell, tile) pairs in one model. The solver takes 2 to 4 kB for each.
 MAX_CANDIDATES = 500_000
@@ -29,7 +33,7 @@ class Problem:
 
     puzzle: Puzzle
     tiles: Ints  # per cell, EMPTY where there is no piece
-    cells: Ints
+    cells: Ints  # in the order in which solutions list their tiles
     modes: NDArray[np.uint8]  # cells×4: HARD, SOFT or DROPPED, the same from both sides of a join
 
     @property
@@ -42,7 +46,7 @@ class Problem:
         return replace(self, tiles=tiles, cells=cells)
 
     def board(self, chosen: Ints) -> Board:
-        """The board with these tiles on the first of `cells`."""
+        """The board with the `chosen` tiles on `cells`, in order. If there are fewer, the rest stay empty."""
         tiles = self.tiles.copy()
         tiles[self.cells[: len(chosen)]] = chosen
         return Board(self.puzzle, tiles)
@@ -58,7 +62,7 @@ class Problem:
         return np.flatnonzero(self.unused().repeat(4)).astype(np.int32)
 
     def joins(self, mode: int) -> Iterator[list[int]]:
-        """Each (cell, side, other cell) of that mode between a cell to fill and another or a piece."""
+        """The joins of a mode, as (cell, side, other cell), with an end to fill and none that stays empty."""
         table = joins_of(self.puzzle)
         cell, side, other = table.T
         is_open = np.zeros(len(self.tiles), dtype=bool)
@@ -76,7 +80,7 @@ class Problem:
         return bool((self.modes == HARD).all()) and len(self.cells) == len(self.start.holes)
 
     def sure_score(self) -> int:
-        """The joins that match in every solution: those that do between the pieces, and the hard ones."""
+        """How many joins match in every solution: the hard ones, and the matches of the pieces that stay."""
         return self.start.score + len(list(self.joins(HARD)))
 
     def soft_matches(self, board: Board) -> int:
@@ -99,7 +103,11 @@ class Problem:
         return sum(len(tiles) for _, tiles in self.candidates())
 
     def candidates(self, spare: Ints | None = None) -> Iterator[tuple[int, Ints]]:
-        """Each cell with the tiles, of `spare` and in its order, that suit the frame and the board."""
+        """Each cell to fill, with the tiles that suit the frame and its hard joins to the pieces that stay.
+
+        Args:
+            spare: the tiles to choose from, whose order is kept. By default, all the unused ones.
+        """
         tables = self.puzzle.tables
         spare = self.spare_tiles() if spare is None else spare
         by_rim = {rim: spare[tables.tile_rim[spare] == rim] for rim in set(tables.cell_rim[self.cells])}
@@ -113,9 +121,16 @@ class Problem:
             yield cell, fitting
 
     def domains(self, spare: Ints | None = None, cap: int = MAX_CANDIDATES) -> tuple[Domains, bool]:
-        """The candidates that a neighbour can match, at most `cap` a cell, and whether that is all of them.
+        """The candidates of each cell, less those that no candidate of a neighbour can match.
 
-        One sweep each way does nearly all that full arc consistency would.
+        It goes through the cells once in each direction, which does nearly all that arc consistency would.
+
+        Args:
+            spare: as for `candidates`.
+            cap: the most candidates to keep for a cell.
+
+        Returns:
+            The domains, and whether `cap` has cut none of them short.
         """
         domains: Domains = {}
         complete = True
@@ -128,6 +143,7 @@ class Problem:
         return domains, complete
 
     def _supported(self, cell: int, tiles: Ints, domains: Domains) -> Ints:
+        """Those of `tiles` whose hard joins some tile in each neighbour's domain can match."""
         tables = self.puzzle.tables
         for side, other in enumerate(tables.neighbors[cell].tolist()):
             if other in domains and self.modes[cell, side] == HARD:
@@ -142,7 +158,7 @@ class CpOutcome(NamedTuple):
 
     tiles: Ints | None  # for the problem's cells
     proved: bool  # that the tiles are optimal, or that there are none (or no more)
-    objective: float = 0.0
+    objective: float = 0.0  # of those tiles, in the user's units
 
 
 class OutOfTimeError(Exception):

@@ -1,4 +1,8 @@
-"""The CP-SAT neighbourhood: lift a region's pieces, adjacent or not, and put them back."""
+"""The CP-SAT neighbourhood: lift a region's pieces, adjacent or not, and put them back.
+
+A local search can use it as a move, and the hybrid method rebuilds regions with it. A move has no run of its
+own, so it calls the solver directly, without a `SolveSession`.
+"""
 
 from __future__ import annotations
 
@@ -26,11 +30,11 @@ from e2vlns.search.neighborhood import BuiltInNeighborhood
 if TYPE_CHECKING:
     from e2vlns.cpsat.solving import Solver
 
-_SIZES = (12, 18, 27, 40)  # tried in turn for as long as each is proved to be at its best
+_SIZES = (12, 18, 27, 40)  # region sizes, tried in turn for as long as each is proved to be at its best
 _REBUILD_SIZE = 48
-_SMALL = 16  # cells, which one call solves outright even on a poor board
-_LOOKAHEAD, _STEP = 12, 4  # a rebuild solves so many cells at a time, and keeps the first few
-_BOX_DRAWS = 4
+_SMALL_REGION = 16  # so many cells one call solves outright, even on a poor board
+_LOOKAHEAD, _STEP = 12, 4  # a rebuild solves the next 12 cells at a time, and keeps the first 4
+_BOX_DRAWS = 4  # the rectangles among which the rule "box" chooses
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ class RegionNeighborhood(BuiltInNeighborhood):
                 problem = relaxed_problem(board, GivenCells(cells, soft=True), rng)
                 if not problem.has_soft_joins():
                     break
-                if self.rebuild or len(problem.cells) > _SMALL:
+                if self.rebuild or len(problem.cells) > _SMALL_REGION:
                     rebuilt = _rebuilt(problem, solver, self.effort, rng) or board
                     if self.rebuild or rebuilt.score > board.score:
                         return rebuilt
@@ -88,8 +92,10 @@ class RegionNeighborhood(BuiltInNeighborhood):
                 # Another board of the same score is welcome, as it may lead across a plateau.
                 encoding.require_matches(problem.soft_matches(board), encoding.model)
                 tiles, is_proved, _ = solver.solve(encoding, self.effort, by_cores=True)
-                before, board = board, board if tiles is None else problem.board(tiles)
-                if board.score > before.score or not is_proved:
+                score_before = board.score
+                if tiles is not None:
+                    board = problem.board(tiles)
+                if board.score > score_before or not is_proved:
                     break
         return board
 
@@ -98,14 +104,19 @@ class RegionNeighborhood(BuiltInNeighborhood):
         if not isinstance(self.cells, str):
             yield self.cells(board, rng) if callable(self.cells) else self.cells
             return
-        for size in [self.size] if self.size else [_REBUILD_SIZE] if self.rebuild else _SIZES:
+        default_sizes = [_REBUILD_SIZE] if self.rebuild else _SIZES
+        for size in [self.size] if self.size else default_sizes:
             ranking = _RULES[self.cells](board, size, rng)
             movable = ranking[board.puzzle.tables.fixed[ranking] == EMPTY]
             yield cells_at(movable[:size], board.puzzle.shape)
 
 
 def _rebuilt(problem: Problem, solver: Solver, effort: float, rng: np.random.Generator) -> Board | None:
-    """The cells filled in order, each step the best for the next few. None if the effort is too small."""
+    """Fills the problem's cells afresh: it solves the next few, keeps the first of them, and moves on.
+
+    Returns:
+        The full board, or None if the effort is too small even for one cell.
+    """
     cells = in_growing_order(replace(problem, modes=np.full_like(problem.modes, HARD))).cells
     tiles, reach = problem.tiles.copy(), _LOOKAHEAD
     while len(cells) and reach:
@@ -131,7 +142,7 @@ def _window(board: Board, size: int, rng: np.random.Generator) -> Ints:
 
 
 def _box(board: Board, size: int, rng: np.random.Generator) -> Ints:
-    """A rectangle of at most `size` cells round a random fault: of a few such, the one with most faults."""
+    """A rectangle of at most `size` cells round a random fault: of a few drawn, that with most faults."""
     rows, cols = board.puzzle.shape
     faulty = np.array(board.faults, dtype=int).reshape(-1, 2)
     if not len(faulty):
@@ -146,6 +157,7 @@ def _box(board: Board, size: int, rng: np.random.Generator) -> Ints:
 
 
 def _rectangle(corner: Iterable[Any], shape: Iterable[Any], board: Board) -> Ints:
+    """The flat indices of a rectangle's cells."""
     (top, left), (height, width) = corner, shape
     indices = np.arange(board.placement.size, dtype=np.int32).reshape(board.puzzle.shape)
     return indices[top : top + height, left : left + width].ravel()
@@ -161,9 +173,9 @@ def _around_faults(board: Board, size: int, rng: np.random.Generator) -> Ints:
     center = rng.choice(faulty)
     distance = np.hypot(row - row[center], col - col[center]) + rng.random(len(row))
     cells = np.arange(len(row))
-    return np.lexsort((distance, ~np.isin(cells, neighbors[faulty]), ~np.isin(cells, faulty))).astype(
-        np.int32
-    )
+    ranking = np.lexsort((distance, ~np.isin(cells, neighbors[faulty]), ~np.isin(cells, faulty)))
+    return ranking.astype(np.int32)
 
 
+# Each rule gives cells, the most wanted first. A move takes the first `size` that are not fixed.
 _RULES = {"faults": _around_faults, "window": _window, "box": _box}

@@ -3,6 +3,8 @@
 A relaxation names cells and joins. A relaxed join is dropped, or with `soft=True` matched if possible, the
 number of such matches being maximised. A relaxed cell has all its joins relaxed and its piece lifted,
 unless that is fixed; it stays empty, or with `soft=True` is filled.
+
+`relaxed_problem` applies a relaxation to a board. It is the first step of every CP-SAT search and model.
 """
 
 from __future__ import annotations
@@ -166,7 +168,7 @@ class CheckerboardCells(Relaxation):
     """Relaxes the empty cells of one colour of a checkerboard.
 
     Args:
-        parity: that of their row + col.
+        parity: 0 for the cells whose row + col is even, 1 for the others.
         soft: as for `GivenCells`.
 
     Raises:
@@ -220,6 +222,8 @@ class Region(Relaxation):
 
 @dataclass(frozen=True, repr=False)
 class _Both(Relaxation):
+    """What `first | second` gives."""
+
     first: Relaxation
     second: Relaxation
 
@@ -232,6 +236,8 @@ class _Both(Relaxation):
 
 @dataclass(frozen=True, repr=False)
 class _Custom(Relaxation):
+    """A user's function, which returns a relaxation, or the cells and joins to drop."""
+
     function: Callable[[Board, np.random.Generator], Any]
 
     def parts(self, board: Board, rng: np.random.Generator) -> list[Relaxation]:
@@ -247,7 +253,10 @@ class _Custom(Relaxation):
         for item in chosen:
             ends = checked_cell(item, _LARGEST) if isinstance(item, str) else item
             first, _ = pair(ends, "what is relaxed", "(row, col) or (cell, cell)")
-            (joins if isinstance(first, Iterable) else cells).append(item)
+            if isinstance(first, Iterable):
+                joins.append(item)
+            else:
+                cells.append(item)
         return [GivenCells(cells), GivenJoins(joins)]
 
     def __repr__(self) -> str:
@@ -278,6 +287,7 @@ def side_towards(cell: Cell, other: Cell) -> int:
 def _given_parts(
     relaxation: Relaxation, board: Board, rng: np.random.Generator
 ) -> Iterator[GivenCells | GivenJoins]:
+    """The plain cells and joins that a relaxation comes to on this board, through all levels of `parts`."""
     if isinstance(relaxation, GivenCells | GivenJoins):
         yield relaxation
         return
@@ -302,9 +312,8 @@ def relaxed_problem(board: Board, relaxation: Relaxation, rng: np.random.Generat
             sides = [(cell, side) for cell in cells for side in range(4)]
         else:
             sides = [(cell_indices(join, puzzle.shape)[0], side_towards(*join)) for join in part.joins]
+        mode = SOFT if part.soft else DROPPED
         for cell, side in sides:
             if (other := tables.neighbors[cell, side]) != OUTSIDE:
-                modes[cell, side] = modes[other, side ^ 2] = max(
-                    modes[cell, side], SOFT if part.soft else DROPPED
-                )
+                modes[cell, side] = modes[other, side ^ 2] = max(modes[cell, side], mode)  # dropped wins
     return Problem(puzzle, tiles, np.flatnonzero((tiles == EMPTY) & ~stays_empty).astype(np.int32), modes)

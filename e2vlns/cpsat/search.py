@@ -1,4 +1,4 @@
-"""CP-SAT as a search."""
+"""`CpSearch`, the public search. It holds the settings, and turns a `SolveSession`'s steps into a result."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ class CpSearch(Search):
         Args:
             board: the start. A Puzzle stands for its empty board.
             stop: ends the listing early. An iteration is a solution.
-            seed: an integer or a NumPy Generator.
+            seed: an integer or a NumPy Generator. It may also come before `stop`.
 
         Returns:
             The boards, which are searched for as you ask for them.

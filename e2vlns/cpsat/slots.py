@@ -1,4 +1,7 @@
-"""Tiles in the slots of any graph, written as a CpModel. It imports OR-Tools."""
+"""Writes tiles in the slots of any graph as a CpModel: for placements what `forms` is for boards.
+
+`e2vlns.placement.exact` supplies the candidates and the integer costs. This module imports OR-Tools.
+"""
 
 from __future__ import annotations
 
@@ -37,9 +40,10 @@ class SlotEncoding:
             for tile, flag in zip(tiles.tolist(), self._flags[-1], strict=True):
                 uses.setdefault(tile // turns, []).append(flag)
         for flags in uses.values():
-            (self.model.add_exactly_one if len(uses) == len(candidates) else self.model.add_at_most_one)(
-                flags
-            )
+            if len(uses) == len(candidates):  # no object is spare
+                self.model.add_exactly_one(flags)
+            else:
+                self.model.add_at_most_one(flags)
 
     def value(self, slot: int, values: Whole) -> LinearExpr:
         """The entry of `values` for the candidate that the slot holds."""
@@ -56,7 +60,13 @@ class SlotEncoding:
         self._costs.append(self.value(slot, costs))
 
     def add_edge_cost(self, slots: tuple[int, int], groups: tuple[Whole, Whole], costs: Whole) -> None:
-        """Adds `costs[a, b]`, where `groups` gives the a and the b of the two slots' candidates."""
+        """Adds the cost of an edge.
+
+        Args:
+            slots: its two ends.
+            groups: for each end, the group of each candidate. Those in one group cost the same.
+            costs: `costs[a, b]` is paid if the first end holds a tile of group a, and the second of group b.
+        """
         cost = self.model.new_int_var(int(costs.min()), int(costs.max()), "")
         first, second = map(self._group_flags, slots, groups)
         for mine, theirs, table in (first, second, costs), (second, first, costs.T):
@@ -68,6 +78,7 @@ class SlotEncoding:
         self._costs.append(cost)
 
     def _group_flags(self, slot: int, groups: Whole) -> list[IntVar]:
+        """For each group of the slot's candidates, a Boolean for whether the slot holds one of them."""
         if (key := (slot, groups.tobytes())) not in self._groups:
             self._groups[key] = []
             for group in range(groups.max() + 1):

@@ -1,4 +1,7 @@
-"""Asks of every region of one size whether the board can be improved there."""
+"""Asks of every region of one size whether the board can be improved there.
+
+A sweep runs `CpSearch` with a soft `Region` on each rectangle in turn, several at once on threads.
+"""
 
 from __future__ import annotations
 
@@ -43,7 +46,8 @@ class SweepReport:
 
     def __repr__(self) -> str:
         facts = [f"{self.board.score}/{self.board.puzzle.max_score}", self.status]
-        facts += [f"improved at {self.improved.corner}"] if self.improved else []
+        if self.improved:
+            facts.append(f"improved at {self.improved.corner}")
         facts += [f"{len(self.proved)} regions proved", f"{len(self.undecided)} undecided"]
         return f"<SweepReport {', '.join(facts)}, {self.runtime:.1f} s>"
 
@@ -89,23 +93,28 @@ def sweep_regions(
     sweep = _RegionSweep(regions, as_stop(region_stop), worker_count(workers))
     whole = run_top_level(sweep, Run(sweep.name, board, stop, seed), progress)
 
-    bounds = {region: part.bound for region, part in sweep.parts.items()}
-    better = (region for region, part in sweep.parts.items() if part.best == whole.board != board)
+    bounds = {region: part.bound for region, part in sweep.region_runs.items()}
+    better = (region for region, part in sweep.region_runs.items() if part.best == whole.board != board)
     improved = next(better, None)
     proved = tuple(region for region in regions if bounds.get(region) == board.score)
     undecided = {region: bounds.get(region) for region in regions if region not in (*proved, improved)}
-    status = Status.FEASIBLE if improved else whole.status if undecided else Status.OPTIMAL
+    if improved:
+        status = Status.FEASIBLE
+    elif undecided:
+        status = whole.status
+    else:
+        status = Status.OPTIMAL
     return SweepReport(whole.board, status, improved, proved, undecided, whole.runtime)
 
 
 class _RegionSweep(Search):
-    """One sweep. It keeps each region's run, so that Ctrl-C loses none."""
+    """Searches the regions until one is improved. It keeps their runs, so that Ctrl-C loses no bound."""
 
     name = "sweep"
 
     def __init__(self, regions: list[Region], region_stop: Stop, workers: int) -> None:
         self._regions, self._region_stop, self._workers = regions, region_stop, workers
-        self.parts: dict[Region, Run] = {}
+        self.region_runs: dict[Region, Run] = {}
 
     def search(self, board: Board, run: Run) -> Status | None:
         until_better = run.subrun(board, TargetScore(board.score + 1))
@@ -116,9 +125,10 @@ class _RegionSweep(Search):
                 with run.lock:
                     if not waiting:
                         return
-                    (number, region), part = waiting.pop(), until_better.subrun(board, self._region_stop)
+                    number, region = waiting.pop()
+                    part = until_better.subrun(board, self._region_stop)
                 part.name = f"region {number} of {len(self._regions)}, at {region.corner}"
-                self.parts[region] = part
+                self.region_runs[region] = part
                 CpSearch(region).search(board, part)
 
         side_by_side(work, min(self._workers, len(waiting) or 1), run)
@@ -130,8 +140,7 @@ def _regions_with_faults(board: Board, shape: Shape) -> list[Region]:
     (rows, cols), (height, width) = board.puzzle.shape, shape
     if height > rows or width > cols:
         raise PuzzleError(f"a {height}x{width} region does not fit the {rows}x{cols} board")
-    ends = np.array(board.faults, dtype=int).reshape(-1, 2, 2)
-
+    ends = np.array(board.faults, dtype=int).reshape(-1, 2, 2)  # faults, their two cells, (row, col)
     can_move = board.puzzle.tables.fixed[ends @ (cols, 1)] == EMPTY
 
     def faults(corner: tuple[int, ...]) -> int:

@@ -1,4 +1,8 @@
-"""The models that add a stretch of cells to a partial board."""
+"""The models that fill a window: a stretch of cells next to those that `growth` has filled so far.
+
+`SmallWindows` builds a new model for each window. `CustomWindows` keeps one model of the whole problem,
+because the user's constraints may reach any cell. Both also give the whole model, for optimising or listing.
+"""
 
 from __future__ import annotations
 
@@ -24,21 +28,21 @@ if TYPE_CHECKING:
 
 BASE_EFFORT = 0.03  # deterministic seconds for an ordinary window
 _CANDIDATES_PER_EFFORT = 1_500_000  # so that loading a window takes about as long as searching it
-_COST_STEPS = 20  # to a unit of log count
-_RESERVE_SHARE = 0.32  # of all pieces: about those left when fitting them becomes hard
-_MAX_THRIFTY_CELLS = 600
+_COST_SCALE = 20  # tile costs are logarithms, which are multiplied by this and rounded down
+_RESERVE_SHARE = 0.32  # of all pieces: about those that are left when fitting them becomes hard
+_MAX_CELLS_WITH_RESERVE = 600
 
 
 class Windows(Protocol):
-    """How growth gets its models solved."""
+    """What `RollingHorizon` needs to have its windows solved."""
 
     first_step: int  # how many cells to ask for at once while all goes well
 
     def fill(self, window: Problem, effort: float) -> CpOutcome:
-        """Tiles for the cells of `window`, a part of the whole problem."""
+        """Looks for tiles for the cells of `window`, a part of the whole problem, within that effort."""
 
     def whole(self) -> tuple[Encoding, CpModel] | None:
-        """The model of the whole problem, or None if that is too large to build."""
+        """The encoding of the whole problem and the model to solve, or None if that is too large."""
 
 
 class SmallWindows:
@@ -56,8 +60,10 @@ class SmallWindows:
         self._hint = None if hint is None else hint.placement.flatten()
         self._whole: Encoding | None = None
         # Saving the best pieces for the end pays only if the end is hard and will be reached.
-        self._is_thrifty = len(problem.cells) <= min(_MAX_THRIFTY_CELLS, len(list(problem.joins(HARD))))
-        self.first_step = 8 if self._is_thrifty or problem.has_soft_joins() else 32
+        self._keeps_reserve = len(problem.cells) <= min(
+            _MAX_CELLS_WITH_RESERVE, len(list(problem.joins(HARD)))
+        )
+        self.first_step = 8 if self._keeps_reserve or problem.has_soft_joins() else 32
 
     def fill(self, window: Problem, effort: float) -> CpOutcome:
         if window.has_soft_joins():
@@ -68,6 +74,7 @@ class SmallWindows:
         return self._solve(window, effort)
 
     def _solve(self, window: Problem, effort: float) -> CpOutcome:
+        """Solves a new model of the window, with as many of the cheapest tiles as the effort allows."""
         hint, costs = self._hint, _tile_costs(window, self._rng)
         if hint is not None:
             # Tiles hinted for this window come first, and those hinted for other cells are kept back.
@@ -88,9 +95,10 @@ class SmallWindows:
             encoding.branch_first_fail(self._rng)
         elif effort <= BASE_EFFORT and not is_last and not window.has_soft_joins():
             encoding.branch_in_order()
-            if self._is_thrifty and hint is None:
+            if self._keeps_reserve and hint is None:
                 encoding.minimize(costs)
         outcome = self._solver.solve(encoding, effort)
+        # A model that lacks some candidates proves nothing of the window.
         return outcome._replace(proved=outcome.proved and complete)
 
     def whole(self) -> tuple[Encoding, CpModel] | None:
@@ -108,6 +116,10 @@ class CustomWindows:
 
     The user's constraints may span any cells. So every cell gets a piece in every call, and each partial
     board is part of a full one that meets those constraints, though not yet all its joins.
+
+    Attributes:
+        has_objective: whether the model has an objective: the soft joins, or the user's.
+        has_custom_objective: whether the user has set it.
     """
 
     first_step = 48
@@ -127,6 +139,7 @@ class CustomWindows:
         modes = problem.modes.copy()
         modes[(modes == HARD) & is_open[:, None] & is_open[neighbors]] = DROPPED
         self._encoding = encode_whole(settings.form, replace(problem, modes=modes), solver.poll, prefix="")
+        # The model drops the hard joins between open cells. Each call imposes the matches that it needs.
         self._switches = {
             (cell, other): self._encoding.match(cell, side, other)
             for cell, side, other in problem.joins(HARD)
@@ -169,11 +182,11 @@ def _tile_costs(window: Problem, rng: np.random.Generator) -> NDArray[np.int64]:
     inner = np.bincount(pieces[tables.tile_rim[::4] == 0].ravel(), minlength=256) > 0
     share = min(1.0, _RESERVE_SHARE * len(pieces) / len(spare))
     in_reserve = rng.uniform(0.8, 1.2, len(spare))
-    for _ in range(8):
+    for _ in range(8):  # the colours' worth and the pieces' membership of the reserve refine each other
         worth = np.log(np.bincount(spare.ravel(), in_reserve.repeat(4), 256) + 2)
         worth[~inner] = worth[inner].mean() if inner.any() else 0
         totals = worth[spare].sum(axis=1)
         lead = (totals - np.quantile(totals, 1 - share)) / (totals.std() + 1e-9)
         in_reserve = 1 + np.tanh(1.5 * lead)
-    costs: NDArray[np.int64] = (_COST_STEPS * worth[tables.pools[tables.sides]].sum(axis=1)).astype(np.int64)
+    costs: NDArray[np.int64] = (_COST_SCALE * worth[tables.pools[tables.sides]].sum(axis=1)).astype(np.int64)
     return costs

@@ -115,6 +115,7 @@ class PlacementModel:
         return whole.astype(np.int64)
 
     def _count_terms(self, terms: int) -> None:
+        """Adds to the model's size. Raises PuzzleError once that is past the limit."""
         self._terms += terms
         if self._terms > _MOST_TERMS:
             raise PuzzleError(
@@ -122,6 +123,7 @@ class PlacementModel:
             )
 
     def _variable(self, node: Hashable, of_tile: Callable[[Whole], Any]) -> Any:
+        """A new variable that takes the value which `of_tile` gives the tile at that node."""
         slot = self._problem.slot(node)
         return self.encoding.variable(slot, of_tile(self.encoding.candidates[slot]).astype(int))
 
@@ -182,7 +184,7 @@ class CpSearch(PlacementSearch):
         vars(self).update(relax=relax, parameters=parameters, has_own_goal=self.customize is not None)
 
     def search(self, board: Placement, run: Run[Placement]) -> Status | None:
-        """Solves the model for `board`."""
+        """Chooses the slots to leave empty, and solves the model of filling the other empty ones."""
         start = board if self.keep else board.puzzle.empty_board()
         if isinstance(self.relax, int):
             holes = run.rng.permutation(np.flatnonzero(start.placement == EMPTY))

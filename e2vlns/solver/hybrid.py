@@ -1,4 +1,7 @@
-"""The paper's method, CP-SAT for a partial board and then tabu search, with CP-SAT's regions mixed in."""
+"""The paper's method, CP-SAT for a partial board and then tabu search, with CP-SAT's regions mixed in.
+
+It is what `solve(method="hybrid")` runs. It lies here, above `cpsat` and `local`, because it uses both.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,15 +18,16 @@ from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations, MaxRuntime, NoImprovement
 from e2vlns.search.threads import side_by_side
 
-_CP_SHARE = 0.25
+_CP_SHARE = 0.25  # of a round's time or iterations
 _ROUND_SECONDS_PER_CELL = 0.5  # by then both parts have levelled off, and a fresh start is the better bet
-_MOVES_PER_CP_CALL = 2000  # how an iteration limit is shared
-# The moves without a better board, for each cell, that end the first tabu search and those after a rebuild.
-_FIRST_PATIENCE, _PATIENCE = 2000, 400
-_LEAST_CELLS = 196  # on a smaller board, tabu search alone makes better use of the time
-_REBUILD_EFFORT = 0.1
-_FIRST_SIZE, _LEAST_SIZE, _MOST_SIZE = 48, 24, 80
-_GROWTH, _SHRINKAGE = 1.12, 0.96  # of the region, so that about one rebuild in four loses nothing
+_MOVES_PER_CP_CALL = 2000  # under an iteration limit, a call of CP-SAT is weighed as so many tabu moves
+_FIRST_PATIENCE_FACTOR = 5  # the first tabu search is given so many times the patience of later ones
+_REBUILD_EFFORT = 0.1  # deterministic seconds for each call
+_LEAST_SIZE, _MOST_SIZE = 24, 80  # cells in a region
+_GROWTH, _SHRINKAGE = (
+    1.12,
+    0.96,
+)  # factors on the region's size, so that about one rebuild in four loses nothing
 
 
 @dataclass(frozen=True)
@@ -35,25 +39,33 @@ class HybridSearch(Search):
     Args:
         workers: threads, each of which makes rounds of its own. Under an iteration limit there is only one,
             so that a seed gives the same board on any machine.
+        patience: the moves without a better board, for each cell, that end a tabu search after a rebuild.
+        first_size: the cells in the first region that is rebuilt.
+        least_cells: the smallest board on which regions are rebuilt. On a smaller one, tabu search alone
+            makes better use of the time.
     """
 
     workers: int = 1
+    patience: int = 400
+    first_size: int = 48
+    least_cells: int = 196
 
     name = "hybrid"
     gives_full_board = True
 
     def search(self, board: Board, run: Run) -> Status | None:
         if self.workers == 1 or run.iterations_left() < math.inf:
-            return _rounds(board, run)
-        run.prepare(_load_tabu)  # here, or each thread would stop the clock for the same compilation
+            return _rounds(self, board, run)
+        run.prepare(_load_tabu)  # now, or each thread would stop the clock for the same compilation
         parts = [run.subrun(board) for _ in range(self.workers)]
-        statuses = side_by_side(lambda index: _rounds(board, parts[index]), self.workers, run)
+        statuses = side_by_side(lambda index: _rounds(self, board, parts[index]), self.workers, run)
         return statuses[0]
 
 
-def _rounds(board: Board, run: Run) -> Status | None:
+def _rounds(settings: HybridSearch, board: Board, run: Run) -> Status | None:
+    """One thread's work: CP-SAT and then `_improve`, each time from `board`, until the run stops."""
     if board.is_full:
-        return _improve(board, run)
+        return _improve(settings, board, run)
     longest = _ROUND_SECONDS_PER_CELL * board.placement.size
     while not run.stopped():
         seconds, iterations = run.seconds_left(), run.iterations_left()
@@ -63,16 +75,17 @@ def _rounds(board: Board, run: Run) -> Status | None:
         partial = run.stage(CpSearch(), board, MaxRuntime(_CP_SHARE * seconds) | calls)
         rest = MaxRuntime(max(seconds - partial.runtime, 0) + 0.1)
         seed = int(run.rng.integers(2**63))
-        if _improve(partial.board, run.subrun(partial.board, rest), seed) == Status.FEASIBLE:
+        if _improve(settings, partial.board, run.subrun(partial.board, rest), seed) == Status.FEASIBLE:
             return Status.FEASIBLE
     return None
 
 
-def _improve(board: Board, run: Run, seed: int | None = None) -> Status | None:
+def _improve(settings: HybridSearch, board: Board, run: Run, seed: int | None = None) -> Status | None:
     """Tabu search and rebuilt regions in turn, until the run stops. FEASIBLE if no piece can move."""
-    cells, size = board.placement.size, float(_FIRST_SIZE)
-    patience = NoImprovement(_FIRST_PATIENCE * cells) if cells >= _LEAST_CELLS else None
-    first = run.stage(TabuSearch(), board, patience, seed)
+    cells, size = board.placement.size, float(settings.first_size)
+    patience = settings.patience * cells
+    first_stop = NoImprovement(_FIRST_PATIENCE_FACTOR * patience) if cells >= settings.least_cells else None
+    first = run.stage(TabuSearch(), board, first_stop, seed)
     if first.status == Status.FEASIBLE:
         return Status.FEASIBLE
     board = first.board
@@ -80,15 +93,15 @@ def _improve(board: Board, run: Run, seed: int | None = None) -> Status | None:
         run.prepare(load_ortools, compiles=False)
         region = RegionNeighborhood(round(size), cells="box", effort=_REBUILD_EFFORT, rebuild=True)
         rebuilt = region.move(board, run.rng, run.stopped)
-        mended = run.stage(TabuSearch(), rebuilt, NoImprovement(_PATIENCE * cells)).board
+        mended = run.stage(TabuSearch(), rebuilt, NoImprovement(patience)).board
         with run.lock:
             run.stats["regions"] += 1
-        size = min(
-            max(size * (_SHRINKAGE if mended.score < board.score else _GROWTH), _LEAST_SIZE), _MOST_SIZE
-        )
+        size *= _SHRINKAGE if mended.score < board.score else _GROWTH
+        size = min(max(size, _LEAST_SIZE), _MOST_SIZE)
         board = max(mended, board, key=lambda each: each.score)
     return None
 
 
 def _load_tabu() -> None:
+    """Loads or compiles the kernels of tabu search, for `Run.prepare`."""
     TabuSearch().run(generate(4, seed=0), MaxIterations(1), seed=0, progress=False)

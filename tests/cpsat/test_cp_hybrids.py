@@ -10,6 +10,7 @@ from support import assert_legal, best_completion, boards, completions, puzzles,
 
 import e2vlns as e2
 from e2vlns import CheckerboardCells, CpMatchingSearch, RandomCells, Region, RegionNeighborhood
+from e2vlns.solver.hybrid import HybridSearch
 
 
 @given(puzzles(max_side=3), st.integers(0, 99))
@@ -98,11 +99,10 @@ def test_a_region_grows_until_it_finds_something():
     assert board.is_perfect
 
 
-def test_the_hybrid_method_rebuilds_regions_repeatably(monkeypatch):
-    for name, value in {"_FIRST_PATIENCE": 20, "_PATIENCE": 30, "_FIRST_SIZE": 10, "_LEAST_CELLS": 0}.items():
-        monkeypatch.setattr(f"e2vlns.solver.hybrid.{name}", value)
+def test_the_hybrid_method_rebuilds_regions_repeatably():
     board, stop = shuffled(e2.generate(6, seed=0)), e2.MaxIterations(2500)
-    first, second = (e2.solve(board, None, 0, workers, "hybrid", stop=stop) for workers in (1, 2))
+    searches = (HybridSearch(workers, patience=8, first_size=10, least_cells=0) for workers in (1, 2))
+    first, second = (search.run(board, stop, seed=0) for search in searches)
     assert first.board == second.board and first.stats["regions"] > 0
 
 

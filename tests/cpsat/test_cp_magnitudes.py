@@ -53,7 +53,6 @@ def check_board(rng, kind, power):
     """Does the same for a board whose objective has a weight for each turn of each cell."""
     weights = numbers(rng, kind, power, (9, 4))
     sign = int(rng.choice([-1, 1]))
-    uses_variables = kind == "whole" and rng.integers(2)
 
     def customize(model):
         terms = []
@@ -63,10 +62,6 @@ def check_board(rng, kind, power):
             for turn, flag in enumerate(flags):
                 model.cp_model.add(model.turn(cell) == turn).only_enforce_if(flag)
             terms.append(sum(weight * flag for weight, flag in zip(row, flags, strict=True)))
-            if uses_variables:
-                terms[-1] = model.cp_model.new_int_var(min(row), max(row), "")
-                for weight, flag in zip(row, flags, strict=True):
-                    model.cp_model.add(terms[-1] == weight).only_enforce_if(flag)
         (model.cp_model.maximize if sign > 0 else model.cp_model.minimize)(sum(terms))
 
     def value(grid):
@@ -76,9 +71,9 @@ def check_board(rng, kind, power):
     result = e2.CpSearch(customize=customize).run(PUZZLE, seed=0)
     slack = 0 if kind == "whole" else 1e-9 * abs(best) + 1e-14 * 10.0**power * (kind == "decimal")
     assert result.board.is_perfect
-    assert result.objective == value(result.board.placement)
-    assert result.status != "optimal" or sign * result.objective >= best - slack
+    assert result.status != "optimal" or sign * value(result.board.placement) >= best - slack
     assert result.objective_bound is None or sign * result.objective_bound >= best - slack
+    assert result.objective == value(result.board.placement)
     return result.status
 
 
@@ -94,6 +89,32 @@ def test_board_objectives_at_every_magnitude(kind):
     rng = np.random.default_rng(1)
     statuses = {check_board(rng, kind, power) for power in POWERS}
     assert statuses == ({"optimal", "feasible"} if kind == "mixed" else {"optimal"})
+
+
+@pytest.mark.parametrize("seed", [0, 7, 20, 23, 27])
+def test_large_costs_between_the_pieces_of_a_region(seed):
+    """Costs that hang on two cells at once need the constraints on which CP-SAT goes wrong."""
+    puzzle = e2.Puzzle([[1, 1, 1, 1]] * 3, (1, 3), framed=False, rotation=False)
+    halves = np.random.default_rng(seed).integers(5 * 10**12, size=(3, 3))
+    table = halves + halves.T
+    np.fill_diagonal(table, table[0, 2])
+    costs = table.tolist()
+
+    def customize(model):
+        for index, cell in enumerate(model.cells):
+            model.cp_model.add_exactly_one(model.holds(cell, piece) for piece in range(3))
+            model.cp_model.add_exactly_one(model.holds(each, index) for each in model.cells)
+        paid = [model.cp_model.new_int_var(0, 10**13, "") for _ in model.joins]
+        for cost, join in zip(paid, model.joins, strict=True):
+            for cell, other in join, join[::-1]:
+                for a, row in enumerate(costs):
+                    extra = sum((row[b] - min(row)) * model.holds(other, b) for b in range(3))
+                    model.cp_model.add(cost == min(row) + extra).only_enforce_if(model.holds(cell, a))
+        model.cp_model.minimize(sum(paid))
+
+    least = min(costs[a][b] + costs[b][c] for a, b, c in itertools.permutations(range(3)))
+    result = e2.CpSearch(e2.Region((0, 0), (1, 3), soft=True), customize=customize).run(puzzle, seed=0)
+    assert (result.status, result.objective) == ("optimal", least)
 
 
 @pytest.mark.parametrize(
