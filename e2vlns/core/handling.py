@@ -4,8 +4,6 @@ Each function takes a puzzle's tables and a rows×cols placement, which it leave
 user's cells and pieces, and gives a new placement, from which `Board` makes the new board.
 """
 
-from typing import Any
-
 import numpy as np
 
 from e2vlns.core.cells import Cell, CellLike, Cells, Shape, cell_indices, cell_label, checked_cell
@@ -31,11 +29,6 @@ def matches_in_cell(tables: Tables, placement: Ints, cell: Cell) -> Ints:
             matches += tables.sides[:, side] == tables.sides[tiles[other], side ^ 2]
     matches[tables.tile_rim != tables.cell_rim[index]] = MISFIT
     return matches.reshape(-1, 4)
-
-
-def joins_in_cell(board: Any, cell: Cell) -> Ints:
-    """`matches_in_cell` for a board."""
-    return matches_in_cell(board.puzzle.tables, board.placement, cell)
 
 
 def with_piece(tables: Tables, placement: Ints, cell: CellLike, piece: int, turns: int | None) -> Ints:

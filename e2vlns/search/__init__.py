@@ -1,1 +1,1 @@
-"""The frame that every search shares: runs, stops, results, pipelines and progress."""
+"""What every search shares: runs, stops, results, proofs, pipelines, progress and the sending of tasks."""

@@ -1,1 +1,1 @@
-"""`solve`: its methods, its checkpoints and its runs on executors."""
+"""The calls that put searches to work: `solve`, `compare` and `count_solutions`, and their checkpoints."""

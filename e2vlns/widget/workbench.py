@@ -8,7 +8,7 @@ from e2vlns.core.board import Board
 from e2vlns.core.cells import Cell, cell_label
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY
-from e2vlns.core.handling import MISFIT, joins_in_cell
+from e2vlns.core.handling import MISFIT, matches_in_cell
 
 
 class LoosePiece(NamedTuple):
@@ -59,7 +59,8 @@ class Workbench:
         pieces = self.board.unused
         if (hole := self.hole) is None:
             return [LoosePiece(piece, 0, None) for piece in pieces]
-        joins, (row, col) = joins_in_cell(self.board, hole), hole
+        joins = matches_in_cell(self.board.puzzle.tables, self.board.placement, hole)
+        row, col = hole
         is_placed = np.pad(self.board.placement != EMPTY, 1)[row : row + 3, col : col + 3]
         neighbors = int(is_placed[1].sum() + is_placed[:, 1].sum())
         most_joins, turns = joins.max(axis=1).tolist(), joins.argmax(axis=1).tolist()
