@@ -1,4 +1,9 @@
-"""The `e2vlns` command."""
+"""The `e2vlns` command.
+
+`arguments.py` defines the commands, which live in `searching.py`, `sweeping.py`, `viewing.py` and `files.py`.
+They read through `inputs.py`, save through `outputs.py` and print through `console.py`. This module runs one
+command, and turns its errors into a message and an exit status.
+"""
 
 import os
 import sys
@@ -14,12 +19,13 @@ from e2vlns.core.errors import PuzzleError, PuzzleWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Runs a command and gives its exit status. Without `argv` it acts as the program itself."""
+    """Runs the command in `argv` and gives its exit status. Without `argv` it takes `sys.argv`."""
     with Signals() as signals, warnings.catch_warnings():
         warnings.simplefilter("always", PuzzleWarning)
-        warnings.showwarning = lambda message, *_: console.complain("warning", message)
+        warnings.showwarning = lambda message, *_: console.print_warning(message)
         status = _run(argv, signals)
-        # Python would wait for a thread that is still compiling, and change the status if output is stuck.
+        # A normal exit would wait for a thread that is still compiling, or change the status if output
+        # cannot be flushed.
         is_program = argv is None and threading.current_thread() is threading.main_thread()
         if is_program and (not _flush_output() or signals.arrived):
             os._exit(status)
@@ -34,20 +40,20 @@ def _run(argv: Sequence[str] | None, signals: Signals) -> int:
     except SystemExit as request:  # --help and --version
         return int(request.code or 0)
     except KeyboardInterrupt:
-        console.tell("e2vlns: interrupted")
+        console.print_info("e2vlns: interrupted")
         return Exit.INTERRUPTED
     except BrokenPipeError:
         return Exit.BROKEN_PIPE
     except PuzzleError as error:
-        console.complain("error", error)
+        console.print_error(error)
         return Exit.BAD_INPUT
     except (OSError, ImportError, MemoryError) as error:
-        console.complain("error", error)
+        console.print_error(error)
         return Exit.FAILED
 
 
 def _flush_output() -> bool:
-    """Tells whether all output could be written."""
+    """Flushes stdout and stderr, and tells whether all output could be written."""
     is_written = True
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:

@@ -1,4 +1,4 @@
-"""The commands and their options."""
+"""The commands and their options, as an argparse parser. Each command's function is its `run` default."""
 
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -10,9 +10,7 @@ from e2vlns.cli import files, searching, sweeping, viewing
 from e2vlns.cli.advice import quoted
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import Shape
-from e2vlns.io.placements import HINT_FORMATS
-from e2vlns.io.reading import FORMATS
-from e2vlns.io.saving import WRITTEN_FORMATS
+from e2vlns.io import HINT_FORMATS, READ_FORMATS, WRITTEN_FORMATS
 from e2vlns.search.memory import LEAST_MEMORY
 from e2vlns.solver.methods import METHODS
 
@@ -20,6 +18,8 @@ _SOURCE = "a file, a viewer URL, or - for standard input"
 
 
 class _Parser(ArgumentParser):
+    """A parser that raises PuzzleError where argparse would print its usage and exit."""
+
     def error(self, message: str) -> NoReturn:
         raise PuzzleError(f"{message} (see {self.prog} --help)")
 
@@ -36,17 +36,17 @@ def build_parser() -> ArgumentParser:
         subparser.set_defaults(run=run)
         return subparser
 
-    _solve(command(searching.solve, "search for the best board, and save it"))
-    _count(command(searching.count, "count the perfect boards"))
-    _sweep(command(sweeping.sweep, "improve a region of a board, or prove that none can be"))
-    _verify(command(viewing.verify, "recount a board and check its pieces, frame and clues"))
-    _show(command(viewing.show, "describe a puzzle or board, or draw it"))
-    _convert(command(files.convert, "write a puzzle or board in another format"))
-    _generate(command(files.generate, "make a puzzle that has a perfect solution"))
+    _solve_options(command(searching.solve, "search for the best board, and save it"))
+    _count_options(command(searching.count, "count the perfect boards"))
+    _sweep_options(command(sweeping.sweep, "improve a region of a board, or prove that none can be"))
+    _verify_options(command(viewing.verify, "recount a board and check its pieces, frame and clues"))
+    _show_options(command(viewing.show, "describe a puzzle or board, or draw it"))
+    _convert_options(command(files.convert, "write a puzzle or board in another format"))
+    _generate_options(command(files.generate, "make a puzzle that has a perfect solution"))
     return parser
 
 
-def _solve(parser: ArgumentParser) -> None:
+def _solve_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", nargs="?", help=f"{_SOURCE} (default: a generated 16x16 puzzle)")
     add("--time-limit", metavar="S", type=float, default=60.0, help="in seconds (default: 60)")
@@ -59,6 +59,7 @@ def _solve(parser: ArgumentParser) -> None:
 
 
 def _bytes(text: str) -> float:
+    """The number of bytes in a size such as 500MB or 2GiB."""
     if not (match := re.fullmatch(r"([0-9.]+(?:e[0-9]+)?) ?(?:([kmgt])(i)?)?b?", text.strip().lower())):
         raise ArgumentTypeError(f"must be a size such as 500MB or 2GiB, not {text!r}")
     size = float(match[1]) * (1024.0 if match[3] else 1000.0) ** " kmgt".index(match[2] or " ")
@@ -67,43 +68,43 @@ def _bytes(text: str) -> float:
     return size
 
 
-def _count(parser: ArgumentParser) -> None:
+def _count_options(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=_SOURCE)
     parser.add_argument("--time-limit", metavar="S", type=float, help="in seconds (default: none)")
     _search_options(parser)
 
 
-def _sweep(parser: ArgumentParser) -> None:
+def _sweep_options(parser: ArgumentParser) -> None:
     sweeping.add_sweep_options(parser, _shape)
     _reading_options(parser)
 
 
-def _verify(parser: ArgumentParser) -> None:
+def _verify_options(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="BOARD", help=_SOURCE)
-    _count_from(parser)
+    _count_from_option(parser)
     _reading_options(parser)
 
 
-def _show(parser: ArgumentParser) -> None:
+def _show_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help=_SOURCE)
     add("--out", "-o", metavar="F", help="draw it in an .svg or .png file, or as SVG on - (standard output)")
     add("--numbers", action="store_true", help="write the piece numbers in the picture")
-    _count_from(parser)
+    _count_from_option(parser)
     _reading_options(parser)
 
 
-def _convert(parser: ArgumentParser) -> None:
+def _convert_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help=_SOURCE)
     add("target", metavar="OUT", nargs="?", help="the file to write (default: standard output)")
     add("--out", "-o", metavar="F", help="the same as OUT")
     add("--pieces-only", action="store_true", help="write a board's puzzle instead of the board")
-    _format_to_write(parser)
+    _format_to_write_option(parser)
     _reading_options(parser)
 
 
-def _generate(parser: ArgumentParser) -> None:
+def _generate_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("rows", metavar="ROWS", type=int, nargs="?", default=16, help="(default: 16)")
     add("cols", metavar="COLS", type=int, nargs="?", help="(default: as many as rows)")
@@ -115,16 +116,16 @@ def _generate(parser: ArgumentParser) -> None:
     add("--seed", metavar="N", type=int, help="the same seed gives the same puzzle")
     add("--out", "-o", metavar="F", help="the file to write (default: a piece list on standard output)")
     add("--solution", metavar="F", help="save the planted solution too")
-    _format_to_write(parser)
+    _format_to_write_option(parser)
 
 
-def _count_from(parser: ArgumentParser) -> None:
+def _count_from_option(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--count-from", type=int, choices=(0, 1), default=0, help="the number of the first piece (default: 0)"
     )
 
 
-def _format_to_write(parser: ArgumentParser) -> None:
+def _format_to_write_option(parser: ArgumentParser) -> None:
     names = ", ".join(WRITTEN_FORMATS)
     parser.add_argument(
         "--to", metavar="FORMAT", choices=WRITTEN_FORMATS, help=f"{names} (default: by suffix)"
@@ -132,6 +133,7 @@ def _format_to_write(parser: ArgumentParser) -> None:
 
 
 def _search_options(parser: ArgumentParser) -> None:
+    """Adds the options that `solve` and `count` share."""
     add = parser.add_argument
     add("--from-board", action="store_true", help="start from the board in FILE, not just from its pieces")
     add(
@@ -143,12 +145,13 @@ def _search_options(parser: ArgumentParser) -> None:
 
 
 def _reading_options(parser: ArgumentParser) -> None:
+    """Adds the options of every command that reads a puzzle or a board."""
     add = parser.add_argument_group("the puzzle").add_argument
     add("--puzzle", metavar="F", help="the piece list of a board that gives numbers, or only some pieces")
     add("--clues", type=int, choices=(1, 5), help="fix Eternity II's starter piece, or all five clues")
     add("--hints", metavar="F", help="fix the pieces in this file")
     add = parser.add_argument_group("where a file cannot say").add_argument
-    add("--format", metavar="NAME", choices=FORMATS, help=", ".join(FORMATS))
+    add("--format", metavar="NAME", choices=READ_FORMATS, help=", ".join(READ_FORMATS))
     add("--sides", metavar="ORDER", help="of a piece's sides in the list, such as NSWE")
     add("--shape", metavar="RxC", type=_shape, help="rows and columns, such as 6x12")
     add("--border", metavar="COLOR", help="as the list writes it, or none")
@@ -160,13 +163,14 @@ def _reading_options(parser: ArgumentParser) -> None:
         metavar="NAMES",
         help=f"of a table, with what they count from: {quoted('row:0 col:0 piece:1 turns')}",
     )
-    add("--hints-format", metavar="NAME", choices=FORMATS, help=f"of --hints: {', '.join(HINT_FORMATS)}")
+    add("--hints-format", metavar="NAME", choices=READ_FORMATS, help=f"of --hints: {', '.join(HINT_FORMATS)}")
     add("--hints-columns", metavar="NAMES", help="the columns of --hints")
-    add("--puzzle-format", metavar="NAME", choices=FORMATS, help="the format of --puzzle")
+    add("--puzzle-format", metavar="NAME", choices=READ_FORMATS, help="the format of --puzzle")
     add("--puzzle-columns", metavar="NAMES", help="the columns of --puzzle")
 
 
 def _shape(text: str) -> Shape:
+    """The rows and columns in a size such as 6x12. One number gives a square."""
     if not (match := re.fullmatch(r"([0-9]{1,9})(?:\s*[xX×, ]\s*([0-9]{1,9}))?", text)):
         raise ArgumentTypeError(f"must be rows and columns, such as 6x12, not {text!r}")
     return int(match[1]), int(match[2] or match[1])

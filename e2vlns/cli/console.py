@@ -1,26 +1,20 @@
-"""Results go to stdout; progress, warnings and errors go to stderr, a line each."""
+"""All printing of the command. Results go to stdout; progress, warnings and errors go to stderr."""
 
 import contextlib
 import json
 import os
-import re
 import sys
 from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any
 
-from e2vlns.io.saving import write
-
-# Messages name the library's arguments; on the command line they should name its options.
-_AS_OPTIONS = [
-    (r"\bpuzzle=(?: to load_board)?", "--puzzle"),
-    (r"\bshape=\((\w+), (\w+)\)", r"--shape \1x\2"),
-    (r"\b(format|sides|border)='([\w-]+)'", r"--\1 \2"),
-    (r"\b(format|sides|border)=(?= )", r"--\1"),
-]
+from e2vlns.cli.advice import in_options
+from e2vlns.io import write_data
 
 
 class Exit(IntEnum):
+    """The exit statuses of the command."""
+
     OK = 0
     FAILED = 1  # a board is not legal, a count is unfinished, or the system refused something
     BAD_INPUT = 2
@@ -28,7 +22,8 @@ class Exit(IntEnum):
     BROKEN_PIPE = 141
 
 
-def output(text: str) -> None:
+def print_text(text: str) -> None:
+    """Prints to stdout, replacing any character that its encoding lacks."""
     if sys.stdout is not None:
         encoding = sys.stdout.encoding or "utf-8"
         if "×".encode(encoding, "ignore") == b"":
@@ -36,37 +31,44 @@ def output(text: str) -> None:
         print(text.encode(encoding, "replace").decode(encoding), flush=True)
 
 
-def report(facts: Mapping[str, Any], text: str, as_json: bool) -> None:
-    output(json.dumps(facts) if as_json else text)
+def print_result(facts: Mapping[str, Any], text: str, as_json: bool) -> None:
+    """Prints a command's result to stdout: `facts` as one JSON object, or else `text`."""
+    print_text(json.dumps(facts) if as_json else text)
 
 
-def tell(message: str) -> None:
+def print_info(message: str) -> None:
+    """Prints to stderr. A failure is ignored, since there is nowhere left to report it."""
     if sys.stderr is not None:
-        with contextlib.suppress(OSError, ValueError):  # there is nowhere left to say so
+        with contextlib.suppress(OSError, ValueError):
             print(message, file=sys.stderr, flush=True)
 
 
-def complain(kind: str, problem: object) -> None:
-    message = str(problem) or type(problem).__name__
+def print_warning(problem: object) -> None:
+    """Prints a warning, or its text, to stderr as one line."""
+    print_info(f"e2vlns: warning: {_one_line(problem)}")
+
+
+def print_error(problem: object) -> None:
+    """Prints an error, or its text, to stderr as one line."""
+    print_info(f"e2vlns: error: {_one_line(problem)}")
+
+
+def _one_line(problem: object) -> str:
+    message = in_options(problem) or type(problem).__name__
     if isinstance(problem, OSError) and problem.filename is not None:
         message = f"cannot write {problem.filename}: {problem.strerror}"
-    tell(f"e2vlns: {kind}: {' '.join(with_options(message).splitlines())}")
-
-
-def with_options(message: str) -> str:
-    for pattern, option in _AS_OPTIONS:
-        message = re.sub(pattern, option, message)
-    return message
+    return " ".join(message.splitlines())
 
 
 def is_stdout(target: str | None) -> bool:
+    """Whether the file name `target` stands for standard output."""
     return target is not None and (target == "-" or os.path.abspath(target) in ("/dev/stdout", "/dev/fd/1"))
 
 
-def deliver(data: bytes, target: str) -> None:
-    """Writes a file's content to `target`, which may be "-"."""
+def write_output(data: bytes, target: str) -> None:
+    """Writes a file's content to the path `target`, or to standard output for "-"."""
     if not is_stdout(target):
-        write(data, target)
+        write_data(data, target)
     elif sys.stdout is not None:
-        write(data, getattr(sys.stdout, "buffer", sys.stdout))
+        write_data(data, getattr(sys.stdout, "buffer", sys.stdout))
         sys.stdout.flush()

@@ -11,8 +11,7 @@ from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.generator import generate_solved
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.io.atomic import check_writable
-from e2vlns.io.saving import LIST_SUFFIXES, encode, format_for
+from e2vlns.io import LIST_FORMATS, check_writable, encode, format_for
 
 
 def convert(arguments: Namespace) -> int:
@@ -20,11 +19,11 @@ def convert(arguments: Namespace) -> int:
     if arguments.target is not None and arguments.out is not None:
         raise PuzzleError("give the file to write once: as OUT or with --out")
     target = arguments.target or arguments.out or "-"
-    format = arguments.to or LIST_SUFFIXES.get(PurePath(target).suffix.lower())
-    is_list = format in LIST_SUFFIXES.values()
+    format = arguments.to or LIST_FORMATS.get(PurePath(target).suffix.lower())
+    is_list = format in LIST_FORMATS.values()
     source = read_input(arguments, "puzzle" if arguments.pieces_only else "either")
     if is_list and isinstance(source.thing, Board) and not arguments.pieces_only:
-        console.tell("Writing the pieces only; --to grid writes where they lie.")
+        console.print_info("Writing the pieces only; --to grid writes where they lie.")
     thing = source.puzzle if is_list or arguments.pieces_only else source.with_fixed_pieces()
     _write(thing, target, format or format_for(thing, target), arguments.json)
     return Exit.OK
@@ -49,20 +48,20 @@ def generate(arguments: Namespace) -> int:
         if not console.is_stdout(target):
             check_writable(target)
         encode(solution.puzzle, format)  # so that a format which cannot hold it leaves no solution behind
-        console.deliver(encode(solution, format_for(solution, arguments.solution)), arguments.solution)
+        console.write_output(encode(solution, format_for(solution, arguments.solution)), arguments.solution)
     _write(solution.puzzle, target, format, arguments.json)
     return Exit.OK
 
 
 def _write(thing: Puzzle | Board, target: str, format: str, as_json: bool) -> None:
-    """On standard output the file is the whole result; otherwise a line says what was saved."""
+    """Writes `thing` to `target`, and says what was saved, unless the file itself goes to stdout."""
     data = encode(thing, format)
     if console.is_stdout(target) and as_json and format not in ("e2vlns", "dev-json"):
         if format == "png":
             raise PuzzleError("a PNG cannot be printed as JSON: give a file to write")
         data = (json.dumps({"format": format, "text": data.decode()}) + "\n").encode()
-    console.deliver(data, target)
+    console.write_output(data, target)
     if not console.is_stdout(target):
         puzzle, holds = (thing.puzzle, "board") if isinstance(thing, Board) else (thing, "puzzle")
         facts = {"saved": target, "format": format, "holds": holds, "shape": puzzle.shape}
-        console.report(facts, f"saved: {target} ({format}, {repr(thing).strip('<>')})", as_json)
+        console.print_result(facts, f"saved: {target} ({format}, {repr(thing).strip('<>')})", as_json)

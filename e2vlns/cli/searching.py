@@ -13,9 +13,9 @@ from typing import Any
 import e2vlns
 from e2vlns.cli import console
 from e2vlns.cli.console import Exit
-from e2vlns.cli.handover import check_apart, check_output, hand_over
-from e2vlns.cli.inputs import advise_other_readings, read_input, warn_of_loose_clues
-from e2vlns.core.board import Board
+from e2vlns.cli.inputs import Input, read_input, suggest_other_options, warn_of_loose_clues
+from e2vlns.cli.outputs import check_not_checkpoint, check_output, save_and_report
+from e2vlns.core.board import Board, checked_board
 from e2vlns.core.checks import real_number, whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import fill_greedily
@@ -29,13 +29,14 @@ _CONNECT_SECONDS = 10
 
 
 def solve(arguments: Namespace) -> int:
+    """Searches for the best board, saves and reports it, and gives the exit status."""
     _check_numbers(arguments)
-    start = _start(arguments)
+    start, source = _start(arguments)
     check_output(start, arguments.out)
-    check_apart(arguments.out, arguments.checkpoint)
+    check_not_checkpoint(arguments.out, arguments.checkpoint)
     with _cluster(arguments.scheduler) as options:
         if not arguments.quiet:
-            console.tell(
+            console.print_info(
                 f"Solving {start.puzzle!r} for up to {arguments.time_limit:g} s; Ctrl-C ends it early."
             )
         if arguments.checkpoint is not None:
@@ -43,18 +44,20 @@ def solve(arguments: Namespace) -> int:
         try:
             result = _search(start, arguments, options)
         except Exception as error:
-            if isinstance(so_far := getattr(error, "result", None), Result):
-                hand_over(replace(so_far, board=fill_greedily(so_far.board)), arguments)
+            so_far = getattr(error, "result", None)
+            if isinstance(so_far, Result):
+                save_and_report(replace(so_far, board=fill_greedily(so_far.board)), arguments)
             raise
-        status = hand_over(result, arguments)
-    if result.status == Status.INFEASIBLE:
-        advise_other_readings(start.puzzle, arguments)
+        status = save_and_report(result, arguments)
+    if result.status == Status.INFEASIBLE and source is not None:
+        suggest_other_options(source, arguments)
     return status
 
 
 def count(arguments: Namespace) -> int:
+    """Counts the perfect boards, and gives the exit status: 0 only if the count is complete."""
     _check_numbers(arguments)
-    start = _start(arguments)
+    start, _ = _start(arguments)
     stop = None if arguments.time_limit is None else MaxRuntime(arguments.time_limit)
     with _cluster(arguments.scheduler) as options:
         outcome = count_with_checkpoint(
@@ -70,7 +73,7 @@ def count(arguments: Namespace) -> int:
     # An unfinished count must not pass for the number.
     with _any_number_of_digits():
         text = f"at least {outcome.found} ({outcome.status})" if outcome.solutions is None else outcome.found
-        console.report(facts, str(text), arguments.json)
+        console.print_result(facts, str(text), arguments.json)
     if outcome.solutions is None:
         return Exit.INTERRUPTED if outcome.status == Status.INTERRUPTED else Exit.FAILED
     return Exit.OK
@@ -78,6 +81,7 @@ def count(arguments: Namespace) -> int:
 
 @contextlib.contextmanager
 def _any_number_of_digits() -> Iterator[None]:
+    """Lifts Python's limit on the digits of a printed integer, which a count can pass."""
     limit = sys.get_int_max_str_digits()
     sys.set_int_max_str_digits(0)
     try:
@@ -87,7 +91,7 @@ def _any_number_of_digits() -> Iterator[None]:
 
 
 def _check_numbers(arguments: Namespace) -> None:
-    """Before anything slow, and in the options' own names."""
+    """Checks the numeric options before any slow work, so that errors name the options."""
     if arguments.time_limit is not None:
         real_number(arguments.time_limit, "--time-limit", 0, math.inf)
     if arguments.workers is not None:
@@ -96,21 +100,22 @@ def _check_numbers(arguments: Namespace) -> None:
         whole_number(arguments.seed, "--seed")
 
 
-def _start(arguments: Namespace) -> Board:
+def _start(arguments: Namespace) -> tuple[Board, Input | None]:
+    """The board to search from, and the input that it came from; None for a generated puzzle."""
     from_board = arguments.from_board or arguments.puzzle is not None
     if arguments.file is None:
         if from_board or arguments.clues or arguments.hints is not None:
             raise PuzzleError("--clues, --hints, --puzzle and --from-board need a FILE")
         # A run can resume only on the puzzle that it began with.
         seed = 0 if arguments.seed is None and arguments.checkpoint is not None else arguments.seed
-        return generate(seed=seed).empty_board()
+        return generate(seed=seed).empty_board(), None
     source = read_input(arguments, "board" if from_board else "puzzle")
     warn_of_loose_clues(source, arguments)
-    if from_board and isinstance(board := source.with_fixed_pieces(), Board):
-        return board
+    if from_board:
+        return checked_board(source.with_fixed_pieces()), source
     if isinstance(source.thing, Board) and not getattr(arguments, "quiet", False):
-        console.tell("Taking only the pieces of this board; --from-board starts from the board itself.")
-    return source.puzzle.empty_board()
+        console.print_info("Taking only the pieces of this board; --from-board starts from the board itself.")
+    return source.puzzle.empty_board(), source
 
 
 @contextlib.contextmanager
@@ -134,6 +139,7 @@ def _cluster(address: str | None) -> Iterator[dict[str, Any]]:
 
 
 def _search(start: Board, arguments: Namespace, options: dict[str, Any]) -> Result:
+    """Calls `solve`. After Ctrl-C it still gives a result, with the best board so far."""
     best, began = start, time.perf_counter()
 
     def remember(progress: Progress) -> None:
@@ -152,7 +158,7 @@ def _search(start: Board, arguments: Namespace, options: dict[str, Any]) -> Resu
             progress=not arguments.quiet,
             **options,
         )
-    except KeyboardInterrupt:  # it came before the search began, or as it ended
+    except KeyboardInterrupt:  # Ctrl-C came before the search began, or as it ended
         return Result(fill_greedily(best), Status.INTERRUPTED, time.perf_counter() - began)
     finally:
-        arguments.signals.hold()
+        arguments.signals.ignore_briefly()

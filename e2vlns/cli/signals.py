@@ -10,11 +10,15 @@ _ENDING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGXCPU", "SIGBREAK")  # no system ha
 
 
 class Signals:
-    """While open, each such signal raises KeyboardInterrupt. The earlier handlers come back afterwards."""
+    """A context in which each of those signals raises KeyboardInterrupt. It restores the earlier handlers.
+
+    Attributes:
+        arrived: whether any such signal has come.
+    """
 
     def __init__(self) -> None:
         self.arrived = False
-        self._deaf_until = 0.0
+        self._ignored_until = 0.0
         self._earlier: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
@@ -29,12 +33,12 @@ class Signals:
         for number, handler in self._earlier.items():
             signal.signal(number, handler)
 
-    def hold(self) -> None:
-        """Lets signals pass for a moment, so that a repeated one cannot cost the board being saved."""
-        self._deaf_until = time.monotonic() + _GRACE_SECONDS
+    def ignore_briefly(self) -> None:
+        """Ignores signals for two seconds, so that a second Ctrl-C cannot interrupt the saving of a board."""
+        self._ignored_until = time.monotonic() + _GRACE_SECONDS
 
     def _handle(self, *_: object) -> None:
         self.arrived = True
-        if time.monotonic() >= self._deaf_until:
-            self.hold()
+        if time.monotonic() >= self._ignored_until:
+            self.ignore_briefly()
             raise KeyboardInterrupt

@@ -6,8 +6,8 @@ from typing import Any
 
 from e2vlns.cli import console
 from e2vlns.cli.console import Exit
-from e2vlns.cli.handover import check_output, hand_over
 from e2vlns.cli.inputs import read_input
+from e2vlns.cli.outputs import check_output, save_and_report
 from e2vlns.cli.viewing import board_facts, score_line
 from e2vlns.core.board import checked_board
 from e2vlns.core.checks import real_number, repeatable_seed, whole_number
@@ -33,7 +33,7 @@ def add_sweep_options(parser: ArgumentParser, shape: Callable[[str], Shape]) -> 
 
 
 def sweep(arguments: Namespace) -> int:
-    """Runs the command. It succeeds with a better board, or with a proof for every region."""
+    """Runs the sweep. The exit status is 0 for a better board, or for a proof in every region."""
     stop = _limit(arguments.time_limit, "--time-limit")
     region_stop = _limit(arguments.region_limit, "--region-limit")
     workers = None if arguments.workers is None else whole_number(arguments.workers, "--workers", 1)
@@ -50,13 +50,15 @@ def sweep(arguments: Namespace) -> int:
         workers=workers,
         progress=not arguments.quiet,
     )
-    arguments.signals.hold()
+    arguments.signals.ignore_briefly()
     facts = _region_facts(report, arguments.size)
     if report.improved:
-        console.tell(f"The region at {report.improved.corner} improves on {board.score}.")
-        return hand_over(Result(report.board, report.status, report.runtime, seed=seed), arguments, facts)
+        console.print_info(f"The region at {report.improved.corner} improves on {board.score}.")
+        return save_and_report(
+            Result(report.board, report.status, report.runtime, seed=seed), arguments, facts
+        )
     facts |= board_facts(board) | {"status": report.status, "runtime": report.runtime, "seed": seed}
-    console.report(facts, "\n".join(_lines(report, arguments.size)), arguments.json)
+    console.print_result(facts, "\n".join(_lines(report, arguments.size)), arguments.json)
     exits = {Status.OPTIMAL: Exit.OK, Status.INTERRUPTED: Exit.INTERRUPTED}
     return exits.get(report.status, Exit.FAILED)
 
@@ -66,6 +68,7 @@ def _limit(seconds: float | None, option: str) -> MaxRuntime | None:
 
 
 def _region_facts(report: SweepReport, size: Shape) -> dict[str, Any]:
+    """What the JSON output says of the regions, each by its top left cell."""
     return {
         "size": size,
         "improved": report.improved.corner if report.improved else None,
@@ -77,15 +80,17 @@ def _region_facts(report: SweepReport, size: Shape) -> dict[str, Any]:
 
 
 def _lines(report: SweepReport, size: Shape) -> list[str]:
+    """The report for people, when no region was improved."""
     verdict = "" if report.undecided else " (no {}×{} region can be improved)".format(*size)
     total = len(report.proved) + len(report.undecided)
     tried = {region.corner: bound for region, bound in report.undecided.items() if bound is not None}
     untried = len(report.undecided) - len(tried)
-    return [
+    lines = [
         score_line(report.board),
         f"status: {report.status}{verdict}",
         f"proved: {len(report.proved)} of the {total} regions that touch a fault",
         *(f"undecided: the region at {corner}, at most {bound}" for corner, bound in tried.items()),
-        *[f"not tried: {untried}"] * bool(untried),
-        f"time: {report.runtime:.1f} s",
     ]
+    if untried:
+        lines.append(f"not tried: {untried}")
+    return [*lines, f"time: {report.runtime:.1f} s"]

@@ -1,7 +1,6 @@
 """`verify` and `show`: the commands that look at a file."""
 
 import dataclasses
-import warnings
 from argparse import Namespace
 from pathlib import PurePath
 from typing import Any
@@ -14,22 +13,28 @@ from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EAST, EMPTY, SOUTH, Cell
 from e2vlns.core.puzzle import Fixed
-from e2vlns.io.layouts import known_colors
-from e2vlns.io.piece_check import WrongPieces, WrongPiecesError, compare_with_official
-from e2vlns.io.saving import PICTURE_FORMATS, encode
-from e2vlns.io.urls import has_letters, spell_url
+from e2vlns.io import (
+    NEARLY_OFFICIAL,
+    PICTURE_FORMATS,
+    WrongPieces,
+    WrongPiecesError,
+    compare_with_official,
+    encode,
+    fits_in_url,
+    known_colors,
+    url_without_warning,
+)
 from e2vlns.plotting.subjects import row_label
 
 
 def verify(arguments: Namespace) -> int:
     """Reports on a board. The exit status is 1 if it is not legal."""
     first = arguments.count_from
-    warnings.filterwarnings("ignore", ".*`e2vlns verify` names them")
     try:
-        source = read_input(arguments, "board", blanks=True)
+        source = read_input(arguments, "board", allows_blanks=True, omitted_warning=NEARLY_OFFICIAL)
     except WrongPiecesError as error:
         lines = ["pieces: not the puzzle's own", *_wrong_piece_lines(error.wrong, first), "legal: no"]
-        console.report(
+        console.print_result(
             {"legal": False} | _wrong_piece_facts(error.wrong, first), "\n".join(lines), arguments.json
         )
         return Exit.FAILED
@@ -39,10 +44,11 @@ def verify(arguments: Namespace) -> int:
     clues = puzzle.with_official_clues(5).fixed if puzzle.is_official else {}
     clues_kept = [cell for cell in clues if cell not in _not_kept(board, clues)]
     wrong = compare_with_official(board) if arguments.puzzle is None else None
+    has_blanks = source.parsed.report.has_blanks
     is_legal = not moved and not board.rim_errors and not wrong
     facts = board_facts(board) | {
         "legal": is_legal,
-        "official": None if source.has_blanks else puzzle.is_official,
+        "official": None if has_blanks else puzzle.is_official,
         "rim_errors": board.rim_errors,
         "fixed": len(puzzle.fixed),
         "fixed_not_kept": moved,
@@ -55,13 +61,13 @@ def verify(arguments: Namespace) -> int:
         piece_set = "the official set"
     elif wrong:
         piece_set = "nearly the official set"
-    elif arguments.puzzle is not None or source.description.format == "e2vlns":
+    elif arguments.puzzle is not None or source.parsed.report.format == "e2vlns":
         piece_set = "the puzzle's own"
-    elif puzzle.shape == (16, 16) and not source.has_blanks:
+    elif puzzle.shape == (16, 16) and not has_blanks:
         piece_set = "not the official set"
     else:
         piece_set = "not checked against a list (see --puzzle)"
-    frame = f"broken at {_names(board.rim_errors)}" if board.rim_errors else "intact"
+    frame = f"broken at {_cell_names(board.rim_errors)}" if board.rim_errors else "intact"
     lines = [
         score_line(board),
         f"pieces: {board.placed}/{board.placement.size} placed, {piece_set}",
@@ -69,20 +75,22 @@ def verify(arguments: Namespace) -> int:
         f"frame: {frame if puzzle.framed else 'none'}",
     ]
     if clues:
-        lines.append(f"clues: {len(clues_kept)} of 5 kept" + f" ({_names(clues_kept)})" * bool(clues_kept))
+        which = f" ({_cell_names(clues_kept)})" if clues_kept else ""
+        lines.append(f"clues: {len(clues_kept)} of 5 kept{which}")
     if puzzle.fixed:
         kept = len(puzzle.fixed) - len(moved)
-        lines.append(f"fixed: {kept} of {len(puzzle.fixed)} kept" + f" (not {_names(moved)})" * bool(moved))
+        which = f" (not {_cell_names(moved)})" if moved else ""
+        lines.append(f"fixed: {kept} of {len(puzzle.fixed)} kept{which}")
     lines += [f"legal: {'yes' if is_legal else 'no'}", f"faults: {len(board.faults)}", *_fault_lines(board)]
-    console.report(facts, "\n".join(lines), arguments.json)
+    console.print_result(facts, "\n".join(lines), arguments.json)
     return Exit.OK if is_legal else Exit.FAILED
 
 
 def show(arguments: Namespace) -> int:
     """Describes a puzzle or a board, draws it if asked, and gives the exit status."""
-    source = read_input(arguments, "either", blanks=True)
+    source = read_input(arguments, "either", allows_blanks=True)
     thing, puzzle = source.with_fixed_pieces(), source.puzzle
-    description = source.description
+    description = source.parsed.description
     facts = dataclasses.asdict(description) | {
         "colors": len(known_colors(puzzle)),
         "fixed": len(puzzle.fixed),
@@ -90,8 +98,8 @@ def show(arguments: Namespace) -> int:
         "rotation": puzzle.rotation,
         "count_from": arguments.count_from,
     }
-    # The warnings have gone to stderr already.
-    lines = [console.with_options(in_options(str(dataclasses.replace(description, warnings=()))))]
+    notes = tuple(map(in_options, source.parsed.report.notes))
+    lines = [str(dataclasses.replace(description, notes=notes, warnings=()))]  # the warnings went to stderr
     if isinstance(thing, Board):
         facts |= board_facts(thing) | {"url": viewer_url(thing)}
         lines += [
@@ -105,13 +113,14 @@ def show(arguments: Namespace) -> int:
         format = "svg" if console.is_stdout(arguments.out) else PurePath(arguments.out).suffix[1:].lower()
         if format not in PICTURE_FORMATS:
             raise PuzzleError(f"--out must end in .svg or .png, and {arguments.out} does not")
-        lines += [f"pieces count from {arguments.count_from}"] * arguments.numbers
+        if arguments.numbers:
+            lines.append(f"pieces count from {arguments.count_from}")
         picture = encode(thing, format, numbers=arguments.numbers, count_from=arguments.count_from)
-        console.deliver(picture, arguments.out)
+        console.write_output(picture, arguments.out)
         facts["saved"] = arguments.out
         lines.append(f"saved: {arguments.out}")
     if not console.is_stdout(arguments.out):
-        console.report(facts, "\n".join(lines), arguments.json)
+        console.print_result(facts, "\n".join(lines), arguments.json)
     return Exit.OK
 
 
@@ -132,23 +141,25 @@ def score_line(board: Board) -> str:
 
 
 def viewer_url(board: Board) -> str | None:
-    """A link to report on the side, without warnings; None if no link can hold the board."""
-    return spell_url(board) if has_letters(board.puzzle) else None
+    """The board's link for a JSON report, without warnings; None if no link can hold the board."""
+    return url_without_warning(board) if fits_in_url(board.puzzle) else None
 
 
 def _not_kept(board: Board, fixed: Fixed) -> list[Cell]:
-    """By the colours shown, since a twin serves as well as the piece itself."""
+    """The cells that do not show their `fixed` piece. An identical piece serves as well."""
     edges, sides_of = board.edges, board.puzzle.tables.edges
     return [
         cell for cell, (piece, turns) in fixed.items() if (edges[cell] != sides_of[4 * piece + turns]).any()
     ]
 
 
-def _names(cells: list[Cell]) -> str:
+def _cell_names(cells: list[Cell]) -> str:
+    """The cells by their labels, such as A1 and C4."""
     return " ".join(f"{row_label(row)}{col + 1}" for row, col in cells)
 
 
 def _wrong_piece_facts(wrong: WrongPieces, first: int) -> dict[str, Any]:
+    """The wrong pieces for a JSON report, with pieces counted from `first`."""
     repeated = [
         {"piece": None if piece is None else piece + first, "cells": cells} for piece, cells in wrong.repeated
     ]
@@ -157,20 +168,26 @@ def _wrong_piece_facts(wrong: WrongPieces, first: int) -> dict[str, Any]:
 
 
 def _wrong_piece_lines(wrong: WrongPieces, first: int) -> list[str]:
+    """The wrong pieces for people, with pieces counted from `first`."""
     lines = [
-        f"  repeated: {'one piece' if piece is None else f'piece {piece + first}'} at {_names(cells)}"
+        f"  repeated: {'one piece' if piece is None else f'piece {piece + first}'} at {_cell_names(cells)}"
         for piece, cells in wrong.repeated
     ]
-    lines += [f"  missing: {' '.join(str(piece + first) for piece in wrong.missing)}"] * bool(wrong.missing)
-    lines += [f"  not in the set: {_names(wrong.foreign)}"] * bool(wrong.foreign)
+    if wrong.missing:
+        lines.append(f"  missing: {' '.join(str(piece + first) for piece in wrong.missing)}")
+    if wrong.foreign:
+        lines.append(f"  not in the set: {_cell_names(wrong.foreign)}")
     return [*lines, f"  (pieces count from {first})"]
 
 
 def _fault_lines(board: Board) -> list[str]:
+    """A line for each join that does not match, with its two cells and their colours."""
     edges, lines = board.edges, []
     for first, second in board.faults:
         side = EAST if first[0] == second[0] else SOUTH
-        lines.append(f"  {_names([first, second])}: {edges[first][side]} against {edges[second][side ^ 2]}")
+        lines.append(
+            f"  {_cell_names([first, second])}: {edges[first][side]} against {edges[second][side ^ 2]}"
+        )
     return lines
 
 

@@ -1,4 +1,4 @@
-"""Writing a file so that a crash leaves its old content or its new, never a part."""
+"""Writes a file so that a crash leaves its old content or its new, never a part. All saving ends here."""
 
 import contextlib
 import errno
@@ -54,12 +54,14 @@ def _replace(temporary: Path, target: Path) -> None:
 
 
 def _resolved(path: str | os.PathLike[str]) -> Path:
+    """The real path behind any symbolic links. Raises OSError for a path that ends as a folder's does."""
     if os.fspath(path).endswith(("/", os.sep)):
         raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
     return Path(os.path.realpath(path))
 
 
 def _is_stream(path: str | os.PathLike[str]) -> bool:
+    """Whether `path` is a device or a pipe, which must be written in place."""
     # When the shell redirects it, /dev/stdout leads to a regular file, which is not ours to replace.
     if os.path.abspath(path).startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")):
         return True
@@ -96,6 +98,7 @@ def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def _sync_folder(folder: Path) -> None:
+    """Makes a rename in `folder` survive a power cut, where the system can."""
     with contextlib.suppress(OSError):  # Windows and some network file systems cannot
         descriptor = os.open(folder, os.O_RDONLY)
         try:

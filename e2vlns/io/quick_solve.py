@@ -1,4 +1,4 @@
-"""A small backtracker in plain Python, so that a reader can try a puzzle without loading a compiler."""
+"""A small backtracker in plain Python, so that scoring can try a puzzle without loading a compiler."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from e2vlns.core.puzzle import Puzzle
 
 
 def has_perfect_board(puzzle: Puzzle, steps: int) -> bool | None:
-    """Whether the pieces make a perfect board, fixed ones aside; None if `steps` steps do not tell."""
+    """Whether the puzzle has a perfect board if no piece is fixed; None if `steps` steps do not decide it."""
     cols, count = puzzle.shape[1], len(puzzle.pieces)
     edges, tile_rim = puzzle.tables.edges.tolist(), puzzle.tables.tile_rim.tolist()
     cell_rim, mates = puzzle.tables.cell_rim.tolist(), dict(puzzle.mates)

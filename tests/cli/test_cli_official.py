@@ -14,7 +14,7 @@ import e2vlns as e2
 from e2vlns.cli import main
 from e2vlns.core import checksums
 from e2vlns.core import official as recognition
-from e2vlns.io.clues import warn_of_loose_clues
+from e2vlns.io import warn_of_loose_clues
 
 
 @pytest.fixture(params=["stand-in", "real"])

@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 from support import recount
 
 import e2vlns as e2
-from e2vlns.io import describe, load, load_board, load_hints, save
-from e2vlns.io.reading import FORMATS
+from e2vlns.io import READ_FORMATS, describe, load, load_board, load_hints, save
 
 pytestmark = [pytest.mark.filterwarnings("ignore::e2vlns.PuzzleWarning")]
 
@@ -67,7 +66,7 @@ SCRAPS += ["\n", "\t", " ", "9" * 5000, "0 0 0 0", "\n1\n", "aaaa", "\ud800"]
 OPTIONS = st.just({}) | st.fixed_dictionaries(
     {},
     optional={
-        "format": st.sampled_from(FORMATS),
+        "format": st.sampled_from(READ_FORMATS),
         "sides": st.sampled_from(["NSWE", "WSEN"]),
         "shape": st.sampled_from([(3, 3), (1, 9), (2, 2)]),
         "border": st.sampled_from([0, 1, "a", "none"]),

@@ -15,9 +15,16 @@ from hypothesis import given
 from support import boards, puzzles, recount, shuffled
 
 import e2vlns as e2
-from e2vlns.io import load, load_board, save, to_url
-from e2vlns.io.atomic import check_writable, write_atomically
-from e2vlns.io.native import from_document, to_document
+from e2vlns.io import (
+    check_writable,
+    from_document,
+    load,
+    load_board,
+    save,
+    to_document,
+    to_url,
+    write_atomically,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*so no board is perfect", "ignore:eternity2.dev takes")
 

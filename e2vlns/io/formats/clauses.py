@@ -1,0 +1,130 @@
+"""A puzzle as clauses, in NumPy arrays, for `sat.py` to write and to check answers against.
+
+Each of the first variables puts one tile on one cell. They define every other variable, so a board has
+exactly one model.
+"""
+
+import itertools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.geometry import Ints, join_table
+from e2vlns.core.puzzle import Puzzle
+
+MAX_PLACEMENTS = 1_000_000  # a solver's answer for more would be too large to read back
+_MOST_PAIRWISE = 6
+
+
+class Formula:
+    """The clauses that say "this board is perfect", or with `soft` only "this board is legal".
+
+    They leave out the fixed pieces, so that the variables are the same with and without those.
+
+    Attributes:
+        tiles: per cell, the tiles that may lie there, in ascending order.
+        placements: per cell, the variable of each of those tiles.
+        matches: with `soft`, per join, the variable that is true exactly when it matches.
+        variables: how many there are.
+        blocks: the clauses, many to an array, each ended by 0.
+
+    Raises:
+        PuzzleError: if the puzzle is too large.
+    """
+
+    def __init__(self, puzzle: Puzzle, soft: bool) -> None:
+        self.tiles = _candidates(puzzle)
+        if (size := sum(map(len, self.tiles))) > MAX_PLACEMENTS:
+            raise PuzzleError(f"the puzzle has {size:,} placements, past CNF's limit of {MAX_PLACEMENTS:,}")
+        self.variables = 0
+        self.blocks: list[Ints] = []
+        self.placements = [self._new_variables(len(tiles)) for tiles in self.tiles]
+        self.matches: list[int] = []
+        self._use_each_cell_and_piece_once()
+        sides = puzzle.tables.sides
+        for cell, side, other in join_table(puzzle.shape).tolist():
+            ends = (cell, sides[self.tiles[cell], side]), (other, sides[self.tiles[other], side ^ 2])
+            colors = np.union1d(ends[0][1], ends[1][1])
+            ours = self._new_variables(len(colors))
+            theirs = self._new_variables(len(colors)) if soft else ours
+            for (end, shown), variables in zip(ends, (ours, theirs), strict=True):
+                self._define(variables, self.placements[end], np.searchsorted(colors, shown))
+            self._at_most_one(ours)
+            if soft:
+                self._at_most_one(theirs)
+                self._add_match(ours, theirs)
+
+    def is_satisfied_by(self, values: Ints) -> bool:
+        """Whether every clause holds. `values` has 1 or -1 for each variable, after an unused first entry."""
+        literals = np.concatenate(self.blocks)
+        true_so_far = np.cumsum(literals * values[np.abs(literals)] > 0, dtype=np.int32)
+        return bool(np.diff(true_so_far[literals == 0], prepend=0).all())
+
+    def _use_each_cell_and_piece_once(self) -> None:
+        pieces, uses = [], []
+        for tiles, placements in zip(self.tiles, self.placements, strict=True):
+            pieces.append(np.unique(tiles // 4))
+            uses.append(self._any_of_each(placements, tiles // 4))
+            self._exactly_one(uses[-1])
+            if len(pieces[-1]) < len(tiles):
+                self._at_most_one(self._any_of_each(placements, tiles % 4))
+        all_pieces, all_uses = np.concatenate(pieces), np.concatenate(uses)
+        for piece in range(len(self.tiles)):
+            self._exactly_one(all_uses[all_pieces == piece])
+
+    def _add_match(self, ours: Ints, theirs: Ints) -> None:
+        """Adds a variable that is true exactly when the two sides of a join show the same colour."""
+        match = self._new_variables(1)
+        self._add(-match, -ours, theirs)
+        self._add(-match, ours, -theirs)
+        self._add(match, -ours, -theirs)
+        self.matches.append(int(match[0]))
+
+    def _new_variables(self, count: int) -> Ints:
+        self.variables += count
+        return np.arange(self.variables - count + 1, self.variables + 1, dtype=np.int32)
+
+    def _add(self, *columns: ArrayLike) -> None:
+        """Adds a clause for each row of these columns of literals."""
+        self.blocks.append(np.column_stack(np.broadcast_arrays(*columns, 0)).ravel().astype(np.int32))
+
+    def _define(self, groups: Ints, members: Ints, group_of: ArrayLike) -> None:
+        """Makes each group's variable true exactly when one of its members is."""
+        self._add(-members, groups[np.asarray(group_of)])
+        each = np.arange(len(groups))
+        order = np.argsort(np.concatenate([each, group_of, each]), kind="stable")
+        self.blocks.append(np.concatenate([-groups, members, np.zeros_like(groups)])[order])
+
+    def _any_of_each(self, members: Ints, keys: ArrayLike) -> Ints:
+        """For each distinct key, a variable that is true exactly when a member with that key is."""
+        distinct, group_of = np.unique(keys, return_inverse=True)
+        if len(distinct) == len(members):
+            return members[np.argsort(group_of)]
+        groups = self._new_variables(len(distinct))
+        self._define(groups, members, group_of)
+        return groups
+
+    def _exactly_one(self, members: Ints) -> None:
+        self.blocks.append(np.append(members, np.int32(0)))
+        self._at_most_one(members)
+
+    def _at_most_one(self, members: Ints) -> None:
+        """Allows at most one true member: by pairs if they are few, else by the product encoding.
+
+        That lays the members out in a grid, in which at most one row and one column may be in use.
+        """
+        if len(members) > _MOST_PAIRWISE:
+            for keys in np.divmod(np.arange(len(members)), math.isqrt(len(members) - 1) + 1):
+                self._at_most_one(self._any_of_each(members, keys))
+        elif len(members) > 1:
+            self._add(*-np.array(list(itertools.combinations(members, 2))).T)
+
+
+def _candidates(puzzle: Puzzle) -> list[Ints]:
+    """For each cell, the tiles whose border sides suit it."""
+    tables = puzzle.tables
+    tiles = np.arange(len(tables.tile_rim), dtype=np.int32)
+    by_rim = {rim: tiles[tables.tile_rim == rim] for rim in set(tables.cell_rim)}
+    return [by_rim[rim] for rim in tables.cell_rim]

@@ -1,0 +1,75 @@
+"""The files of the course INF6102, whose pieces have their sides in the order N S W E.
+
+A puzzle is its side length and then a piece to a line, which `pieces.py` reads as it does any list. A
+solution is its number of conflicts, its side length, and the pieces as they lie, from the bottom row up.
+It takes the colours to tell a solution from a list, so `pieces.py` asks `is_solution` once it has them.
+"""
+
+import math
+
+import numpy as np
+
+from e2vlns.core.board import Board
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.geometry import Ints
+from e2vlns.core.puzzle import Puzzle
+from e2vlns.io.formats.limits import check_no_mates
+from e2vlns.io.renumber import ColorGrid, board_from_colors
+from e2vlns.io.report import ParseReport
+from e2vlns.io.score import puzzle_of
+from e2vlns.io.sides import in_order, outer_sides
+from e2vlns.io.text.colors import RawPieces
+from e2vlns.io.text.table import Table, joined_rows
+
+SIDES = "NSWE"
+
+
+def is_solution(table: Table, raw: RawPieces, report: ParseReport) -> bool:
+    """Whether the table has a solution's two header lines, and its frame or its conflicts bear that out."""
+    if [len(row.cells) for row in table.header] != [1, 1] or report.format not in (None, "inf6102"):
+        return False
+    conflicts, side = (row.integers()[0] for row in table.header)
+    if side * side != len(raw.rows):
+        return False
+    edges = _edges(raw, report.sides or SIDES)
+    keeps_frame = np.array_equal(edges.reshape(-1, 4) == 0, outer_sides(edges.shape))
+    return keeps_frame or conflicts == _conflicts(edges) or report.format == "inf6102"
+
+
+def read_solution(table: Table, raw: RawPieces, report: ParseReport) -> Board:
+    """The board of a solution, with a warning if it states the wrong number of conflicts."""
+    report.format, report.sides, report.border = "inf6102", report.sides or SIDES, "0"
+    edges = _edges(raw, report.sides)
+    stated, counted = table.header[0].integers()[0], _conflicts(edges)
+    if stated != counted:
+        report.warn(f"{table.header[0].where} states {stated} conflicts, but there are {counted}")
+    return board_from_colors(ColorGrid(edges), report)
+
+
+def write(thing: Puzzle | Board) -> str:
+    """A puzzle's file, or the solution file of a full board."""
+    puzzle = puzzle_of(thing)
+    rows, cols = puzzle.shape
+    check_no_mates(puzzle, "the inf6102 format")
+    if rows != cols or not puzzle.framed or not puzzle.rotation:
+        raise PuzzleError("the inf6102 format holds only square, framed puzzles whose pieces may turn")
+    north_south_west_east = [0, 2, 3, 1]
+    if isinstance(thing, Puzzle):
+        return "\n".join(joined_rows([[rows], *puzzle.pieces[:, north_south_west_east].tolist()]))
+    if not thing.is_full:
+        raise PuzzleError("the inf6102 format holds only full boards")
+    pieces = thing.edges[::-1].reshape(-1, 4)[:, north_south_west_east].tolist()
+    return "\n".join(joined_rows([[_conflicts(thing.edges)], [rows], *pieces]))
+
+
+def _conflicts(edges: Ints) -> int:
+    """The course's cost of a board: joins whose colours differ, plus outer sides that are not border."""
+    unmatched = (edges[:, :-1, 1] != edges[:, 1:, 3]).sum() + (edges[:-1, :, 2] != edges[1:, :, 0]).sum()
+    return int(unmatched + np.count_nonzero(edges.reshape(-1, 4)[outer_sides(edges.shape[:2])]))
+
+
+def _edges(raw: RawPieces, sides: str) -> Ints:
+    """A solution's rows×cols×4 colours, with the top row first and the sides as N E S W."""
+    side = math.isqrt(len(raw.rows))
+    pieces = np.array(raw.numbers("0"), dtype=np.int32)[raw.indices]
+    return in_order(pieces, sides).reshape(side, side, 4)[::-1]

@@ -1,0 +1,134 @@
+"""Finds which of a file's colours are mates: the two halves of one picture, which match each other."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from itertools import pairwise, takewhile
+
+from e2vlns.core.errors import PuzzleError
+from e2vlns.io.options import NO_MATES
+from e2vlns.io.report import excerpt, listed
+from e2vlns.io.text.colors import color_name
+from e2vlns.io.text.table import is_integer
+
+Mates = Mapping[int, int] | Mapping[str, str] | str | bool | None
+Pairs = dict[str, str]  # colours as the file writes them, each pair once
+
+_BY_SPELLING = "auto"
+_LONGEST_NAME = 60
+
+
+def mates_text(mates: Mates) -> str | None:
+    """The `mates` argument as the text that the command line would take."""
+    if isinstance(mates, bool):
+        return _BY_SPELLING if mates else NO_MATES
+    if isinstance(mates, Mapping):
+        return ",".join(f"{first}:{second}" for first, second in mates.items()) or NO_MATES
+    if mates is not None and not isinstance(mates, str):
+        raise PuzzleError(
+            f"mates must be a dict of colours, text such as '1:2,3:4', or 'none', not {mates!r}"
+        )
+    return mates
+
+
+def pairings(names: list[str], asked: str | None) -> list[Pairs]:
+    """The ways in which the colours may match, likeliest first; an empty one matches like with like.
+
+    Args:
+        names: the colours, without the border.
+        asked: the caller's `mates`, as text.
+    """
+    if asked == NO_MATES:
+        return [{}]
+    if asked not in (None, _BY_SPELLING):
+        return [_asked_pairs(names, str(asked))]
+    pairs = _spelled_pairs(names, is_sure=asked == _BY_SPELLING)
+    if asked == _BY_SPELLING and not pairs:
+        raise PuzzleError(f"mates: the names of the colours, {listed(names)}, do not show which are halves")
+    return [pairs, {}] if pairs and asked is None else [pairs]
+
+
+def both_ways(pairs: Pairs) -> list[tuple[str, str]]:
+    """Each pair as (first, second) and as (second, first)."""
+    return [way for pair in pairs.items() for way in (pair, pair[::-1])]
+
+
+def describe_pairs(pairs: Pairs) -> str:
+    """A few of the pairs, for a message."""
+    some = [f"{first[:20]} with {second[:20]}" for first, second in list(pairs.items())[:4]]
+    if len(pairs) > 4:
+        some.append("...")
+    return ", ".join(some)
+
+
+def _asked_pairs(names: list[str], text: str) -> Pairs:
+    """The pairs that the caller's `text` names, either as colours ("1:2") or as affixes ("head:tail")."""
+    pairs: Pairs = {}
+    partner: Pairs = {}
+    for item in text.strip(",").split(","):
+        halves = [color_name(half.strip()) for half in re.split("[:=]", item)]
+        if len(halves) != 2:
+            raise PuzzleError(f"mates must be 'none', 'auto' or pairs such as '1:2,3:4', not {excerpt(text)}")
+        first, second = halves
+        if first in names or second in names:
+            found = {first: second}
+        else:
+            found = _with_marks(names, first, second, True) or _with_marks(names, first, second, False)
+        if not found:
+            raise PuzzleError(f"mates: {excerpt(item)} pairs none of the colours, which are {listed(names)}")
+        for ours, theirs in found.items():
+            if ours not in partner and ours != theirs:
+                pairs[ours] = theirs
+            if partner.setdefault(ours, theirs) != theirs or partner.setdefault(theirs, ours) != ours:
+                raise PuzzleError(f"mates: {excerpt(item)} gives a colour a second mate")
+    return pairs
+
+
+def _spelled_pairs(names: list[str], is_sure: bool) -> Pairs:
+    """The pairs that the names show by sign, by letter case, or by two prefixes or suffixes.
+
+    One half of a pair may be on no piece. `is_sure` says that the caller has asked for mates.
+    """
+    if all(map(is_integer, names)):
+        pairs = {name.lstrip("-"): f"-{name.lstrip('-')}" for name in names if name != "0"}
+        return pairs if _is_likely(pairs, [name for name in names if name != "0"], is_sure) else {}
+    if max(map(len, names)) > _LONGEST_NAME:
+        return {}
+    marks: Counter[tuple[str, str, bool]] = Counter()
+    # Halves sort next to each other, when read from the start or from the end.
+    for first, second in (*pairwise(sorted(names)), *pairwise(sorted(names, key=lambda name: name[::-1]))):
+        if shared := len(_common_start(first, second)):
+            marks[first[shared:], second[shared:], True] += 1
+        if shared := len(_common_start(first[::-1], second[::-1])):
+            marks[first[:-shared], second[:-shared], False] += 1
+    options = [{name.upper(): name.lower() for name in names if name.upper() != name.lower()}]
+    options += [_with_marks(names, *mark) for mark, _ in marks.most_common(4)]
+    return next((pairs for pairs in options if _is_likely(pairs, names, is_sure)), {})
+
+
+def _common_start(first: str, second: str) -> list[tuple[str, str]]:
+    return list(takewhile(lambda pair: pair[0] == pair[1], zip(first, second, strict=False)))
+
+
+def _with_marks(names: list[str], first: str, second: str, at_end: bool) -> Pairs:
+    """Pairs the names that differ only in ending, or beginning, with `first` and `second`."""
+    pairs = {}
+    for name in names:
+        for mark in sorted((first, second), key=len, reverse=True):
+            stem = name.removesuffix(mark) if at_end else name.removeprefix(mark)
+            if stem and (stem != name or not mark):
+                pairs[stem + first if at_end else first + stem] = stem + second if at_end else second + stem
+                break
+    return pairs
+
+
+def _is_likely(pairs: Pairs, names: list[str], is_sure: bool) -> bool:
+    """Whether to believe `pairs`: all names but one are in them, and most pairs have both halves in `names`.
+
+    If `is_sure`, one complete pair is enough.
+    """
+    whole = sum(first in names and second in names for first, second in pairs.items())
+    if is_sure:
+        return whole > 0
+    others = set(names) - pairs.keys() - set(pairs.values())
+    return whole >= 2 and 3 * whole >= 2 * len(pairs) and len(others) <= (whole > 2)

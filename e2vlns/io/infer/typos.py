@@ -1,0 +1,66 @@
+"""Finds the line and the likely value of a typo in a piece list whose frame or colour counts are off."""
+
+from collections import Counter
+
+import numpy as np
+
+from e2vlns.core import official
+from e2vlns.core.geometry import EAST, NORTH, WEST, Ints, tile_table
+from e2vlns.io.infer.frames import enclosed_shape, misshapen
+from e2vlns.io.official.typos import MOST_TYPOS_NAMED, differences_from_official
+from e2vlns.io.score import unpaired_on_rim
+from e2vlns.io.sides import ORDERS, in_order
+from e2vlns.io.text.colors import RawPieces
+
+_OFFICIAL_COUNT = 256
+_MOST_TRIED = 300
+_ORDINALS = ("first", "second", "third", "fourth")
+
+
+def likely_typo(raw: RawPieces, border: str) -> str | None:
+    """Words such as "on line 3, 0 should probably be 5", or None if the evidence picks out no line."""
+    numbers = raw.numbers(border, signed=True)
+    pieces = np.array(numbers, dtype=np.int32)[raw.indices]
+    name_of = {number: name[:20] for number, name in zip(numbers, raw.names, strict=True)}
+    if len(pieces) == _OFFICIAL_COUNT and (found := differences_from_official(raw, pieces, name_of)):
+        return found
+    changes = []
+    for piece, side, color in _best_changes(pieces):
+        is_same = pieces[piece] == pieces[piece, side]
+        which = f"the {_ORDINALS[is_same[:side].sum()]} " if is_same.sum() > 1 else ""
+        old, new = name_of[pieces[piece, side]], name_of[color]
+        changes.append(f"on {raw.rows[piece].where}, {which}{old} should probably be {new}")
+    return ", or ".join(changes) if 0 < len(changes) <= MOST_TYPOS_NAMED else None
+
+
+def _best_changes(pieces: Ints) -> list[tuple[int, int, int]]:
+    """Each (piece, side, new colour) that gives a frame and even counts, and is among the likeliest."""
+    counts = Counter(pieces.ravel().tolist())
+    odd = [color for color, count in counts.items() if count % 2]
+    if len(odd) != 2:
+        return []
+    changes = [
+        (piece, side, new)
+        for old, new in (odd, odd[::-1])
+        for piece, side in np.argwhere(pieces == old).tolist()
+    ]
+    ranks = {}
+    for piece, side, color in changes if len(changes) <= _MOST_TRIED else []:
+        mended = pieces.copy()
+        mended[piece, side] = color
+        if not (shape := enclosed_shape(np.asarray(mended == 0, dtype=np.int32))):
+            continue
+        ordered = [in_order(mended, order) for order in ORDERS]
+        legal = [way for way in ordered if not misshapen(way, shape) and not unpaired_on_rim(way, {})]
+        if any(official.recognise(way) for way in legal):
+            return [(piece, side, color)]
+        if legal:  # a colour that occurs once is likelier a slip than a colour
+            ranks[piece, side, color] = counts[pieces[piece, side]] > 1, all(map(_mixes_colors, legal))
+    return [change for change, rank in ranks.items() if rank == min(ranks.values())]
+
+
+def _mixes_colors(pieces: Ints) -> bool:
+    """Whether a colour along the rim is also used inside, which most puzzles avoid."""
+    tiles = tile_table(pieces)
+    is_along_rim = (tiles[:, EAST] == 0) | (tiles[:, WEST] == 0)
+    return bool(set(tiles[is_along_rim, NORTH].tolist()) & set(tiles[~is_along_rim, NORTH].tolist()) - {0})

@@ -1,0 +1,116 @@
+"""Writes puzzles and boards: chooses a format by the suffix, encodes, and writes the file in one step."""
+
+import io
+import os
+from pathlib import PurePath
+from typing import IO, Any
+
+from e2vlns.core.board import Board
+from e2vlns.core.checks import one_of
+from e2vlns.core.errors import PuzzleError
+from e2vlns.core.puzzle import Puzzle
+from e2vlns.io.atomic import write_atomically
+from e2vlns.io.formats import FORMATS, read_content
+from e2vlns.io.options import ParseOptions
+from e2vlns.io.report import ParseReport
+from e2vlns.io.score import puzzle_of
+from e2vlns.io.text.headers import settings_comment
+
+Target = str | os.PathLike[str] | IO[Any]
+
+PICTURE_FORMATS = ("svg", "png")  # drawn by `plotting`, and never read
+_WRITERS = {format.name: format.write for format in FORMATS if format.write}
+WRITTEN_FORMATS = (*_WRITERS, *PICTURE_FORMATS)
+LIST_FORMATS = {format.suffix: format.name for format in FORMATS if format.is_list}  # by suffix
+_SUFFIXES = {format.suffix: format.name for format in FORMATS if format.suffix}
+_SUFFIXES |= {f".{name}": name for name in PICTURE_FORMATS}
+# Suffixes that promise a kind of file which we do not write.
+_OTHER_KINDS = {
+    "a document": "pdf ps eps doc docx odt rtf ppt pptx odp epub tex md rst ipynb",
+    "a web page": "html htm xhtml mhtml",
+    "a picture": "jpg jpeg gif bmp tif tiff webp avif heic ico svgz emf wmf ppm pgm pbm pgf psd dxf",
+    "a film": "mp4 mov avi mkv webm apng",
+    "a spreadsheet": "xls xlsx xlsm xlsb ods tsv",
+    "an archive": "zip gz gzip tgz bz2 xz lzma lz4 zst 7z rar tar",
+    "a binary data file": "pickle pkl joblib npy npz mat h5 hdf5 parquet feather arrow sqlite sqlite3 db pt",
+    "another data format": "xml yaml yml toml ini jsonl ndjson graphml gml gexf dot",
+    "another solver's model": "lp mps opb smt2 mzn dzn fzn",
+    "a program": "py js c cpp java exe",
+}
+
+
+def save(thing: Any, target: Target, format: str | None = None) -> None:
+    """Writes a Puzzle, a Board or a Result's board to a path, atomically, or to an open file.
+
+    Without `format` the suffix decides: .et2, .url, .svg, .png and, for a puzzle, .txt and .csv. A suffix
+    of another known kind of file, such as .pdf, is refused. Any other gets our own JSON, which loses nothing.
+
+    Raises:
+        PuzzleError: if the suffix is refused, or the format cannot hold the thing. Nothing is written.
+        OSError: if the file cannot be written.
+    """
+    subject = getattr(thing, "board", thing)
+    if not isinstance(subject, Puzzle | Board):
+        raise PuzzleError(f"save takes a Puzzle, a Board or a Result, not a {type(thing).__name__}")
+    if not isinstance(target, str | os.PathLike) and not hasattr(target, "write"):
+        raise PuzzleError(f"save writes to a path or an open file, not to a {type(target).__name__}")
+    format = format_for(subject, target) if format is None else one_of(format, "format", WRITTEN_FORMATS)
+    write_data(encode(subject, format), target)
+
+
+def format_for(thing: Puzzle | Board, target: Target) -> str:
+    """The format that the target's suffix asks for; our JSON if it asks for none, or would lose a board.
+
+    Raises:
+        PuzzleError: if the suffix names a kind of file that we do not write.
+    """
+    name = target if isinstance(target, str | os.PathLike) else getattr(target, "name", "")
+    suffix = PurePath(name).suffix.lower() if isinstance(name, str | os.PathLike) else ""
+    if suffix in _SUFFIXES:
+        return "e2vlns" if suffix in LIST_FORMATS and isinstance(thing, Board) else _SUFFIXES[suffix]
+    for kind, suffixes in _OTHER_KINDS.items():
+        if suffix[1:] in suffixes.split():
+            ours = ", ".join(sorted(_SUFFIXES, key=lambda other: other != ".json"))
+            raise PuzzleError(f"{suffix} names {kind}, which e2vlns does not write: use {ours}")
+    return "e2vlns"
+
+
+def encode(thing: Puzzle | Board, format: str, *, numbers: bool = False, count_from: int = 0) -> bytes:
+    """The content of a file in that format. `numbers` and `count_from` label the pieces of a picture.
+
+    Raises:
+        PuzzleError: if the format cannot hold the thing.
+    """
+    if format in PICTURE_FORMATS:
+        from e2vlns import plotting
+
+        if format == "png":
+            return plotting.to_png(thing, numbers=numbers, count_from=count_from)
+        return plotting.to_svg(thing, numbers=numbers, count_from=count_from).encode()
+    text = _WRITERS[format](thing)
+    if format in LIST_FORMATS.values() and not _reads_back(text, puzzle_of(thing)):
+        text = "\n".join([text, *settings_comment(puzzle_of(thing))])
+    return f"{text}\n".encode()
+
+
+def write_data(data: bytes, target: Target) -> None:
+    """Writes to a path in one step, or to an open file of text or bytes."""
+    if isinstance(target, str | os.PathLike):
+        if "\0" in os.fsdecode(target):
+            raise PuzzleError("a path cannot hold a null character")
+        write_atomically(os.path.expanduser(target), data)
+    elif not isinstance(target, io.TextIOBase) and not hasattr(target, "encoding"):
+        target.write(data)
+    elif data.startswith(b"\x89PNG"):
+        raise PuzzleError("a PNG needs a path, or a file opened with 'wb'")
+    else:
+        target.write(data.decode())
+
+
+def _reads_back(text: str, puzzle: Puzzle) -> bool:
+    """Whether a bare piece list is read as `puzzle` again, without any warning."""
+    report = ParseReport(ParseOptions(wants="puzzle"))
+    try:
+        return read_content(text, report) == puzzle and not report.warnings
+    except PuzzleError:
+        return False

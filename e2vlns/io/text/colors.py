@@ -1,0 +1,100 @@
+"""From rows of four colours, as a file writes them, to the numbers of a Puzzle."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from e2vlns.core.errors import PuzzleError, Suggestion
+from e2vlns.core.geometry import MAX_SIDE, Ints
+from e2vlns.core.puzzle import MAX_COLORS
+from e2vlns.io.options import FRAMELESS
+from e2vlns.io.report import ParseError, excerpt
+from e2vlns.io.text.table import Row, is_integer, is_number
+
+_NO_VALUE = re.compile(r"nan|[-+]?inf(inity)?|n/a|null|#[a-z/0]+[!?]", re.IGNORECASE)
+_LARGEST_KEPT = 2**31 - 2
+
+
+class RawPieces(NamedTuple):
+    """Pieces as a file has them: the sides in the file's order, and the colours under the file's names."""
+
+    rows: list[Row]
+    names: list[str]  # of the colours, sorted
+    indices: Ints  # n×4, into `names`
+
+    @property
+    def span(self) -> str:
+        """The lines that hold the pieces, such as "line 2 to line 17"."""
+        return " to ".join(dict.fromkeys([self.rows[0].where, self.rows[-1].where]))
+
+    def shows(self, name: str) -> Ints:
+        """An n×4 array with 1 where a side has the colour `name`."""
+        index = self.names.index(name) if name in self.names else -1
+        return np.asarray(self.indices == index, dtype=np.int32)
+
+    def numbers(self, border: str, signed: bool = False) -> list[int]:
+        """The number that the Puzzle gets for each of `names`.
+
+        The file's own numbers are kept where possible. The colour `border` swaps its number with 0.
+
+        Raises:
+            PuzzleError: for a negative colour, unless `signed` allows it.
+        """
+        others = [name for name in self.names if name != border]
+        for name in others:
+            if is_integer(name) and int(name) < 0 and not signed:
+                row = self.rows[int(self.shows(name).any(axis=1).argmax())]
+                suggestion = Suggestion({"mates": "auto"}, "if a colour matches its negative")
+                raise ParseError(f"{row.where}: the colour {name} is negative", suggestion)
+        if all(is_integer(name) and 0 <= int(name) <= _LARGEST_KEPT for name in others):
+            own = {name: int(name) for name in self.names if is_integer(name)}
+        elif all(len(name) == 1 and "a" <= name <= "z" for name in others):
+            own = {name: ord(name) - ord("a") for name in self.names if len(name) == 1 and name.islower()}
+        else:
+            own = {name: rank for rank, name in enumerate(others, 1)}
+        if border != FRAMELESS:
+            freed = own.get(border, 0)
+            spare = (
+                freed if 0 < freed <= _LARGEST_KEPT else max((own[name] for name in others), default=0) + 1
+            )
+            own = {name: own[name] or spare for name in others} | {border: 0}
+        return [own[name] for name in self.names]
+
+
+def color_name(cell: str) -> str:
+    """One spelling for each colour, so that 007 and 7 are the same."""
+    return str(int(cell)) if is_integer(cell) else cell
+
+
+def read_colors(rows: list[Row], fold_case: bool = False) -> RawPieces:
+    """The pieces in rows of four cells each.
+
+    With `fold_case`, names that differ only in letter case are one colour, under its commonest spelling.
+
+    Raises:
+        PuzzleError: for a cell that cannot be a colour, or too many pieces or colours.
+    """
+    if len(rows) > MAX_SIDE**2:
+        raise PuzzleError(f"{len(rows)} pieces are past the limit of {MAX_SIDE}×{MAX_SIDE}")
+    cells = [[color_name(cell) for cell in row.cells] for row in rows]
+    uses = Counter(cell for piece in cells for cell in piece)
+    if fold_case:
+        usual = {name.casefold(): name for name, _ in reversed(uses.most_common())}
+        cells = [[usual[cell.casefold()] for cell in piece] for piece in cells]
+        uses = Counter(cell for piece in cells for cell in piece)
+    mostly_numbers = sum(count for name, count in uses.items() if is_integer(name)) > 2 * len(rows)
+    for name, count in uses.items():
+        if is_integer(name):
+            continue
+        if is_number(name) or _NO_VALUE.fullmatch(name) or (mostly_numbers and count == 1):
+            row = next(row for row, piece in zip(rows, cells, strict=True) if name in piece)
+            problem = "is fractional" if is_number(name) else "is not a whole number"
+            raise row.error(f"the colour {excerpt(name)} {problem}")
+    if len(uses) > MAX_COLORS + 1:
+        raise PuzzleError(f"{len(uses)} colours are past the limit of {MAX_COLORS}")
+    names = sorted(uses, key=lambda name: (0, int(name), "") if is_integer(name) else (1, 0, name))
+    index_of = {name: index for index, name in enumerate(names)}
+    indices = np.array([[index_of[cell] for cell in piece] for piece in cells], dtype=np.int32)
+    return RawPieces(rows, names, indices.reshape(-1, 4))
