@@ -89,7 +89,7 @@ class Encoding(ABC):
         self._built = range(self._first_variable, len(self.model.proto.variables))
 
     def variable(self, cell: int, what: str | int) -> IntVar:
-        """The variable for a cell's "tile", "piece" or "turn"; if `what` is 0 to 3, for that side's colour."""
+        """The variable for a cell's "tile", "piece" or "turn", or for the colour on its side 0 to 3."""
         if (cell, what) not in self._variables:
             tiles = self._tiles_of(cell)
             if isinstance(what, str):
@@ -108,7 +108,7 @@ class Encoding(ABC):
         return self._matches[key]
 
     def holds(self, cell: int, tiles: tuple[int, ...], label: str) -> IntVar:
-        """A Boolean that is true exactly when the cell holds one of these tiles. `label` ends its name."""
+        """A Boolean that is true exactly when the cell holds one of these tiles. `label` is for its name."""
         if (cell, tiles) not in self._flags:
             is_one = np.isin(self._tiles_of(cell), tiles).astype(int)
             self._flags[cell, tiles] = self._value(cell, is_one, f"{self._name('holds', cell)}{label}")

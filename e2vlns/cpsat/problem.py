@@ -91,9 +91,11 @@ class Problem:
         )
 
     def is_solved_by(self, tiles: Ints) -> bool:
-        """Whether these tiles, given per cell, fill the cells in a way that matches every hard join."""
+        """Whether these tiles, given per cell, fill the cells, keep the frame and match every hard join."""
         tables, chosen = self.puzzle.tables, tiles[self.cells]
         if (chosen == EMPTY).any() or not self.unused()[chosen // 4].all():
+            return False
+        if (tables.tile_rim[chosen] != tables.cell_rim[self.cells]).any():
             return False
         sides = tables.sides[self.board(chosen).placement.flatten()]
         return all(sides[cell, side] == sides[other, side ^ 2] for cell, side, other in self.joins(HARD))

@@ -23,14 +23,13 @@ from e2vlns.cpsat.scaling import ObjectiveScale, choose_scale, decimal_places
 from e2vlns.cpsat.settings import check_customize, copied_parameters
 from e2vlns.placement.base import PlacementSearch
 from e2vlns.placement.network import Floats, arc_costs, independent_slots
-from e2vlns.placement.state import Placement, slots_of
+from e2vlns.placement.problem import Placement, PlacementProblem, slots_of
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 
 if TYPE_CHECKING:
     from e2vlns.cpsat.slots import Whole
     from e2vlns.cpsat.solving import Solver
-    from e2vlns.placement.problem import PlacementProblem
 
 _MOST_TERMS = 3_000_000
 

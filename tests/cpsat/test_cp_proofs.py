@@ -187,3 +187,13 @@ def test_placements_with_nothing_to_choose_or_to_pay():
     for problem, cost in (fixed, 5), (placement.Problem(nx.empty_graph(3), costs), 0):
         result = placement.CpSat().run(problem, seed=0)
         assert (result.status, result.cost, result.bound) == ("optimal", cost, -cost)
+
+
+def test_a_hint_that_breaks_the_frame_is_no_solution():
+    """Turned inwards, the two border sides match, and no board that keeps the frame has a match."""
+    puzzle = e2.Puzzle([[0, 1, 0, 0], [0, 0, 0, 2]], (1, 2))
+    hint = e2.Board(puzzle, [[2, 6]])
+    assert hint.rim_errors
+    assert CpSearch(hint=hint).run(puzzle, seed=0).status == "infeasible"
+    result = CpSearch(e2.Region((0, 0), (1, 2), soft=True), hint=hint).run(puzzle, seed=0)
+    assert (result.status, result.board.is_full, result.bound) == ("optimal", True, 0)
