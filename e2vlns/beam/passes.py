@@ -86,7 +86,7 @@ def make_pass(
         threads: the threads that share each step, or None for the calling one alone.
         report: gets the result, also before Ctrl-C passes through.
     """
-    began, thread_count = time.perf_counter(), threads.count if threads else 1
+    began, thread_count = time.thread_time(), threads.count if threads else 1
     ranking = Ranking(RemainingPieces(task.start), task.order, task.seed, task.bonus, task.part)
     # Memory that the pass does not need stays untouched, so a margin costs nothing.
     likely_width = task.width
@@ -101,7 +101,7 @@ def make_pass(
         if not beam.is_over:
             beam.finish_quickly()
         placements, counts = _top_boards(beam, faultless_score(task.start))
-        seconds, head = thread_count * (time.perf_counter() - began), beam.head
+        seconds, head = thread_count * (time.thread_time() - began), beam.head
         iterations, widest, is_exhaustive = int(head["expanded"]), int(head["widest"]), head["is_exhaustive"]
         report(
             PassResult(placements, counts, iterations, seconds, widest, bool(is_exhaustive), capacity == most)

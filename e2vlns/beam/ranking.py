@@ -102,7 +102,7 @@ class Ranking:
         self.ready = 0
         self._rng = np.random.default_rng(seed)
         self._noise = _NOISE * self._rng.random(2 * len(remaining.sides))
-        targets = target_colors(remaining, self._rng) if plan.exact_from else []
+        targets = target_colors(remaining, self._rng) if plan.exact_from else np.zeros(0, dtype=np.int64)
         on_target = np.isin(remaining.pools, targets).sum(axis=1)
         self._target_bonus = _TARGET_PIECE * (on_target > 0) + _TARGET_SIDE * on_target
         self._clue_bonuses: dict[int, Floats] = {}  # per slot of the frontier, by colour

@@ -94,7 +94,7 @@ class Schedule:
         if self._is_proved():
             return True
         run, order = self._run, self._next_order()
-        width = self._width or _WIDTH_WITHOUT_STOP
+        width: float = self._width or _WIDTH_WITHOUT_STOP
         if run.has_stop and not self._width:
             width = self._pace.width_after(self._last_width, len(order))
             if may_send_tasks and self._last_width and self._is_time_for_tasks(order, width):
