@@ -12,6 +12,9 @@ if TYPE_CHECKING:
 def edit(board: Subject, *, numbers: bool = False, count_from: int = 0) -> BoardEditor:
     """Makes a widget for a notebook, in which to move pieces by hand and to watch the solver.
 
+    In marimo, write `editor = mo.ui.anywidget(e2.edit(board))`. Cells that read `editor.board` then run again
+    when the board changes.
+
     Args:
         board: a Board, or a Result for its board, or a Puzzle for its empty board.
         numbers: whether the pieces show their numbers at first.

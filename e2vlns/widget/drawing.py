@@ -44,27 +44,36 @@ def scene_of(bench: Workbench, board: Board) -> dict[str, Any]:
     """
     cols, fixed = board.puzzle.shape[1], board.puzzle.fixed
     tray = bench.tray() if board is bench.board else [(piece, 0, None) for piece in board.unused]
+    fitting = bench.fitting_holes()
     return {
         "tiles": board.placement.ravel().tolist(),
         "marks": [[mark.name, *place] for mark in board_marks(board) for place in mark.places],
         "pinned": np.flatnonzero(board.puzzle.tables.fixed >= 0).tolist(),
         "selection": sorted(row * cols + col for row, col in bench.selection),
         "held": bench.held[0] * cols + bench.held[1] if bench.held else None,
+        "picked": bench.picked,
+        "fitting": [[row * cols + col, joins] for (row, col), joins in fitting.items()],
         "tray": [list(loose) for loose in tray],
-        "trayTitle": _tray_title(bench, [fits for _, _, fits in tray]),
+        "trayTitle": _tray_title(bench, [fits for _, _, fits in tray], len(fitting)),
         "score": _score(board),
         "pinLabel": "Unpin" if bench.selection and bench.selection <= fixed.keys() else "Pin",
+        "canFill": not board.is_full,
         "solveLabel": f"Rebuild {len(bench.selection)} cells" if len(bench.selection) > 1 else "Solve",
     }
 
 
-def _tray_title(bench: Workbench, fits: list[bool | None]) -> str:
-    """The tray's heading. `fits` has the `LoosePiece.fits` of each piece in the tray."""
+def _tray_title(bench: Workbench, fits: list[bool | None], fitting_holes: int) -> str:
+    """The tray's heading.
+
+    `fits` has the `LoosePiece.fits` of each piece in the tray. The picked piece fits `fitting_holes` holes.
+    """
     if not fits:
         return "No loose pieces. Drag one here to lift it."
+    if bench.picked is not None:
+        return f"Holes that this piece fits: {fitting_holes} of {len(fits)}. Pick one to lay it."
     if bench.hole and fits[0] is not None:
         return f"Loose pieces that fit {cell_label(bench.hole)}: {fits.count(True)} of {len(fits)}"
-    return f"Loose pieces: {len(fits)}. Pick a hole to see which fit."
+    return f"Loose pieces: {len(fits)}. Pick one, or a hole, to see what fits."
 
 
 def _score(board: Board) -> str:

@@ -1,12 +1,14 @@
 """The widget that `edit` returns, which links the browser to the rest of this package.
 
 `editor.js` sends each gesture here. A `Workbench` applies it to the board, or a `BackgroundSearch` starts.
-Then `drawing` describes the new scene, which goes back to the browser.
+Then `drawing` describes the new scene, which goes back to the browser. Links and downloads are in `sharing`.
 """
 
 from __future__ import annotations
 
+import contextlib
 import threading
+from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -27,17 +29,21 @@ from e2vlns.search.result import Result
 from e2vlns.widget.background import BackgroundSearch
 from e2vlns.widget.drawing import artwork_of, scene_of
 from e2vlns.widget.notices import loose_clues_notice, sentence
+from e2vlns.widget.sharing import download_of, link_to, open_link
 from e2vlns.widget.workbench import Workbench
 
 # The browser's gestures, by name. Selecting is allowed during a search, and editing is not.
 _SELECTING = {
     "select": Workbench.select,
+    "grab": Workbench.grab,
     "extend": Workbench.extend,
     "toggle": Workbench.toggle,
     "deselect": Workbench.deselect,
 }
 _EDITING = {
     "pick": Workbench.pick,
+    "pick_loose": Workbench.pick_loose,
+    "choose": Workbench.choose,
     "move": Workbench.move,
     "place": Workbench.place,
     "lift": Workbench.lift,
@@ -83,16 +89,20 @@ class BoardEditor(anywidget.AnyWidget):
     _count_from = traitlets.Int().tag(sync=True)
     _artwork: Any = traitlets.Dict().tag(sync=True)
     _scene: Any = traitlets.Dict().tag(sync=True)
+    # marimo runs cells again only when the browser sets a trait. So it copies the scene's revision here.
+    _seen_revision = traitlets.Int().tag(sync=True)
 
     _search: BackgroundSearch | None = None
     _is_searching = False
     _shows_warnings = False  # those of the last search, until another board is assigned
     _polls = 0
+    _revision = 0  # how often the board has changed. A search counts once, when it ends
 
     def __init__(self, board: Subject, *, numbers: bool = False, count_from: int = 0) -> None:
         self._bench, count_from = Workbench(board_of(board)), checked_count_from(count_from)
         self._lock = threading.RLock()  # gestures, redraws and the user's code come on different threads
         self._shown = self._bench.board  # during a search, its best board instead
+        self._revised = self._shown  # the board that `_revision` stands for
         self._loose_clues: Fixed = {}  # those that the last search was free to move
         super().__init__(
             numbers=bool(numbers), _count_from=count_from, _artwork=artwork_of(self._shown.puzzle)
@@ -136,7 +146,8 @@ class BoardEditor(anywidget.AnyWidget):
             self._check_idle()
             options["time_limit"] = time_limit
             self._search = BackgroundSearch(self._bench.board, options, self._publish, self._finish_search)
-            self._loose_clues = loose_clues(self._bench.board)
+            self._loose_clues = _movable_clues(self._bench.board, options.get("region"))
+            self._bench.let_go()
             self._is_searching = self._shows_warnings = True
             self._search.start()
             self._publish("Starting. The first search ever also compiles, which can take half a minute.")
@@ -193,9 +204,23 @@ class BoardEditor(anywidget.AnyWidget):
 
     def _apply_gesture(self, name: str, **details: Any) -> None:
         bench = self._bench
-        if name == "solve":
-            region = self.selection if len(bench.selection) > 1 else None
+        if name in ("solve", "fill"):
+            self._check_idle()
+            region = bench.cells_to_fill() if name == "fill" else bench.cells_to_rebuild()
             self.solve(real_number(details["seconds"], "the seconds to search"), region=region)
+        elif name == "open":
+            self._check_idle()
+            opened = open_link(details["link"], bench.board.puzzle)
+            bench.change_to(opened.board)
+            self._shows_warnings = False
+            self._publish(opened.message, opened.warnings)
+        elif name == "link":
+            link, doubts = link_to(self._shown)
+            self._publish(doubts=doubts)
+            self.send({"view": details["view"], "link": link})
+        elif name == "download":
+            file = download_of(self._shown, details["suffix"], self.numbers, self._count_from)
+            self.send({"view": details["view"], "file": file.name, "type": file.media_type}, [file.data])
         elif name == "stop":
             if self._search and self._is_searching:
                 self._search.stop()
@@ -224,29 +249,35 @@ class BoardEditor(anywidget.AnyWidget):
                 return
             self._publish(f"From {before} to {result.score} in {result.runtime:.1f} s: {_ending(result)}.")
 
-    def _publish(self, message: str = "") -> None:
-        """Redraws the widget with `message`, and updates `board`, which calls the user's observers."""
+    def _publish(self, message: str = "", doubts: Sequence[str] = ()) -> None:
+        """Redraws the widget as `_draw` does, and updates `board`, which calls the user's observers."""
         with self._lock:
             before = self._shown
-            self._draw(message)
+            self._draw(message, doubts)
             if self._shown is not before:
                 self.board = self._shown
 
-    def _draw(self, message: str) -> None:
-        """Sends the browser the current scene. Without a `message`, it says what is going on."""
+    def _draw(self, message: str, doubts: Sequence[str] = ()) -> None:
+        """Sends the browser the current scene. Without a `message`, it says what is going on.
+
+        `doubts` are warnings about the last gesture, which are shown until the next.
+        """
         bench, before = self._bench, self._shown.puzzle
         search = self._search if self._is_searching else None
         self._shown = search.board if search else bench.board
+        if not search and bench.board is not self._revised:
+            self._revised, self._revision = bench.board, self._revision + 1
         if search and not message:
             message = f"Searching, {search.runtime:.0f} s."
         elif bench.held and not message:
-            message = f"Holding the piece from {cell_label(bench.held)}. Enter puts it down; Escape lets go."
+            message = f"Picked up at {cell_label(bench.held)}. Enter puts down; Escape lets go."
         with self.hold_sync():
             if self._shown.puzzle != before:
                 self._artwork = artwork_of(self._shown.puzzle)
             self._scene = scene_of(bench, self._shown) | {
                 "message": message,
-                "warnings": self._warnings(),
+                "warnings": [*self._warnings(), *map(sentence, doubts)],
+                "revision": self._revision,
                 "isSearching": bool(search),
                 "canUndo": bench.can_undo,
                 "canRedo": bench.can_redo,
@@ -273,12 +304,22 @@ class BoardEditor(anywidget.AnyWidget):
         return f"<BoardEditor of {self._shown}>"
 
 
+def _movable_clues(board: Board, region: Cells | None) -> Fixed:
+    """The official clues that are in place on the board, and that a search of `region` is free to move."""
+    clues, shape = loose_clues(board), board.puzzle.shape
+    if region is not None and clues:
+        with contextlib.suppress(PuzzleError):  # the search itself reports a bad region
+            cells = cells_at(cell_indices(region, shape), shape)
+            return {cell: clues[cell] for cell in cells if cell in clues}
+    return clues
+
+
 def _ending(result: Result) -> str:
     """Why the search ended, in a few words."""
     if result.status == "infeasible":
         return "no board is perfect"
     if result.status == "feasible" and result.proof and result.proof.is_optimal:
         return "nothing is better there"
-    if result.status == "feasible":
+    if result.status in ("feasible", "timed_out"):
         return "finished"
-    return result.status.replace("_", " ")
+    return str(result.status)

@@ -2,12 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from e2vlns.core.board import Board
 from e2vlns.core.cells import Cell, cell_label
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.geometry import EMPTY
+from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
 from e2vlns.core.handling import MISFIT, matches_in_cell
 
 
@@ -26,12 +24,15 @@ class Workbench:
         board: the current board.
         selection: the selected cells.
         held: the cell whose piece has been picked up with the keyboard, if any.
+        picked: the loose piece that has been picked to see where it fits, if any.
     """
 
     def __init__(self, board: Board) -> None:
         self.board = board
         self.selection: set[Cell] = set()
         self.held: Cell | None = None
+        self.picked: int | None = None
+        self._held_block: set[Cell] = set()  # the cells whose pieces move with the one in `held`
         self._anchor: Cell | None = None  # the corner from which `extend` selects a rectangle
         self._past: list[Board] = []
         self._future: list[Board] = []
@@ -59,13 +60,33 @@ class Workbench:
         pieces = self.board.unused
         if (hole := self.hole) is None:
             return [LoosePiece(piece, 0, None) for piece in pieces]
-        joins = matches_in_cell(self.board.puzzle.tables, self.board.placement, hole)
-        row, col = hole
-        is_placed = np.pad(self.board.placement != EMPTY, 1)[row : row + 3, col : col + 3]
-        neighbors = int(is_placed[1].sum() + is_placed[:, 1].sum())
+        joins, neighbors = self._matches(hole)
         most_joins, turns = joins.max(axis=1).tolist(), joins.argmax(axis=1).tolist()
         pieces.sort(key=lambda piece: -most_joins[piece])
         return [LoosePiece(piece, turns[piece], MISFIT < most_joins[piece] == neighbors) for piece in pieces]
+
+    def fitting_holes(self) -> dict[Cell, int]:
+        """The holes where the picked piece would make no fault, each with the joins that it would match."""
+        fitting = {}
+        for hole in self.board.holes if self.picked is not None else ():
+            joins, neighbors = self._matches(hole)
+            if joins[self.picked].max() == neighbors:
+                fitting[hole] = neighbors
+        return fitting
+
+    def cells_to_rebuild(self) -> list[Cell] | None:
+        """The region for the Solve button: the selection if it has several cells, and otherwise None."""
+        return sorted(self.selection) if len(self.selection) > 1 else None
+
+    def cells_to_fill(self) -> list[Cell]:
+        """The holes. Raises PuzzleError if there are none, or if a search could not keep every piece."""
+        if not self.board.holes:
+            raise PuzzleError("there are no holes to fill")
+        if wrong := self.board.rim_errors:
+            raise PuzzleError(
+                f"the piece at {cell_label(wrong[0])} breaks the frame: turn it or lift it first"
+            )
+        return self.board.holes
 
     def change_to(self, board: Board) -> None:
         """Makes this the current board, as one step that can be undone."""
@@ -90,6 +111,11 @@ class Workbench:
         """Selects this cell alone."""
         self.selection, self._anchor = {cell}, cell
 
+    def grab(self, cell: Cell) -> None:
+        """Selects the cell at which a drag may begin. A selection that has it stays, to move as a block."""
+        if cell not in self.selection:
+            self.select(cell)
+
     def extend(self, cell: Cell) -> None:
         """Selects the rectangle from the cell that was selected last to this one."""
         self._anchor = self._anchor or cell
@@ -102,23 +128,44 @@ class Workbench:
 
     def deselect(self) -> None:
         """Selects nothing, and lets go of the piece in hand."""
-        self.selection, self._anchor, self.held = set(), None, None
+        self.selection, self._anchor = set(), None
+        self.let_go()
+
+    def let_go(self) -> None:
+        """Lets go of the held or picked piece, which stays where it is."""
+        self.held = self.picked = None
 
     def pick(self, cell: Cell) -> None:
-        """Picks up the piece in `cell`. If a piece is held already, moves that piece to `cell` instead."""
-        if self.held:
-            self.move(self.held, cell)
-            self.held = None
+        """Picks up the piece or the selected block at `cell`. What is in hand already is put down there."""
+        if self.picked is not None:
+            self.place(self.picked, cell)
+        elif self.held:
+            self._move_block(self._held_block, self.held, cell)
+            self.let_go()
         elif self.board[cell]:
-            self._unpinned({cell})
-            self.held = cell
+            self.grab(cell)
+            self._held_block, self.held = self._movable_block(cell), cell
+        else:
+            self.select(cell)
+
+    def pick_loose(self, piece: int) -> None:
+        """Picks a loose piece, to see where it fits."""
+        if piece not in self.board.unused:
+            raise PuzzleError("that piece is on the board already")
+        self.held, self.picked = None, piece
+
+    def choose(self, piece: int) -> None:
+        """Lays a loose piece in the selected hole. Without one, picks the piece, or lets go of it again."""
+        if self.hole:
+            self.place(piece)
+        elif piece == self.picked:
+            self.let_go()
+        else:
+            self.pick_loose(piece)
 
     def move(self, source: Cell, cell: Cell) -> None:
-        """Moves the piece in `source` to `cell`. If `cell` holds a piece, the two swap."""
-        self._unpinned({source})
-        self._unpinned({cell})
-        self.change_to(self.board.swap(source, cell))
-        self.select(cell)
+        """Moves the piece in `source` to `cell`. If it is selected, the whole selection moves with it."""
+        self._move_block(self._movable_block(source), source, cell)
 
     def place(self, piece: int, cell: Cell | None = None) -> None:
         """Lays a loose piece, in its best turn, in the cell or else in the one that is selected."""
@@ -130,8 +177,9 @@ class Workbench:
         self.select(cell)
 
     def lift(self, cell: Cell | None = None) -> None:
-        """Sends the cell's piece, or else the selected ones, to the tray."""
-        self.change_to(self.board.without(self._unpinned({cell} if cell else self._selected_pieces())))
+        """Sends the selected pieces to the tray or, if `cell` is not among them, the piece in that cell."""
+        cells = {cell} if cell and cell not in self.selection else self._selected_pieces()
+        self.change_to(self.board.without(self._unpinned(cells)))
 
     def turn(self, turns: int = 1) -> None:
         """Turns each of the selected pieces."""
@@ -152,7 +200,42 @@ class Workbench:
     def _show(self, board: Board) -> None:
         if board.puzzle.shape != self.board.puzzle.shape:
             self.deselect()
-        self.board, self.held = board, None
+        self.board = board
+        self.let_go()
+
+    def _matches(self, hole: Cell) -> tuple[Ints, int]:
+        """What `matches_in_cell` gives for a hole, and the number of pieces next to that hole."""
+        tables, placement = self.board.puzzle.tables, self.board.placement
+        around = tables.neighbors[hole[0] * placement.shape[1] + hole[1]]
+        neighbors = (placement.ravel()[around[around != OUTSIDE]] != EMPTY).sum()
+        return matches_in_cell(tables, placement, hole), int(neighbors)
+
+    def _movable_block(self, cell: Cell) -> set[Cell]:
+        """The cells that move when `cell` is dragged. Raises PuzzleError if any of them is pinned."""
+        block = {cell}
+        if cell in self.selection:
+            block |= {other for other in self.selection if self.board[other]}
+        for member in sorted(block):
+            self._unpinned({member})
+        return block
+
+    def _move_block(self, block: set[Cell], source: Cell, target: Cell) -> None:
+        """Shifts the pieces of `block` as from `source` to `target`, in one step, and selects them.
+
+        Pieces that are in the way go to the cells that the block leaves.
+        """
+        down, right = target[0] - source[0], target[1] - source[1]
+        board, (rows, cols) = self.board, self.board.puzzle.shape
+        # The leading pieces go first, so that none is swapped with a piece of the block that has yet to move.
+        in_order = sorted(block, reverse=target > source)
+        goals = [(row + down, col + right) for row, col in in_order]
+        if not all(0 <= row < rows and 0 <= col < cols for row, col in goals):
+            raise PuzzleError("the block would stick out of the board there")
+        for cell, goal in zip(in_order, goals, strict=True):
+            self._unpinned({goal})
+            board = board.swap(cell, goal)
+        self.change_to(board)
+        self.selection, self._anchor = set(goals), target
 
     def _selected_pieces(self) -> set[Cell]:
         """The selected cells that hold a piece. Raises PuzzleError if there is none."""

@@ -52,7 +52,10 @@ def test_any_gestures_can_be_undone_and_redone(board, data):
     cell = st.sampled_from(list(np.ndindex(board.puzzle.shape)))
     details = dict.fromkeys(("select", "extend", "toggle", "pick"), {"cell": cell})  # noqa: RUF024
     details |= {"move": {"source": cell, "cell": cell}, "turn": {}, "pin": {}, "lift": {}, "deselect": {}}
-    details["place"] = {"piece": st.integers(0, board.placement.size - 1)}
+    details["grab"] = {"cell": cell}
+    details["place"] = details["choose"] = details["pick_loose"] = {
+        "piece": st.integers(0, board.placement.size - 1)
+    }
     for name in data.draw(st.lists(st.sampled_from(sorted(details)), max_size=25)):
         scene = gesture(editor, name, **data.draw(st.fixed_dictionaries(details[name])))
         assert scene["tiles"] == editor.board.placement.ravel().tolist()

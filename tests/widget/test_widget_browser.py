@@ -222,6 +222,85 @@ def use_the_keyboard(lab):
     )  # Lab saw none of the keys
 
 
+def click(lab, name):
+    lab.editor.get_by_role("button", name=name, exact=True).click()
+
+
+def move_a_block(lab):
+    lab.cell("B2").click()
+    lab.cell("C3").click(modifiers=["Shift"])
+    lab.cell("B3").drag_to(lab.cell("D5"))
+    lab.shows(SOLVED.swap("B2", "D4").swap("B3", "D5").swap("C2", "E4").swap("C3", "E5"))
+    expect(lab.editor.get_by_role("gridcell", selected=True)).to_have_count(4)
+    lab.cell("D4").click()
+    expect(lab.editor.get_by_role("gridcell", selected=True)).to_have_count(1)
+    click(lab, "Undo")
+    lab.shows(SOLVED)
+
+
+def topmost(lab, selector):
+    """The classes of the layer that is painted last at the middle of the element."""
+    return lab.editor.locator(selector).first.evaluate(
+        """(it) => {
+            const [overlay, box] = [it.closest(".e2-overlay"), it.getBoundingClientRect()];
+            overlay.style.pointerEvents = "visiblePainted";
+            const top = document.elementFromPoint(box.x + box.width / 2, box.y + box.height / 2);
+            overlay.style.pointerEvents = "";
+            return top.closest(".e2-overlay > *").getAttribute("class");
+        }"""
+    )
+
+
+def see_faults_and_numbers(lab):
+    lab.cell("C3").dblclick()
+    lab.shows(SOLVED.turn("C3"))
+    lab.keys("p")
+    lab.shows(SOLVED.turn("C3").pinned("C3"))
+    lab.editor.get_by_role("checkbox").check()
+    expect(lab.editor.locator(".e2-pinned")).to_have_text(str(SOLVED["C3"][0] + 1))
+    assert topmost(lab, ".e2-marks use") == "e2-marks"
+    assert topmost(lab, ".e2-pins use") == "e2-badges"
+    lab.cell("C3").click()
+    lab.keys("z z")
+    lab.shows(SOLVED)
+
+
+def pick_a_piece_and_fill_the_holes(lab):
+    wide = lab.editor.locator(".e2-board").bounding_box()["width"]
+    lab.cell("B2").drag_to(lab.cell("B5"))
+    lab.shows(faulty := SOLVED.swap("B2", "B5"))
+    lab.cell("E2").click()
+    lab.cell("E4").click(modifiers=["Shift"])
+    lab.cell("E3").drag_to(lab.editor.locator(".e2-tray"))
+    lab.shows(faulty.without(["E2", "E3", "E4"]))
+    assert lab.editor.locator(".e2-board").bounding_box()["width"] < 0.8 * wide
+    click(lab, f"piece {SOLVED['E4'][0] + 1}")
+    lab.editor.get_by_role("gridcell", name="E4: hole, fits").click()
+    lab.shows(faulty.without(["E2", "E3"]))
+    click(lab, "Fill holes")
+    lab.shows(faulty)
+
+
+def share_the_board(lab):
+    lab.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    shown = SOLVED.swap("B2", "B5")
+    click(lab, "Copy link")
+    expect(lab.editor.locator(".e2-message")).to_have_text("Copied the link.")
+    assert lab.page.evaluate("navigator.clipboard.readText()") == e2.to_url(shown)
+    files = {}
+    for name in "JSON", "PNG", "SVG":
+        with lab.page.expect_download() as download:
+            click(lab, name)
+        files[download.value.suggested_filename.rpartition(".")[2]] = download.value.path()
+    assert e2.load_board(files["json"]) == shown
+    assert files["png"].read_bytes() == e2.plotting.to_png(shown, numbers=True, count_from=1)
+    assert files["svg"].read_text() == e2.plotting.to_svg(shown, numbers=True, count_from=1)
+    lab.page.evaluate("(link) => navigator.clipboard.writeText(link)", e2.to_url(SOLVED, viewer="dev"))
+    lab.editor.get_by_role("textbox").click()
+    lab.keys("ControlOrMeta+v")
+    lab.shows(SOLVED)
+
+
 def go_from_light_to_dark(lab):
     def brightness():
         color = lab.editor.get_by_role("button", name="Turn").evaluate("(it) => getComputedStyle(it).color")
@@ -265,6 +344,10 @@ def test_in_jupyterlab(lab):
     """One test, so that a parallel run does not start a browser for each part."""
     use_the_mouse(lab)
     use_the_keyboard(lab)
+    move_a_block(lab)
+    see_faults_and_numbers(lab)
+    pick_a_piece_and_fill_the_holes(lab)
+    share_the_board(lab)
     go_from_light_to_dark(lab)
     watch_the_progress_line(lab, stop_a_live_search(lab))
     follow_a_search_whose_updates_are_dropped(lab)
