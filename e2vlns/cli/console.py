@@ -26,8 +26,6 @@ def print_text(text: str) -> None:
     """Prints to stdout, replacing any character that its encoding lacks."""
     if sys.stdout is not None:
         encoding = sys.stdout.encoding or "utf-8"
-        if "×".encode(encoding, "ignore") == b"":
-            text = text.replace("×", "x")
         print(text.encode(encoding, "replace").decode(encoding), flush=True)
 
 

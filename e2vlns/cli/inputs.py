@@ -20,9 +20,9 @@ from e2vlns.io import (
     board_keeping_fixed,
     loose_clues,
     loose_clues_problem,
-    parse,
     parse_hints,
     parse_options,
+    parse_source,
     solvable_suggestions,
 )
 
@@ -68,13 +68,13 @@ def read_input(
             format=arguments.puzzle_format, columns=arguments.puzzle_columns, **of_list, wants="puzzle"
         )
         with _errors_in_options("puzzle-"):
-            parsed = parse(_source(arguments.puzzle), options)
+            parsed = parse_source(_source(arguments.puzzle), options)
         _print_warnings(parsed, "puzzle-", omitted_warning)
         piece_list = parsed.puzzle
         options = parse_options(
             **of_file, puzzle=piece_list.with_fixed(None), wants="board", advisable=tuple(of_file)
         )
-    parsed = parse(source, options)
+    parsed = parse_source(source, options)
     _print_warnings(parsed, "", omitted_warning)
     thing, puzzle = parsed.thing, _with_asked_fixed(piece_list or parsed.puzzle, arguments)
     if isinstance(thing, Board) and options.wants != "puzzle":

@@ -81,7 +81,7 @@ def _region_facts(report: SweepReport, size: Shape) -> dict[str, Any]:
 
 def _lines(report: SweepReport, size: Shape) -> list[str]:
     """The report for people, when no region was improved."""
-    verdict = "" if report.undecided else " (no {}×{} region can be improved)".format(*size)
+    verdict = "" if report.undecided else " (no {}x{} region can be improved)".format(*size)
     total = len(report.proved) + len(report.undecided)
     tried = {region.corner: bound for region, bound in report.undecided.items() if bound is not None}
     untried = len(report.undecided) - len(tried)

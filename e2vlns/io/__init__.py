@@ -25,7 +25,7 @@ from e2vlns.io.official.wrong_pieces import (
     WrongPiecesError,
     compare_with_official,
 )
-from e2vlns.io.parse import Parsed, parse, parse_hints, parse_options, solvable_suggestions
+from e2vlns.io.parse import Parsed, parse_hints, parse_options, parse_source, solvable_suggestions
 from e2vlns.io.renumber import board_keeping_fixed, known_colors, renumber
 from e2vlns.io.report import Description, ParseReport
 from e2vlns.io.save import (
@@ -71,9 +71,9 @@ __all__ = [
     "load_hints",
     "loose_clues",
     "loose_clues_problem",
-    "parse",
     "parse_hints",
     "parse_options",
+    "parse_source",
     "read_checkpoint",
     "renumber",
     "save",

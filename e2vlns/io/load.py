@@ -1,4 +1,4 @@
-"""The public functions that read. Each calls `parse`, and turns the report's doubts into warnings."""
+"""The public functions that read. Each calls `parse_source`, and turns the report's doubts into warnings."""
 
 import warnings
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from e2vlns.core.errors import Message, PuzzleWarning
 from e2vlns.core.geometry import Shape
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io.infer.mates import Mates
-from e2vlns.io.parse import Parsed, parse, parse_hints, parse_options
+from e2vlns.io.parse import Parsed, parse_hints, parse_options, parse_source
 from e2vlns.io.report import Description
 from e2vlns.io.text.source import Source
 
@@ -46,7 +46,7 @@ def load(
     options = parse_options(
         format=format, sides=sides, shape=shape, border=border, columns=columns, mates=mates
     )
-    parsed = parse(source, replace(options, wants="puzzle"))
+    parsed = parse_source(source, replace(options, wants="puzzle"))
     _warn(parsed)
     return parsed.puzzle
 
@@ -74,7 +74,7 @@ def load_board(
     options = parse_options(
         format=format, sides=sides, shape=shape, border=border, columns=columns, mates=mates
     )
-    parsed = parse(source, replace(options, puzzle=puzzle, wants="board", allows_blanks=True))
+    parsed = parse_source(source, replace(options, puzzle=puzzle, wants="board", allows_blanks=True))
     assert isinstance(parsed.thing, Board)
     _warn(parsed)
     return parsed.thing
@@ -111,7 +111,7 @@ def describe(
     options = parse_options(
         format=format, sides=sides, shape=shape, border=border, columns=columns, mates=mates
     )
-    return parse(source, replace(options, puzzle=puzzle, allows_blanks=True)).description
+    return parse_source(source, replace(options, puzzle=puzzle, allows_blanks=True)).description
 
 
 def _warn(parsed: Parsed) -> None:

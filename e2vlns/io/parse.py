@@ -69,7 +69,7 @@ def parse_options(**arguments: Any) -> ParseOptions:
     return ParseOptions(**_checked(arguments))
 
 
-def parse(source: Source, options: ParseOptions) -> Parsed:
+def parse_source(source: Source, options: ParseOptions) -> Parsed:
     """Reads a path, an open file or a viewer URL.
 
     Raises:
@@ -92,7 +92,7 @@ def parse_hints(source: Source, puzzle: Puzzle, format: str | None, columns: obj
         format=format, columns=columns, puzzle=puzzle, wants="hints", advisable=("format", "columns")
     )
     unfixed = options.needed_puzzle("a hint names a piece").with_fixed(None)
-    return parse(source, replace(options, puzzle=unfixed))
+    return parse_source(source, replace(options, puzzle=unfixed))
 
 
 def solvable_suggestions(parsed: Parsed) -> list[Suggestion]:

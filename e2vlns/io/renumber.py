@@ -189,7 +189,7 @@ def _onto_puzzle(grid: ColorGrid, puzzle: Puzzle, report: ParseReport) -> Board:
 
 def wrong_size_error(shape: Shape, puzzle: Puzzle) -> PuzzleError:
     """The error for a board whose shape is not the puzzle's."""
-    ours, theirs = (f"{rows}×{cols}" for rows, cols in (shape, puzzle.shape))
+    ours, theirs = (f"{rows}x{cols}" for rows, cols in (shape, puzzle.shape))
     return PuzzleError(f"the board belongs to another puzzle: it is {ours}, not {theirs}")
 
 
@@ -211,7 +211,7 @@ def board_keeping_fixed(puzzle: Puzzle, tiles: Ints, report: ParseReport) -> Boa
             with contextlib.suppress(PuzzleError):
                 kept = turned_tiles(tiles, turns)
                 board = _checked_board(puzzle, _match_tiles(shown.reshape(-1, 4), kept, puzzle)[0])
-                report.warn(f"the board is turned {90 * turns}° clockwise to keep the fixed pieces")
+                report.warn(f"the board is turned {90 * turns} degrees clockwise to keep the fixed pieces")
                 return board
         raise
 

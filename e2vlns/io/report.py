@@ -91,7 +91,7 @@ class Description:
     mates: tuple[tuple[str, str], ...] = ()
 
     def __str__(self) -> str:
-        facts = [f"{self.shape[0]}×{self.shape[1]} {self.holds}", f"format {self.format}"]
+        facts = [f"{self.shape[0]}x{self.shape[1]} {self.holds}", f"format {self.format}"]
         if self.sides is not None:
             facts.append(f"sides {self.sides}, border {self.border}")
         if self.mates:
@@ -106,8 +106,8 @@ class ParseError(PuzzleError):
 
     Args:
         problem: what was seen, and where.
-        suggestions: arguments that might read the source. `parse` tries each and mentions only those that
-            work, so a reader may offer a guess.
+        suggestions: arguments that might read the source. `parse_source` tries each, and mentions only
+            those that work, so a reader may offer a guess.
         distance: how many things are wrong. Of several failed attempts, the one with the least is reported.
     """
 

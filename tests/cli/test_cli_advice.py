@@ -149,7 +149,7 @@ def test_verify_turns_a_board_to_keep_its_hints(run):
     e2.save(e2.Board(SOLVED.puzzle, (SOLVED.placement ^ 2)[::-1, ::-1]), "turned.et2")
     Path("hints").write_text(f"{PIECE + 1} B3 {TURNS}")
     status, out, err = run("verify", "turned.et2", "--puzzle", "list.txt", "--hints", "hints")
-    assert (status, "fixed: 1 of 1 kept" in out, "turned 180°" in err) == (0, True, True)
+    assert (status, "fixed: 1 of 1 kept" in out, "turned 180 degrees" in err) == (0, True, True)
 
 
 @pytest.mark.parametrize("first", [0, 1])

@@ -102,7 +102,7 @@ def test_the_command(stuck, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     e2.save(stuck, "stuck.json")
     assert main(["sweep", "stuck.json", "--size", "2"]) == 0
-    assert "no 2×2 region can be improved" in capsys.readouterr().out
+    assert "no 2x2 region can be improved" in capsys.readouterr().out
     assert main(["sweep", "stuck.json", "--size", "2", "--time-limit", "0", "--json"]) == 1
     facts = json.loads(capsys.readouterr().out)
     assert (facts["status"], facts["proved"], facts["undecided"][0]["bound"]) == ("timed_out", [], None)

@@ -189,7 +189,7 @@ def test_a_file_that_a_reader_holds_open_is_tried_again(tmp_path, monkeypatch, r
 
 def test_an_oblong_link_to_the_square_viewer_warns():
     oblong = e2.generate_solved(3, 5, seed=1)
-    with pytest.warns(e2.PuzzleWarning, match="loses the size of this 3×5 board"):
+    with pytest.warns(e2.PuzzleWarning, match="loses the size of this 3x5 board"):
         assert load_board(to_url(oblong, viewer="dev"), oblong.puzzle).is_perfect
     with warnings.catch_warnings(action="error"):
         to_url(oblong)

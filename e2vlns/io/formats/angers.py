@@ -1,4 +1,4 @@
-"""The results of the University of Angers' solvers: `piece turns` for each cell, in reading order."""
+"""The result files that go with the Angers instances: `piece turns` for each cell, in reading order."""
 
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError

@@ -106,5 +106,5 @@ def _tiles(document: dict[str, Any], shape: Shape) -> Ints:
     """The rows×cols tiles under the key "board"."""
     tiles = integer_array(json_field(document, "board", list), '"board"')
     if tiles.size != shape[0] * shape[1]:
-        raise PuzzleError(f'"board" has {tiles.size} cells, not the {shape[0]}×{shape[1]} of its size')
+        raise PuzzleError(f'"board" has {tiles.size} cells, not the {shape[0]}x{shape[1]} of its size')
     return tiles.reshape(shape)

@@ -100,7 +100,7 @@ def to_url(board: Any, *, viewer: str = "bucas", name: str = "e2vlns") -> str:
     rows, cols = board.puzzle.shape
     if viewer == "dev" and rows != cols:
         warnings.warn(
-            f"eternity2.dev takes boards to be square, so it loses the size of this {rows}×{cols} board when "
+            f"eternity2.dev takes boards to be square, so it loses the size of this {rows}x{cols} board when "
             "the page is reloaded or shared; a link to e2.bucas.name keeps it",
             PuzzleWarning,
             stacklevel=2,
@@ -159,7 +159,7 @@ def _is_bare_edges(text: str) -> bool:
 def url_fields(text: str) -> Fields:
     """The fields of the one URL in `text`, which may be escaped, wrapped over lines or set in a sentence."""
     if len(text) > 1_000_000:
-        raise PuzzleError("the URL is longer than a board at the limit of 64×64 takes")
+        raise PuzzleError("the URL is longer than a board at the limit of 64x64 takes")
     text = text if "board_edges=" in text else unquote(text)
     if (count := text.count("board_edges=")) != 1:
         raise PuzzleError(f"there must be one viewer URL with board_edges, not {count}")
@@ -208,7 +208,7 @@ def _edges(fields: Fields, report: ParseReport) -> Ints:
         )
     if len(letters) != 4 * shape[0] * shape[1]:
         raise PuzzleError(
-            f"board_edges has {len(letters)} letters, and a {shape[0]}×{shape[1]} board takes "
+            f"board_edges has {len(letters)} letters, and a {shape[0]}x{shape[1]} board takes "
             f"{4 * shape[0] * shape[1]}: was the URL cut short?"
         )
     motifs = _MOTIFS[
@@ -240,7 +240,7 @@ def _fixed_cells(fields: Fields, shape: Shape) -> list[Cell]:
     items = filter(None, fields.get("hints", "").split("-"))
     cells |= {_number(item.partition(".")[0], "a hint's cell") for item in items}
     if max(cells, default=0) >= shape[0] * shape[1]:
-        raise PuzzleError(f"the hint on cell {max(cells)} is outside the {shape[0]}×{shape[1]} board")
+        raise PuzzleError(f"the hint on cell {max(cells)} is outside the {shape[0]}x{shape[1]} board")
     return [divmod(cell, shape[1]) for cell in sorted(cells)]
 
 

@@ -67,7 +67,7 @@ def broken_frame(raw: RawPieces, border: str, shape: Shape | None) -> PuzzleErro
     kind = {1: "edge pieces", 2: "corner pieces"}.get(sides) if min(shape) > 1 else None
     places = [row.where for row, count in zip(raw.rows, per_piece, strict=True) if count == sides]
     return ParseError(
-        f"the frame cannot be built: a {shape[0]}×{shape[1]} board takes {need[sides]} "
+        f"the frame cannot be built: a {shape[0]}x{shape[1]} board takes {need[sides]} "
         f"{kind or f'pieces with {sides} border sides'}, and with {border} as the border there are "
         f"{have[sides]}{typo or (f' ({listed(places)})' if 0 < len(places) <= 6 else '')}",
         *suggestions,
@@ -99,11 +99,11 @@ def inferred_shape(enclosed: Shape, odd: list[str], report: ParseReport) -> Shap
     if cols - rows == 2 and rows > 1 and 0 < len(odd) <= 4:
         raise ParseError(
             f"the piece count looks wrong: {rows * cols} pieces with odd counts of colours {listed(odd)} "
-            f"are a {rows + 1}×{rows + 1} list that lacks a piece",
+            f"are a {rows + 1}x{rows + 1} list that lacks a piece",
             Suggestion({"shape": enclosed}, "if none is lacking"),
             distance=1,
         )
-    note = f"the frame encloses {rows}×{cols} cells"
+    note = f"the frame encloses {rows}x{cols} cells"
     if rows != cols:
         note = Message(note, "; ", Suggestion({"shape": (cols, rows)}, "stands it on end"))
     report.note(note)

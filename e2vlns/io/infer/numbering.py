@@ -215,7 +215,7 @@ def _candidates(proposal: Proposal, puzzle: Puzzle, clues: list[Ints]) -> Iterat
         if clockwise != convention.clockwise:
             changes.append(f"turns are taken {'' if clockwise else 'anti'}clockwise")
         if extra:
-            changes.append(f"every piece is turned {90 * extra}° further")
+            changes.append(f"every piece is turned {90 * extra} degrees further")
         is_moved = flip or bool(quarters)
         if is_moved:
             changes.append(f"the board is {'mirrored' if flip else 'turned'}")
@@ -239,7 +239,7 @@ def _grids(proposal: Proposal, puzzle: Puzzle) -> tuple[Ints, Ints]:
     problems, repeats = [], []
     for line, piece, row, col, written_turns in proposal.placed:
         if not (0 <= row < rows and 0 <= col < cols):
-            problems.append(f"{line.where}: the cell is outside the {rows}×{cols} board")
+            problems.append(f"{line.where}: the cell is outside the {rows}x{cols} board")
         elif not 0 <= piece <= rows * cols:
             problems.append(f"{line.where}: there is no piece {piece} among {rows * cols}")
         elif not -1 <= written_turns < 4 * quarter:

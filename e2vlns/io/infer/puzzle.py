@@ -48,7 +48,7 @@ def build_puzzle(raw: RawPieces, style: ListStyle, report: ParseReport) -> Puzzl
     count = len(raw.rows)
     if report.shape is not None and math.prod(report.shape) != count:
         rows, cols = report.shape
-        raise PuzzleError(f"a {rows}×{cols} board takes {rows * cols} pieces, not the {count} of {raw.span}")
+        raise PuzzleError(f"a {rows}x{cols} board takes {rows * cols} pieces, not the {count} of {raw.span}")
     is_stated = report.border is not None or report.format == "tetravex"
     if not is_stated and report.format in (None, "editor") and _is_tetravex(raw, report, style):
         report.format = "tetravex"

@@ -1,1 +1,1 @@
-"""Step 1 of reading: from bytes to text, and from text to rows of values. No module here knows a format."""
+"""Step 1 of reading: from bytes to text, and from text to rows of values."""

@@ -77,7 +77,7 @@ def read_colors(rows: list[Row], fold_case: bool = False) -> RawPieces:
         PuzzleError: for a cell that cannot be a colour, or too many pieces or colours.
     """
     if len(rows) > MAX_SIDE**2:
-        raise PuzzleError(f"{len(rows)} pieces are past the limit of {MAX_SIDE}×{MAX_SIDE}")
+        raise PuzzleError(f"{len(rows)} pieces are past the limit of {MAX_SIDE}x{MAX_SIDE}")
     cells = [[color_name(cell) for cell in row.cells] for row in rows]
     uses = Counter(cell for piece in cells for cell in piece)
     if fold_case:

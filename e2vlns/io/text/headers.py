@@ -101,7 +101,7 @@ def read_size(table: Table, raw: RawPieces, report: ParseReport) -> None:
     elif first not in (0, count) or not may_be_one_size:
         if len(table.header[-1].cells) == 3:
             raise table.header[-1].error(f"3 values are neither a piece nor the size of {count} pieces")
-        size = f"{second or first}×{first}, which takes {first * (second or first)}"
+        size = f"{second or first}x{first}, which takes {first * (second or first)}"
         raise ParseError(
             f"the piece count is wrong: {where} gives the size {size} pieces, not {count}",
             Suggestion({"shape": (math.isqrt(count),) * 2}, "if that line is not the size"),

@@ -62,7 +62,7 @@ def _parse_json(text: str) -> Any:
     if re.match(rf"(?:\s*+\[){{{_MAX_DEPTH + 1}}}", text):
         raise too_deep
     if text.count(",") > _MAX_VALUES:
-        raise PuzzleError("the JSON holds more values than a puzzle at the limit of 64×64 takes")
+        raise PuzzleError("the JSON holds more values than a puzzle at the limit of 64x64 takes")
     try:
         document = json.loads(_without_leading_comments(text))
     except RecursionError:

@@ -72,7 +72,7 @@ def read_text(source: Source) -> str:
     text = content if isinstance(content, str) else _decode(bytes(content), name_of(source))
     if not text.isascii():
         if len(text) - len(text.encode("ascii", "ignore")) > _MAX_NON_ASCII:
-            raise PuzzleError(f"{name_of(source)} has more text than a puzzle at the limit of 64×64 takes")
+            raise PuzzleError(f"{name_of(source)} has more text than a puzzle at the limit of 64x64 takes")
         text = re.sub("[\ufeff\u200b]", "", text).replace("\u2212", "-")
         # In short runs, since sorting a long run of accents takes quadratic time.
         text = re.sub(r"[A-Za-z]?[^\0-\x7f]{1,64}", lambda run: unicodedata.normalize("NFKC", run[0]), text)

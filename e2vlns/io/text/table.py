@@ -223,7 +223,7 @@ def _rows(text: str, prose: list[str]) -> Iterator[Row]:
         characters += len(content)
         values += len(_VALUE.findall(content[:_MAX_CHARACTERS]))
         if count > _MAX_LINES or characters > _MAX_CHARACTERS or values > _MAX_VALUES:
-            raise PuzzleError(f"line {line}: there is more text than a puzzle at the limit of 64×64 takes")
+            raise PuzzleError(f"line {line}: there is more text than a puzzle at the limit of 64x64 takes")
         cells = _cells(content)
         is_rule = not "".join(cells).strip("-+_*") and not len(cells) == len("".join(cells)) >= 4
         if not is_rule:
