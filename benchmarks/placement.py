@@ -93,9 +93,9 @@ def hits_and_times(results, optimum):
     return f"{hits} of {len(results)}", f"{statistics.median(seconds):.2f}", f"{max(seconds):.2f}"
 
 
-def qaplib(folder, seeds, scale):
+def qaplib(folder, seeds, scale, optima=OPTIMA):
     heading("instance", "optimal", "median s", "longest s", "worst gap", "SciPy's gap")
-    for name, optimum in (entry.split("=") for entry in OPTIMA.split()):
+    for name, optimum in (entry.split("=") for entry in optima.split()):
         if (path := folder / f"{name}.dat").exists():
             (weights, costs), optimum = read_matrices(path), int(optimum)
             problem, seconds = as_problem(weights, costs), scale * (60 if name in GIVEN_A_MINUTE else 10)

@@ -12,7 +12,7 @@ from e2vlns import jit
 from e2vlns.core.checks import whole_number
 from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.placement import kernels
-from e2vlns.placement.base import PlacementSearch
+from e2vlns.placement.base import PlacementSearch, filled_in_time
 from e2vlns.placement.greedy import growth_order
 from e2vlns.placement.network import Floats, arcs_of, cost_terms
 from e2vlns.placement.problem import Placement, PlacementProblem, negligible_cost
@@ -47,13 +47,15 @@ class BeamSearch(PlacementSearch):
 
     def search(self, board: Placement, run: Run[Placement]) -> Status | None:
         """Makes one pass from `board`."""
-        if run.stopped():
-            return None
-        run.prepare(warm_up_beam)
-        best, is_exact = _grow(board, min(self.width, widest_beam(board.puzzle, run.memory)), run)
-        run.offer(best)
+        is_exact = False
+        if not run.stopped():
+            run.prepare(warm_up_beam)
+            best, is_exact = _grow(board, min(self.width, widest_beam(board.puzzle, run.memory)), run)
+            run.offer(best)
+        if self.gives_full_board and not run.best.is_full:
+            run.offer(filled_in_time(run.best, run))
         if is_exact and board == board.puzzle.empty_board():
-            run.prove_limit(best.score)
+            run.prove_limit(run.best.score)
         return Status.OPTIMAL if is_exact else None
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.placement.network import Network, arc_costs, arcs_of
 
-# Cost look-ups for a whole fill, and for one slot. A fill cannot be stopped, so it has to be short.
+# Work is counted in cost look-ups. A fill has to be finished even if its run has ended, so it must be short.
 _MOST_WORK, _MOST_WORK_PER_SLOT = 2**25, 2**20
+_MOST_LATE_WORK = 2**22  # once time is up
+_SLOT_OVERHEAD = 2**13  # the work of a slot besides its look-ups
 
 
 def growth_order(network: Network, tiles: Ints, priority: NDArray[Any]) -> Iterator[int]:
@@ -40,7 +42,7 @@ def growth_order(network: Network, tiles: Ints, priority: NDArray[Any]) -> Itera
         arcs_seen += last - first
 
 
-def fill_cheaply(network: Network, start: Ints) -> Ints:
+def fill_cheaply(network: Network, start: Ints, is_late: Callable[[], bool] = lambda: False) -> Ints:
     """Gives each empty slot in turn the cheapest unused tile. If all are forbidden there, others make way.
 
     On a large problem each slot compares only the first few unused tiles that it allows.
@@ -48,6 +50,7 @@ def fill_cheaply(network: Network, start: Ints) -> Ints:
     Args:
         network: the problem.
         start: a tile or EMPTY for each slot. It is not changed.
+        is_late: whether time is up. A little after that, the remaining slots take any tile that they allow.
 
     Returns:
         A tile for each slot.
@@ -55,28 +58,56 @@ def fill_cheaply(network: Network, start: Ints) -> Ints:
     Raises:
         PuzzleError: if the forbidden pairs leave no way to fill every slot.
     """
-    tiles, turns = start.copy(), network.turns
-    slot_of = np.full(len(network.kinds), EMPTY)
-    slot_of[tiles[tiles != EMPTY] // turns] = np.flatnonzero(tiles != EMPTY)
-    unused, most = np.flatnonzero(np.repeat(slot_of == EMPTY, turns)), _most_compared(network, start)
+    filler, most, late_work = _Filler(network, start), _most_compared(network, start), 0
     for slot in growth_order(network, start, np.arange(len(start))):
-        arcs = arcs_of(network, slot)
-        arcs = arcs[tiles[arcs["other"]] != EMPTY, None]
-        own, count = network.own[network.kinds[slot]], min(most, _MOST_WORK_PER_SLOT // max(len(arcs), 1))
-        allowed = unused[:count]
+        work = filler.fill(slot, most)
+        if is_late():
+            late_work += work + _SLOT_OVERHEAD
+        if late_work > _MOST_LATE_WORK:
+            break
+    for slot in np.flatnonzero(filler.tiles == EMPTY).tolist():
+        filler.fill(slot, 1)
+    return filler.tiles
+
+
+class _Filler:
+    """A placement that is being filled.
+
+    Attributes:
+        tiles: a tile or EMPTY for each slot.
+    """
+
+    def __init__(self, network: Network, start: Ints) -> None:
+        self._network, self.tiles = network, start.copy()
+        self._slot_of = np.full(len(network.kinds), EMPTY)  # by object
+        self._slot_of[start[start != EMPTY] // network.turns] = np.flatnonzero(start != EMPTY)
+        self._unused = self._unused_tiles()
+
+    def _unused_tiles(self) -> NDArray[Any]:
+        return np.flatnonzero(np.repeat(self._slot_of == EMPTY, self._network.turns))
+
+    def fill(self, slot: int, most: int) -> int:
+        """Gives an empty slot the cheapest of the first `most` tiles that it allows. Returns the work."""
+        network, tiles, unused = self._network, self.tiles, self._unused
+        own = network.own[network.kinds[slot]]
+        allowed, work = unused[:most], 0
         if own[allowed].max() == math.inf:
-            allowed = unused[own[unused] < math.inf][:count]
-        if len(allowed):
-            costs = arc_costs(network, arcs, allowed, tiles[arcs["other"]]).sum(axis=0) + own[allowed]
-            tiles[slot] = allowed[costs.argmin()]
-            thing = tiles[slot] // turns
-            slot_of[thing] = slot
-            first = np.searchsorted(unused, thing * turns)
-            unused = np.concatenate([unused[:first], unused[first + turns :]])
-        else:
-            _make_way(network, tiles, slot_of, slot)
-            unused = np.flatnonzero(np.repeat(slot_of == EMPTY, turns))
-    return tiles
+            allowed = unused[own[unused] < math.inf][:most]
+        if not len(allowed):
+            _make_way(network, tiles, self._slot_of, slot)
+            self._unused = self._unused_tiles()
+            return work
+        tile = allowed[0]
+        if len(allowed) > 1:
+            arcs = arcs_of(network, slot)
+            arcs = arcs[tiles[arcs["other"]] != EMPTY, None]
+            allowed = allowed[: _MOST_WORK_PER_SLOT // max(len(arcs), 1)]
+            costs = arc_costs(network, arcs, allowed, tiles[arcs["other"]])
+            tile, work = allowed[(costs.sum(axis=0) + own[allowed]).argmin()], costs.size
+        tiles[slot], self._slot_of[tile // network.turns] = tile, slot
+        first = unused.searchsorted(tile - tile % network.turns)
+        self._unused = np.concatenate([unused[:first], unused[first + network.turns :]])
+        return work
 
 
 def _most_compared(network: Network, start: Ints) -> int:

@@ -17,7 +17,7 @@ from e2vlns.core.checks import Seed, one_of, pair, random_generator, real_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY
 from e2vlns.placement import kernels
-from e2vlns.placement.base import BATCH_WORK, PlacementSearch
+from e2vlns.placement.base import BATCH_WORK, PlacementSearch, filled_in_time
 from e2vlns.placement.greedy import fill_cheaply
 from e2vlns.placement.network import Floats, arcs_of, independent_slots, total_cost
 from e2vlns.placement.problem import Placement, PlacementProblem, negligible_cost, slots_of
@@ -97,7 +97,7 @@ class _Walker:
         self.slots = len(degrees)
         self.swap_work = swap_work(self.problem, int(degrees.sum()) // max(self.slots, 1))
         most_places = min(max(2, math.isqrt(4 * _MOST_MOVE_WORK // self.swap_work)), _MOST_MATCHED)
-        board = start.filled()
+        board = filled_in_time(start, run)
         if holes := independent_slots(self.network, np.flatnonzero(start.placement == EMPTY)):
             board = _rematched(board, holes, run.rng, most_places)
         run.offer(board)

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import itertools
 import math
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import cast
 
 from e2vlns.core.checks import Seed, worker_count
 from e2vlns.core.errors import PuzzleError
-from e2vlns.placement.base import BATCH_WORK, PlacementSearch
+from e2vlns.placement.base import BATCH_WORK, PlacementSearch, filled_in_time
 from e2vlns.placement.beam import BeamSearch, warm_up_beam, widest_beam
 from e2vlns.placement.local import SimulatedAnnealing, TabuSearch, swap_work, warm_up_tabu, warm_up_walks
 from e2vlns.placement.problem import Placement, PlacementProblem, PlacementResult
-from e2vlns.search.result import Status
-from e2vlns.search.run import POLL_SECONDS, OnBest, Run
+from e2vlns.search.run import OnBest, Run
 from e2vlns.search.stops import MaxIterations, MaxRuntime, StopLike, as_stop
+from e2vlns.search.threads import side_by_side
 
 _ROUNDS_WITHOUT_A_STOP = 5
 _ENOUGH_SWAPS = 1500  # for each slot and tile: more restarts are then better than a longer local search
@@ -45,49 +44,37 @@ class Portfolio(PlacementSearch):
 
     def search(self, board: Placement, run: Run[Placement]) -> None:
         """Searches until the run ends. The result need not keep anything of `board`."""
-        run.offer(board.filled())
+        run.offer(filled_in_time(board, run))
         for warm_up in warm_up_beam, warm_up_walks, warm_up_tabu:
             if run.stopped():
                 return
             run.prepare(warm_up)
         workers = worker_count(self.workers)
         widest = widest_beam(board.puzzle, run.memory / workers)
-        if workers == 1:
-            _make_rounds(board, run, run, widest)
-            return
-        parts = [run.subrun(run.best) for _ in range(workers)]
-        with ThreadPoolExecutor(workers, "e2vlns-placement") as threads:
-            try:
-                tasks = [threads.submit(_make_rounds, board, part, run, widest) for part in parts]
-                while any(not task.done() for task in tasks):
-                    for task in wait(tasks, POLL_SECONDS, FIRST_EXCEPTION).done:
-                        task.result()
-            finally:
-                for part in parts:
-                    part.interrupt()
-        for task in tasks:
-            task.result()
+        parts = [run] if workers == 1 else [run.subrun(run.best) for _ in range(workers)]
+
+        def work(index: int) -> None:
+            _make_rounds(board, parts[index], run, _BeamWithoutFill if index else BeamSearch, widest)
+
+        side_by_side(work, workers, run)
 
 
-class _PunctualBeam(BeamSearch):
-    """A beam that leaves its holes if time runs out. The portfolio has a full placement by then."""
+class _BeamWithoutFill(BeamSearch):
+    """Leaves its holes when it is cut short. If every worker filled its own, the run would end late."""
 
     gives_full_board = False
 
-    def search(self, board: Placement, run: Run[Placement]) -> Status | None:
-        status = super().search(board, run)
-        if not run.best.is_full and run.seconds_left() > 0:
-            run.offer(run.best.filled())
-        return status
 
-
-def _make_rounds(start: Placement, run: Run[Placement], whole: Run[Placement], widest: int) -> None:
+def _make_rounds(
+    start: Placement, run: Run[Placement], whole: Run[Placement], beam_type: type[BeamSearch], widest: int
+) -> None:
     """Makes one worker's rounds. The work of each stage is counted and not timed, so that runs repeat.
 
     Args:
         start: what the user gave. If it is partial, the first beam completes it.
         run: this worker's run.
         whole: the run of all workers, whose best placement the annealing starts from.
+        beam_type: the class of this worker's beams.
         widest: the widest beam that fits in this worker's memory.
     """
     problem, empty, first = start.puzzle, start.puzzle.empty_board(), run.best
@@ -107,7 +94,7 @@ def _make_rounds(start: Placement, run: Run[Placement], whole: Run[Placement], w
         moves = swaps // (TabuSearch.size**2 // 2)
         # A beam that is cut short is wasted, so it may take half of the time that is left at most.
         if fitting := int(min(width, run.seconds_left() / 2 / max(seconds_per_width, 1e-9))):
-            beam = run.stage(_PunctualBeam(fitting), empty if number or start.is_full else start)
+            beam = run.stage(beam_type(fitting), empty if number or start.is_full else start)
             seconds_per_width = beam.runtime / fitting
             walk(TabuSearch("swap"), beam.board, moves)
         for _ in range(2 * restarts or 1):

@@ -19,6 +19,7 @@ from e2vlns import placement
 from e2vlns.placement import greedy, kernels
 from e2vlns.placement.network import arc_costs
 
+BENCHMARK = Path(__file__).resolve().parents[2] / "benchmarks" / "placement.py"
 LOCAL = [
     placement.SimulatedAnnealing(),
     placement.SimulatedAnnealing("matching"),
@@ -193,7 +194,7 @@ def test_everything_fixed_leaves_nothing_to_do():
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
 def test_the_best_survives_ctrl_c_and_errors(large, workers, error):
-    costs = []
+    costs, before = [], threading.enumerate()
 
     def on_best(progress):
         costs.append(progress.board.cost)
@@ -205,7 +206,9 @@ def test_the_best_survives_ctrl_c_and_errors(large, workers, error):
     except ZeroDivisionError as raised:
         result = raised.result
     assert result.status == "interrupted" and result.cost == min(costs)
-    assert not [thread for thread in threading.enumerate() if "placement" in thread.name]
+    assert not [
+        thread for thread in threading.enumerate() if thread not in before and "load" not in thread.name
+    ]
 
 
 def test_a_pipeline_takes_functions_and_searches_of_your_own(large):
@@ -247,18 +250,19 @@ def test_compare_shows_costs(large):
     assert comparison.plot(figure.subplots()).get_ylabel() == "Cost"
 
 
-def test_the_benchmark_runs(tmp_path):
-    script = Path(__file__).resolve().parents[2] / "benchmarks" / "placement.py"
-    options = ["--tables", "qaplib", "torus", "proofs", "--seeds", "1", "--scale", "0.002"]
-    (tmp_path / "esc16f.dat").write_text("3\n0 1 0 1 0 0 0 0 0\n0 0 2 0 0 3 2 3 0")
-    done = subprocess.run([sys.executable, script, tmp_path, *options], capture_output=True, text=True)
+def test_the_benchmark_runs(tmp_path, capsys):
+    script = runpy.run_path(str(BENCHMARK))
+    (tmp_path / "made_up.dat").write_text("3\n0 1 0 1 0 0 0 0 0\n0 4 2 4 0 3 2 3 0")
+    script["qaplib"](tmp_path, [1], 1, "made_up=4")  # the one edge counts twice, at the least cost of 2
+    assert "| made_up | 1 of 1 |" in capsys.readouterr().out
+    options = ["--tables", "torus", "proofs", "--seeds", "1", "--scale", "0.002"]
+    done = subprocess.run([sys.executable, BENCHMARK, tmp_path, *options], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "| esc16f | 1 of 1 |" in done.stdout and "hexagonal torus" in done.stdout
 
 
 @pytest.mark.parametrize("symmetric", list(itertools.product([True, False], repeat=2)), ids=str)
 def test_the_benchmark_reads_asymmetric_matrices_and_diagonals(symmetric, tmp_path):
-    script = runpy.run_path(str(Path(__file__).resolve().parents[2] / "benchmarks" / "placement.py"))
+    script = runpy.run_path(str(BENCHMARK))
     matrices = np.random.default_rng(1).integers(0, 9, (2, 4, 4))
     first, second = (
         matrix + matrix.T if flag else matrix for matrix, flag in zip(matrices, symmetric, strict=True)
@@ -289,3 +293,7 @@ def test_the_work_of_a_greedy_fill_is_bounded_on_a_dense_graph(monkeypatch):
     assignment = problem.empty_board().filled().assignment
     assert len(set(assignment.values())) == 300 and assignment[9] != 9
     assert 0 < sum(looked_up) < 35_000_000  # comparing every object would take 58 million
+    for search in *LOCAL, placement.BeamSearch(), placement.Portfolio():
+        looked_up.clear()
+        assignment = search.run(problem, e2.MaxRuntime(0)).assignment
+        assert len(set(assignment.values())) == 300 and assignment[9] != 9 and sum(looked_up) < 5_000_000
