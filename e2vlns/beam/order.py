@@ -7,11 +7,11 @@ from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
 from e2vlns.core.parking import parking_cells
 
-_TAIL_SHARE, _SHORTEST_TAIL = 0.25, 4  # the rows that are filled by columns
+_TAIL_SHARE, _SHORTEST_TAIL = 0.25, 4  # the last rows and columns, which get an order of their own
 
 
 def default_order(board: Board, rng: np.random.Generator) -> Ints:
-    """Rows, then the last rows by columns, then nested L shapes into a corner, over the box round the holes.
+    """Rows, then the last rows by columns, then nested L shapes, over the box round the holes.
 
     Of the eight ways to turn and flip that, it takes one that meets its joins earliest, while there are
     still pieces to choose from. So it runs along the short side and starts near placed pieces.
@@ -35,19 +35,28 @@ def default_order(board: Board, rng: np.random.Generator) -> Ints:
 
 
 def _pattern(is_clue: NDArray[np.bool_]) -> Ints:
-    """The flat indices of a box's cells, in fill order. `is_clue` marks placed pieces amid holes."""
+    """The flat indices of a box's cells, in fill order. `is_clue` marks placed pieces amid holes.
+
+    The last rows form a band. A cell beside a clue has an extra side to match, so the order reaches clues in
+    the band early, while there are still pieces to choose from. The five parts, in turn:
+
+        1 1 1 1 1 1 1     1  the rows above the band
+        1 1 1 1 1 1 1     2  the band's first columns, row by row, if a clue lies there
+        2 2 3 3 3 5 5     3  the band's middle, column by column
+        2 2 3 3 3 5 5     4  the last columns from the bottom edge up to their clue, if they have one
+        2 2 3 3 3 4 4     5  the rest, in nested L shapes
+    """
     rows, cols = is_clue.shape
-    tail = max(_SHORTEST_TAIL, round(_TAIL_SHARE * min(rows, cols)))
-    # A clue in the last rows brings the faults on sooner, and columns spread them out.
-    tail = min(tail + int(is_clue[-tail:].any()), rows, cols)
-    # Among the very last cells it would force several, so the columns from the far edge to it go earlier.
-    far_clues = np.flatnonzero(is_clue[-tail:, ::-1][:, :tail].any(axis=0))
-    end = cols - int(far_clues.max(initial=-1) + 1) * (cols >= 3 * tail)
+    tail = min(max(_SHORTEST_TAIL, round(_TAIL_SHARE * min(rows, cols))), rows, cols)
+    band = min(tail + tail // 2, rows) if is_clue[-tail:].any() else tail
+    first_columns = tail if is_clue[-tail:, :tail].any() and cols >= 2 * tail else 0
+    heights_of_far_clues = np.flatnonzero(is_clue[-tail:, -tail:].any(axis=1)[::-1])
+    last_row = rows - 1 - int(heights_of_far_clues.max(initial=-1) + 1)
 
     row, col = np.divmod(np.arange(rows * cols), cols)
-    down, across = row - (rows - tail), col - (end - tail)
-    parts = [down < 0, col < min(tail, end - tail), col >= end, across < 0, across >= 0]
-    lines = [row, col, -col, col, np.minimum(2 * down + 1, 2 * across)]
+    nested = np.minimum(2 * (row - last_row) + 1, 2 * (col - (cols - 1)))
+    parts = [row < rows - band, col < first_columns, col < cols - tail, row > last_row, row <= last_row]
+    lines = [row, row, col, -row, nested]
     return np.lexsort((col, row, np.select(parts, lines), np.argmax(parts, axis=0))).astype(np.int32)
 
 
