@@ -10,7 +10,6 @@ from e2vlns.core.checks import real_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.placement.problem import Placement as Placement
 from e2vlns.placement.problem import PlacementResult as PlacementResult
-from e2vlns.placement.problem import slots_of as slots_of
 from e2vlns.search.stops import Progress, Stop
 
 

@@ -227,3 +227,11 @@ def test_svg_does_not_load_matplotlib():
         "assert 'matplotlib' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_a_long_remark_wraps_and_stays_text():
+    class Remarked(e2.Result):
+        remark = "a remark\0with a null character, which is far too long for one line"
+
+    notes = words(to_svg(Remarked(e2.generate_solved(2, seed=1), e2.Status.OPTIMAL, 1.0)), "notes")
+    assert len(notes) > 3 and " ".join(notes[2:]) == Remarked.remark.replace("\0", " ")
