@@ -130,7 +130,7 @@ def put(state: WalkState, place: Any, tile: Any) -> None:
         state.counters[0].changes += 1
 
 
-@helper
+@kernel  # not inlined, since it is rare and would slow the loops that call it
 def _recount(network: Network, state: WalkState) -> float:
     """The cost of the current placement, added up afresh."""
     cost = 0.0
