@@ -16,6 +16,7 @@ import numpy as np
 from e2vlns.core.geometry import Ints
 from e2vlns.exact import kernels
 from e2vlns.exact.trees import Tree
+from e2vlns.search.cancellation import cancellation_check
 from e2vlns.search.run import Run
 from e2vlns.search.task_loop import TaskLoop
 from e2vlns.search.workers import WorkerPool
@@ -24,7 +25,7 @@ NO_RECORD = -1
 _FIRST_TASK = 1 << 10  # placements; tasks start small so that the tree is soon split among the workers
 _SCANS_PER_PLACEMENT = 16
 _MOST_BRANCHES = 128  # in a task
-_REMOTE_PACES = 32  # a task for a user's executor is this much longer, to be worth sending
+_REMOTE_SLICES = 32  # a task for a user's executor is as long as this many local ones, to be worth sending
 
 
 class Branch(NamedTuple):
@@ -54,7 +55,7 @@ class TreeTask(NamedTuple):
     tree: Tree
     branches: list[Branch]
     placements: int  # at most this many
-    scans: int  # and at most about this many options looked at
+    scans: int  # and at most about this many options looked at, in each slice
     keep: int = 0  # pause after this many solutions and bring them back; with 0, only count
     record: int = NO_RECORD  # the merit that a board must beat to be brought back
 
@@ -95,6 +96,27 @@ def run_task(task: TreeTask) -> TreeOutcome:
     )
 
 
+def run_in_slices(task: TreeTask) -> TreeOutcome:
+    """Like `run_task` for a long task: it works in slices of a moment each, and ends early if cancelled."""
+    is_cancelled, pace = cancellation_check(), task.tree.pace
+    total = run_task(task._replace(placements=min(task.placements, pace)))
+    for _ in range(_REMOTE_SLICES - 1):
+        placements, keep = min(task.placements - total.placements, pace), task.keep - len(total.kept)
+        has_kept_enough = task.keep > 0 and keep == 0
+        if not total.leftover or placements <= 0 or has_kept_enough or is_cancelled():
+            break
+        part = run_task(TreeTask(task.tree, total.leftover, placements, task.scans, keep, total.record))
+        total = TreeOutcome(
+            placements=total.placements + part.placements,
+            solutions=total.solutions + part.solutions,
+            kept=np.concatenate([total.kept, part.kept]),
+            record=part.record,
+            best=part.best if len(part.best) else total.best,
+            leftover=part.leftover,
+        )
+    return total
+
+
 @dataclass(frozen=True)
 class _WarmUp:
     """Loads the kernel of a kind of tree, by exploring the smallest one."""
@@ -132,10 +154,10 @@ class Exploration:
         self._waiting = list(branches)
         self._outcomes: list[TreeOutcome] = []  # collected, and not yet given to the caller
         self._next_placements = _FIRST_TASK
-        self._most_placements = tree.pace * (_REMOTE_PACES if pool.is_remote else 1)
+        self._most_placements = tree.pace * (_REMOTE_SLICES if pool.is_remote else 1)
         self._loop = TaskLoop(
             pool,
-            run_task,
+            run_in_slices if pool.is_remote else run_task,
             self._next_task,
             self._take_outcome,
             self._take_back if pool.is_remote else None,
@@ -174,7 +196,7 @@ class Exploration:
         share = min(math.ceil(len(self._waiting) / most_tasks), _MOST_BRANCHES)
         branches, self._waiting = self._waiting[:share], self._waiting[share:]
         self._next_placements = min(2 * self._next_placements, self._most_placements)
-        scans = _SCANS_PER_PLACEMENT * self._most_placements
+        scans = _SCANS_PER_PLACEMENT * self._tree.pace
         return TreeTask(self._tree, branches, placements, scans, self._keep, self._record)
 
     def _split(self, wanted: int) -> None:

@@ -9,7 +9,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 from e2vlns.core.checks import worker_count
-from e2vlns.search.cancellation import CancellationToken as CancellationToken
 from e2vlns.search.executors import Pool
 
 Answer = TypeVar("Answer")

@@ -153,10 +153,11 @@ def test_the_first_death_of_a_worker_is_a_lost_task(client, tmp_path):
         os.kill(os.getpid(), signal.SIGKILL)
 
     with_workers(client, 2)
+    notes_before = set(client.cluster.scheduler.task_metadata)
     answers, losses = run_one_task(client, die, tmp_path / "log")
     assert (answers, list(map(type, losses))) == ([], [WorkerLostError])
     assert (tmp_path / "log").read_text() == "started"
-    wait_until(lambda: not client.cluster.scheduler.task_metadata)
+    wait_until(lambda: set(client.cluster.scheduler.task_metadata) <= notes_before)
 
 
 def test_compare_repeats_a_run_whose_worker_died(client, tmp_path):
