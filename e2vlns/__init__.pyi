@@ -7,8 +7,6 @@ from .beam.search import BeamSearch as BeamSearch
 from .core.board import Board as Board
 from .core.errors import PuzzleError as PuzzleError
 from .core.errors import PuzzleWarning as PuzzleWarning
-from .core.generator import generate as generate
-from .core.generator import generate_solved as generate_solved
 from .core.puzzle import Puzzle as Puzzle
 from .cpsat.matching import CpMatchingSearch as CpMatchingSearch
 from .cpsat.model import PuzzleModel as PuzzleModel
@@ -60,6 +58,8 @@ from .search.stops import TargetScore as TargetScore
 from .solver.compare import compare as compare
 from .solver.comparison import Comparison as Comparison
 from .solver.counting import count_solutions as count_solutions
+from .solver.generate import generate as generate
+from .solver.generate import generate_solved as generate_solved
 from .solver.solve import solve as solve
 from .widget import edit as edit
 

@@ -21,7 +21,7 @@ def as_options(suggestion: Suggestion, prefix: str = "") -> str:
     """The options that a user would type to follow `suggestion`, and the case in which they are right."""
     words = []
     for name, value in suggestion.arguments.items():
-        option = f"--{prefix}{name}" if name in _PER_FILE else f"--{name}"
+        option = f"--{prefix}{name}" if name in _PER_FILE else f"--{name.replace('_', '-')}"
         if value is ...:
             words.append(option)
         elif name == "shape":

@@ -1,6 +1,7 @@
 """`convert` and `generate`: the commands whose result is a file."""
 
 import json
+import os
 from argparse import Namespace
 from pathlib import PurePath
 
@@ -9,9 +10,9 @@ from e2vlns.cli.console import Exit
 from e2vlns.cli.inputs import read_input
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.generator import generate_solved
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io import LIST_FORMATS, check_writable, encode, format_for
+from e2vlns.solver.generate import generate_solved
 
 
 def convert(arguments: Namespace) -> int:
@@ -31,6 +32,11 @@ def convert(arguments: Namespace) -> int:
 
 def generate(arguments: Namespace) -> int:
     """Writes a new puzzle, and its solution if asked, and gives the exit status."""
+    target = arguments.out or "-"
+    if arguments.unique:  # so that a bad path does not waste the proof
+        for path in (target, arguments.solution):
+            if path is not None and not console.is_stdout(path):
+                check_writable(os.path.expanduser(path))
     solution = generate_solved(
         arguments.rows,
         arguments.cols,
@@ -40,8 +46,10 @@ def generate(arguments: Namespace) -> int:
         framed=not arguments.frameless,
         rotation=not arguments.no_rotation,
         mates=arguments.mates,
+        fixed=arguments.fixed,
+        unique=arguments.unique,
+        time_limit=arguments.time_limit,
     )
-    target = arguments.out or "-"
     is_for_reading = console.is_stdout(target) and not arguments.json
     format = arguments.to or ("pieces" if is_for_reading else format_for(solution.puzzle, target))
     if arguments.solution is not None:

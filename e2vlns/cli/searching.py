@@ -19,11 +19,11 @@ from e2vlns.core.board import Board, checked_board
 from e2vlns.core.checks import real_number, whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import fill_greedily
-from e2vlns.core.generator import generate
 from e2vlns.exact.backtracking import BacktrackingSearch
 from e2vlns.search.result import Result, Status
 from e2vlns.search.stops import MaxRuntime, Progress
 from e2vlns.solver.counting import count_with_checkpoint
+from e2vlns.solver.generate import generate
 
 _CONNECT_SECONDS = 10
 

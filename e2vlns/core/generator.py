@@ -1,12 +1,16 @@
-"""Random puzzles that have a perfect board: it colours the joins of a board, then shuffles the pieces."""
+"""Random puzzles that have a perfect board: it colours the joins of a board, then shuffles the pieces.
+
+The public functions are in `solver/generate.py`, since a proof of uniqueness needs the exact search.
+"""
 
 import math
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
 from e2vlns.core.board import Board
-from e2vlns.core.checks import Seed, random_generator, whole_number
+from e2vlns.core.checks import whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import OUTSIDE, Ints, Shape, checked_shape, join_table, neighbor_table, tile_table
 from e2vlns.core.puzzle import MAX_COLORS, Puzzle
@@ -14,67 +18,38 @@ from e2vlns.core.puzzle import MAX_COLORS, Puzzle
 _SWAPS_PER_PIECE = 30  # swaps without a gain, after which some pieces are left identical
 
 
-def generate(
-    rows: int = 16,
-    cols: int | None = None,
-    frame_colors: int | None = None,
-    inner_colors: int | None = None,
-    seed: Seed = None,
-    *,
-    framed: bool = True,
-    rotation: bool = True,
-    mates: bool = False,
-) -> Puzzle:
-    """A puzzle with a perfect solution, evenly spread colours and, where possible, distinct pieces.
+class Recipe(NamedTuple):
+    """The kind of puzzle to make: the arguments of `generate`, checked and with their defaults filled in."""
 
-    Args:
-        rows: the height of the board.
-        cols: its width; by default, the same.
-        frame_colors: the number of colours on joins along the rim; unused without a frame.
-        inner_colors: the number of colours on the other joins. Both counts default to those that leave
-            about one solution, the hardest case: 5 and 17 at 16×16, like Eternity II.
-        seed: the same seed gives the same puzzle.
-        framed: whether the board has a border, of colour 0.
-        rotation: whether pieces may be turned.
-        mates: cut each colour in two halves that match only each other: 1 and 2, 3 and 4, and so on. The
-            counts are then of pairs.
-
-    Returns:
-        The puzzle, with its pieces shuffled and turned.
-
-    Raises:
-        PuzzleError: for a size or a number of colours past the limits.
-    """
-    return generate_solved(
-        rows, cols, frame_colors, inner_colors, seed, framed=framed, rotation=rotation, mates=mates
-    ).puzzle
+    shape: Shape
+    frame_colors: int
+    inner_colors: int
+    framed: bool
+    rotation: bool
+    mates: bool
+    fixed: int
 
 
-def generate_solved(
-    rows: int = 16,
-    cols: int | None = None,
-    frame_colors: int | None = None,
-    inner_colors: int | None = None,
-    seed: Seed = None,
-    *,
-    framed: bool = True,
-    rotation: bool = True,
-    mates: bool = False,
-) -> Board:
-    """The planted solution of a random puzzle.
-
-    It takes the arguments of `generate`, and its `puzzle` is the one that `generate` gives for them.
-
-    Returns:
-        A perfect board.
-
-    Raises:
-        PuzzleError: for a size or a number of colours past the limits.
-    """
+def checked_recipe(
+    rows: int,
+    cols: int | None,
+    frame_colors: int | None,
+    inner_colors: int | None,
+    framed: bool,
+    rotation: bool,
+    mates: bool,
+    fixed: int,
+) -> Recipe:
+    """The recipe for these arguments of `generate`. Raises PuzzleError for one that is past its limits."""
     shape = checked_shape((rows, rows if cols is None else cols))
-    framed = bool(framed)
-    frame, inner = _color_counts(shape, frame_colors, inner_colors, framed, 2 if mates else 1)
-    rng = random_generator(seed)
+    frame, inner = _color_counts(shape, frame_colors, inner_colors, bool(framed), 2 if mates else 1)
+    fixed = whole_number(fixed, "the number of fixed pieces", 0, shape[0] * shape[1])
+    return Recipe(shape, frame, inner, bool(framed), bool(rotation), bool(mates), fixed)
+
+
+def planted_board(recipe: Recipe, rng: np.random.Generator) -> Board:
+    """A perfect board of a new random puzzle, which may have other perfect boards too."""
+    shape, frame, inner, framed, rotation, mates, fixed = recipe
     coloring = _Coloring(shape, frame, inner, framed, rotation, mates, rng)
     coloring.separate_twins(rng)
 
@@ -84,14 +59,22 @@ def generate_solved(
     pieces = np.empty((count, 4), dtype=np.int32)
     pieces[piece_at] = tile_table(np.array(coloring.edges))[4 * np.arange(count) + -turns % 4]
     halves = {color: coloring.mate(color) for color in np.unique(pieces).tolist()}
-    return Board(Puzzle(pieces, shape, framed=framed, rotation=rotation, mates=halves), 4 * piece_at + turns)
+    board = Board(Puzzle(pieces, shape, framed=framed, rotation=rotation, mates=halves), 4 * piece_at + turns)
+    return with_random_clues(board, fixed, rng) if fixed else board
+
+
+def with_random_clues(board: Board, count: int, rng: np.random.Generator) -> Board:
+    """The full board, with the pieces of `count` random cells fixed."""
+    return board.pinned(rng.permutation(board.placement.size).reshape(board.puzzle.shape) < count)
 
 
 def _color_counts(
     shape: Shape, frame: int | None, inner: int | None, framed: bool, halves: int
 ) -> tuple[int, int]:
-    """The numbers of frame and inner colours: those asked for, or those that leave about one solution.
+    """The numbers of frame and inner colours: those asked for, or else the defaults.
 
+    The defaults follow a formula for the hardest large framed puzzle. It is rough and is rounded, so
+    it does not make the solution unique: small or frameless puzzles have hundreds, or millions.
     `halves` is 2 if each colour is cut into two mates, and otherwise 1.
     """
     inside = max(shape[0] - 2, 1) * max(shape[1] - 2, 1) if framed else shape[0] * shape[1]

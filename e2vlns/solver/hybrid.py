@@ -7,7 +7,6 @@ import math
 from dataclasses import dataclass
 
 from e2vlns.core.board import Board
-from e2vlns.core.generator import generate
 from e2vlns.cpsat.driver import load_ortools
 from e2vlns.cpsat.region import RegionNeighborhood
 from e2vlns.cpsat.search import CpSearch
@@ -17,6 +16,7 @@ from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations, MaxRuntime, NoImprovement
 from e2vlns.search.threads import side_by_side
+from e2vlns.solver.generate import generate
 
 _CP_SHARE = 0.25  # of a round's time or iterations
 _ROUND_SECONDS_PER_CELL = 0.5  # by then both parts have levelled off, and a fresh start is the better bet
