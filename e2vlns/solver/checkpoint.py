@@ -62,15 +62,15 @@ class Checkpoint:
         return save_then_announce
 
     @contextlib.contextmanager
-    def saving_now_and_then(self) -> Iterator[None]:
-        """Offers the run the earlier best boards, and saves it every SAVE_SECONDS and after the block."""
+    def saving_now_and_then(self, seconds: float = SAVE_SECONDS) -> Iterator[None]:
+        """Offers the run the earlier best boards. Saves it every so many `seconds` and after the block."""
         assert self.run
         for board in self.earlier.best_boards:
             self.run.offer(board)
         is_over = threading.Event()
 
         def keep_saving() -> None:
-            while not is_over.wait(SAVE_SECONDS):
+            while not is_over.wait(seconds):
                 # If warnings are errors, the next save on the search's own thread raises this one again.
                 with contextlib.suppress(Warning):
                     self.save()

@@ -18,7 +18,8 @@ import pytest
 from support import assert_legal, shuffled
 
 import e2vlns as e2
-from e2vlns.solver import checkpoint, saved_run
+from e2vlns.search.run import Run
+from e2vlns.solver import checkpoint
 from e2vlns.solver.seeds import Seeds
 
 PUZZLE = e2.generate(10, 10, seed=1)
@@ -76,7 +77,7 @@ def test_a_resumed_run_keeps_the_best_and_adds_to_the_totals(path):
     assert saved["runtime"] >= first.runtime
 
 
-def test_no_seed_is_repeated_and_each_is_marked_before_it_starts(path, monkeypatch):
+def test_no_seed_is_repeated_and_each_is_marked_before_it_starts(path):
     draws, marked = [], []
 
     class Spy(e2.BeamSearch):
@@ -85,9 +86,8 @@ def test_no_seed_is_repeated_and_each_is_marked_before_it_starts(path, monkeypat
             draws.append(run.rng.integers(2**62))
             marked.append(progress_in(path)["seeds_used"])
 
-    monkeypatch.setattr("e2vlns.solver.solve.search_for", lambda *_: Spy())
     for seed in (1, 1, None, 2, 1):
-        solve(path, seed=seed)
+        solve(path, seed=seed, method=Spy())
     assert (len(set(draws)), marked) == (5, [1, 2, 3, 4, 5])
 
 
@@ -107,27 +107,50 @@ def test_a_better_starting_board_or_a_perfect_one_is_kept(path):
     assert (result.board, result.status, result.iterations) == (solved, "optimal", 0)
 
 
-def test_progress_is_saved_while_the_board_stands(path, monkeypatch):
-    class Idle(e2.BeamSearch):
-        def search(self, board, run):
+def test_progress_is_saved_while_the_board_stands(path):
+    with checkpoint.open_checkpoint(path, PUZZLE.empty_board(), 1) as file:
+        file.run = run = Run("idle", PUZZLE.empty_board())
+        with file.saving_now_and_then(seconds=0.01):
             run.count(123)
             while progress_in(path)["iterations"] != 123:
                 assert run.runtime < 60
-
-    monkeypatch.setattr(checkpoint, "SAVE_SECONDS", 0.01)
-    monkeypatch.setattr("e2vlns.solver.solve.search_for", lambda *_: Idle())
-    assert solve(path).iterations == 123
     assert "e2vlns-checkpoint" not in [thread.name for thread in threading.enumerate()]
 
 
-def test_the_history_is_bounded(path, monkeypatch):
-    monkeypatch.setattr(saved_run, "MAX_HISTORY", 3)
-    result = solve(path, shuffled(PUZZLE), 20_000, method="hybrid")
-    assert len(result.history) > 4
-    assert [step["score"] for step in progress_in(path)["history"]] == [s.score for s in result.history[-3:]]
+def test_the_history_keeps_the_last_200_improvements(path):
+    solved = e2.generate_solved(16, 16, seed=1)
+    cells = [(row, column) for row in range(16) for column in range(16)]
+
+    def piece_by_piece(board, run):
+        for placed in range(1, 257):
+            run.offer(solved.without(cells[placed:]))
+
+    result = solve(path, solved.puzzle, method=piece_by_piece)
+    assert len(result.history) > 250
+    assert [step["placed"] for step in progress_in(path)["history"]] == list(range(57, 257))
 
 
-def test_memory_stays_flat_over_many_tasks(path, monkeypatch):
+def test_a_large_checkpoint_resumes_and_a_large_wrong_file_is_not_read(path):
+    def remember(board, run):
+        lengths.append(len(run.recall("mine") or ""))
+        run.remember("mine", lambda: "x" * 17_000_000)
+
+    lengths, perfect = [], e2.generate_solved(10, 10, seed=1)
+    for _ in range(2):
+        solve(path, perfect.swap((1, 1), (2, 2)), method=remember)
+    assert lengths == [0, 17_000_000]
+    with path.open("wb") as file:
+        file.truncate(100_000_000)
+    tracemalloc.start()
+    try:
+        with pytest.raises(e2.PuzzleError, match="some other file"):
+            solve(path)
+        assert tracemalloc.get_traced_memory()[1] < 30_000_000
+    finally:
+        tracemalloc.stop()
+
+
+def test_memory_stays_flat_over_many_tasks(path):
     from e2vlns.solver.tasks import SearchOutcome
 
     outcome, sizes = SearchOutcome(shuffled(PUZZLE).placement, e2.Status.TIMED_OUT, 1), {}
@@ -136,10 +159,13 @@ def test_memory_stays_flat_over_many_tasks(path, monkeypatch):
         sizes.setdefault(now.iterations // 300, tracemalloc.get_traced_memory()[0])
         return now.iterations >= 900
 
-    monkeypatch.setattr("e2vlns.solver.remote.run_task", lambda _: outcome)
+    class Answering(ThreadPoolExecutor):
+        def submit(self, function, task):
+            return super().submit(lambda: outcome)
+
     tracemalloc.start()
     try:
-        with ThreadPoolExecutor(1) as threads:
+        with Answering(1) as threads:
             e2.solve(PUZZLE, None, method="tabu", workers=30, stop=watch, checkpoint=path, executor=threads)
     finally:
         tracemalloc.stop()
