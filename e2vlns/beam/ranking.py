@@ -46,9 +46,9 @@ _REACH = (0.57, 0.58), (2.0, 4.0)  # see the field "reach" of a step
 _WIDTH = (0.3, 0.57, 0.58, 0.8, 0.92, 0.97, 1.0), (0.4, 1.4, 0.9, 1.1, 1.1, 0.4, 0.05)  # relative
 
 _PAIRING_WEIGHT = 0.92
-_TARGET_PIECE, _TARGET_SIDE = 0.55, 0.05  # the merit of showing a target colour at all, and of each such side
+_TARGET_PIECE, _TARGET_SIDE = 0.44, 0.05  # the merit of showing a target colour at all, and of each such side
 _RAREST_SIDE = 0.15  # the weight of the rarity of a piece's rarest colour
-_PAID_ON_OPENING = 0.25  # the share of a join's cost that the rough ranking charges when it opens
+_PAID_ON_OPENING = 0.35  # the share of a join's cost that the rough ranking charges when it opens
 _CLUE_WEIGHT, _CLUE_FLOOR = 0.7, 0.3  # of a clue bonus, and what is added to its counts of tiles
 _CLUE_LOOKAHEAD = 0.8  # the weight of the rough ranking's look-ahead
 _NOOK_WEIGHT, _NOOK_FLOOR = 0.95, 0.15  # the second look-ahead's weight and floor, relative to the first's
