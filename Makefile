@@ -10,15 +10,18 @@ run: $(VENV)/.installed
 test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-# The oldest version of each dependency that pyproject.toml allows, on a few tests of every part.
-FLOORS := import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"])
+# The oldest version of each dependency that pyproject.toml allows, extras included, on tests from every folder.
+FLOORS := import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+	print(*project["dependencies"], *(project["optional-dependencies"][extra][0] for extra in ("plot", "widget", "dask")))
+FLOOR_TESTS := tests/core tests/jit/test_disabled.py tests/beam/test_beam.py tests/cli/test_cli_advice.py \
+	tests/cpsat/test_cp_model.py tests/exact/test_estimate.py tests/io/test_io_layouts.py tests/io/test_io_saving.py \
+	tests/local/test_matching.py tests/placement/test_placement_problems.py tests/plotting tests/search/test_proofs.py \
+	tests/search/test_task_loop.py tests/solver/test_compare.py tests/solver/test_parallel_dask.py tests/widget/test_widget.py
 test-floors:
 	$(PYTHON) -m venv $(VENV)-floors
 	$(VENV)-floors/bin/python -m pip install --quiet --disable-pip-version-check hypothesis pytest scipy \
-		$(subst >=,==,$(shell $(PYTHON) -c '$(FLOORS)'))
-	PYTHONPATH=$(CURDIR) NUMBA_CACHE_DIR=$(VENV)-floors/cache $(VENV)-floors/bin/python -m pytest -q tests/core tests/jit \
-		tests/beam/test_beam.py tests/exact/test_estimate.py tests/local/test_matching.py tests/search/test_proofs.py \
-		tests/cpsat/test_cp_model.py tests/placement/test_placement_problems.py
+		$(patsubst %,'%',$(subst >=,==,$(shell $(PYTHON) -c '$(FLOORS)')))
+	PYTHONPATH=$(CURDIR) NUMBA_CACHE_DIR=$(VENV)-floors/cache $(VENV)-floors/bin/python -m pytest -q $(FLOOR_TESTS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,18 +1,20 @@
-"""The beam: score for time beside an earlier release, width past memory, threads and clusters.
+"""The beam: what each score costs, how far passes differ, threads, clusters, and score for time.
 
-PIECES is a list of the official pieces. For the part "release", put the earlier one in a folder of its own:
-    mkdir build/old && git archive f270959 | tar -x -C build/old
+PIECES is a list of the official pieces. For the part "release", put an earlier one in a folder of its own:
+    mkdir build/old && git archive 9fd17f9 | tar -x -C build/old
 Each part prints a table. Runs that are compared go at the same time, one on each core.
 """
 
 import argparse
+import itertools
 import multiprocessing
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import time
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -30,7 +32,6 @@ for line in sys.stdin:
     result = e2.solve(e2.load(path), float(seconds), int(seed), 1)
     print(*result.board.placement.ravel(), flush=True)
 """
-WIDTH = 800_000
 
 
 def recount(puzzle, placement):
@@ -76,11 +77,11 @@ def compared(methods, puzzles, stop, seeds):
 
 
 def release(args):
-    """While the release runs for `seconds`, we run for a third of that and then for two thirds."""
+    """The earlier release for `seconds`, beside this one for as long and for three quarters of that."""
     kinds = {"starter": lambda _: official(args), "five clues": lambda _: official(args, 5)}
     kinds["generated 16×16"] = lambda seed: e2.generate(seed=seed)
-    thirds = args.seconds / 3, 2 * args.seconds / 3
-    table("puzzle", "seeds", *(f"{each:g} s" for each in thirds), f"the release, {args.seconds:g} s")
+    limits = 0.75 * args.seconds, args.seconds
+    table("puzzle", "seeds", *(f"{each:g} s" for each in limits), f"the release, {args.seconds:g} s")
     environment = os.environ | {"PYTHONPATH": str(args.release.resolve())}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with (
@@ -93,60 +94,49 @@ def release(args):
             for seed in args.seeds:
                 e2.save(puzzle := puzzle_for(seed), Path(folder, "puzzle.json"))
                 print("puzzle.json", args.seconds, seed, file=earlier.stdin, flush=True)
-                ours = [score_of(e2.solve(puzzle, seconds, seed, 1)) for seconds in thirds]
+                ours = [score_of(e2.solve(puzzle, seconds, seed, 1)) for seconds in limits]
                 scores.append([*ours, recount(puzzle, list(map(int, earlier.stdout.readline().split())))])
             row(name, len(scores), *(mean_of(each) for each in zip(*scores, strict=True)))
 
 
+def one_pass(puzzle, width, seed):
+    """The best board of a pass, with the iterations and the core-seconds that it took."""
+    e2.BeamSearch(1).run(puzzle)  # loads the kernels in this process
+    began = time.process_time()
+    result = e2.BeamSearch(width).run(puzzle, seed=seed)
+    return result.board, result.iterations, time.process_time() - began
+
+
+def passes(puzzle, width, seeds):
+    with two_cores() as cores:
+        return list(cores.map(partial(one_pass, puzzle, width), seeds))
+
+
 def costs(args):
-    """The expected core-seconds to a score, by restarts at whichever time limit does best for it."""
-    table("puzzle", "score", "core-seconds", "time limit", "runs that reached it")
+    """The work for each distinct pass that reaches a score, at whichever width does best for that score."""
+    table("puzzle", "score", "iterations", "core-seconds", "width", "distinct passes that reached it")
     for clues, name in (1, "starter"), (5, "five clues"):
         cheapest = {}
-        for seconds in args.seconds / 60, args.seconds / 12, args.seconds / 3, 2 * args.seconds:
-            seeds = range(args.seeds[0], args.seeds[0] + int(len(args.seeds) * (2 / seconds) ** 0.5) + 1)
-            runs = compared(["auto"], official(args, clues), e2.MaxRuntime(seconds), seeds)
-            for score in range(runs.score.min(), runs.score.max() + 1):
-                if (hits := int((runs.score >= score).sum())) >= 3:
-                    entry = seconds * len(runs) / hits, seconds, f"{hits} of {len(runs)}"
+        for width, share in zip(args.widths, (4, 2, 1), strict=False):
+            seeds = range(args.seeds[0], args.seeds[0] + share * len(args.seeds))
+            boards, iterations, seconds = zip(*passes(official(args, clues), width, seeds), strict=True)
+            scores = [recount(board.puzzle, board.placement) for board in set(boards)]
+            for score in range(min(scores), max(scores) + 1):
+                finds = sum(each >= score for each in scores)
+                if finds >= 3:
+                    entry = sum(seconds) / finds, sum(iterations) / finds, width, f"{finds} of {len(boards)}"
                     cheapest[score] = min(cheapest.get(score, entry), entry)
-        for score, (cost, seconds, hits) in sorted(cheapest.items())[-6:]:
-            row(name, score, f"{cost:.2g}", f"{seconds:.2g} s", hits)
+        for score, (seconds, iterations, width, finds) in sorted(cheapest.items())[-4:]:
+            row(name, score, f"{iterations:.1e}", f"{seconds:.2g}", f"{width:,}", finds)
 
 
-def aims(args):
-    """Long runs on both cores: give `--seconds 600` and few seeds."""
-    table("puzzle", "seed", "score", "boards found")
-    for seed in args.seeds:
-        for clues, name in (5, "five clues"), (1, "starter"):
-            result = e2.solve(official(args, clues), args.seconds, seed, 2)
-            found = [f"{count}×{key[-3:]}" for key, count in result.stats.items() if "boards_of" in key]
-            row(name, seed, score_of(result), ", ".join(found))
-
-
-def memory(args):
-    searches = {"one pass": e2.BeamSearch(), "a hunt in 4 MB": e2.BeamSearch(memory=4e6)}
-    searches["independent passes in 4 MB"] = e2.BeamSearch(9000, memory=4e6)
-    runs = compared(searches, official(args, args.clues), e2.MaxIterations(256 * WIDTH), args.seeds)
-    table("search", "seeds", "score", "seconds")
-    for name, each in runs.groupby("method", sort=False):
-        row(name, len(each), mean_of(each.score.tolist()), f"{each.runtime.mean():.1f}")
-
-
-def calls(args):
-    """One call against ten that share a checkpoint, each with a tenth of the iterations."""
-    table("calls", "seeds", "score")
-    with two_cores() as cores:
-        for count in 1, 10:
-            scores = list(cores.map(partial(score_of_calls, official(args), count), args.seeds))
-            row(count, len(scores), mean_of(scores))
-
-
-def score_of_calls(puzzle, count, seed):
-    with tempfile.TemporaryDirectory() as folder:
-        options = {"memory": 4e6, "checkpoint": Path(folder, "run.json")}
-        stop = e2.MaxIterations(256 * WIDTH // count)
-        return max(score_of(e2.solve(puzzle, None, seed, 1, stop=stop, **options)) for _ in range(count))
+def overlap(args):
+    """The most cells on which the best boards of two of 12 passes agree, the clues included."""
+    table("puzzle", "width", "most cells shared", "scores")
+    for clues, name in (1, "starter"), (5, "five clues"):
+        boards = [board for board, *_ in passes(official(args, clues), args.widths[-1], args.seeds[:12])]
+        shared = max(np.sum(a.placement == b.placement) for a, b in itertools.combinations(boards, 2))
+        row(name, f"{args.widths[-1]:,}", shared, sorted(board.score for board in boards))
 
 
 def threads(args):
@@ -160,30 +150,16 @@ def threads(args):
 
 
 def cluster(args):
-    """Two real workers by time, and 64 that share a process by iterations."""
+    """The passes that one Dask worker and two finish in the same time, with 50 MB for each pass."""
     from distributed import Client, LocalCluster
 
-    puzzle, seconds = official(args), args.seconds
-    table("workers", "budget", "seeds", "score")
-    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(**settings) as workers, Client(workers) as client:
-        e2.solve(puzzle, 5, executor=client)
-        shared = [score_of(e2.solve(puzzle, seconds, seed, executor=client)) for seed in args.seeds]
-    row("2 on Dask", f"{seconds:g} s", len(shared), mean_of(shared))
-    alone = compared(["auto"], puzzle, e2.MaxRuntime(1.6 * seconds), args.seeds).score.tolist()
-    row(1, f"{1.6 * seconds:g} s", len(alone), mean_of(alone))
-    seeds = args.seeds[::2]  # these runs are the longest
-    with two_cores() as cores:
-        for count, share in (64, 1), (1, 0.8):
-            iterations = int(share * 256 * 2 * WIDTH)
-            scores = list(cores.map(partial(score_of_workers, puzzle, count, iterations), seeds))
-            row(f"{count} with 4 MB each", f"{iterations:,} iterations", len(scores), mean_of(scores))
-
-
-def score_of_workers(puzzle, count, iterations, seed):
-    with ThreadPoolExecutor(count) as pool:
-        stop = e2.MaxIterations(iterations)
-        return score_of(e2.solve(puzzle, None, seed, stop=stop, memory=4e6, executor=pool))
+    table("workers", "seconds", "passes", "iterations")
+    for count in 1, 2:
+        settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+        with LocalCluster(n_workers=count, **settings) as workers, Client(workers) as client:
+            e2.solve(official(args), 4, executor=client)  # loads the kernels on the workers
+            result = e2.solve(official(args), args.seconds, args.seeds[0], executor=client, memory=5e7)
+        row(count, args.seconds, result.stats["tasks"], f"{result.iterations:,}")
 
 
 def instances(args):
@@ -207,7 +183,7 @@ def sizes(args):
 
 
 def main():
-    every_part = release, costs, aims, memory, calls, threads, cluster, instances, sizes
+    every_part = release, costs, overlap, threads, cluster, instances, sizes
     parts = {part.__name__: part for part in every_part}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("pieces", metavar="PIECES")
@@ -216,10 +192,10 @@ def main():
         "--release", type=Path, default=Path("build/old"), help="the earlier release's folder"
     )
     parser.add_argument("--instances", type=Path, help="the folder of eternity2.dev's variant_NN.json")
-    parser.add_argument("--clues", type=int, default=1, help="for the part 'memory'")
-    parser.add_argument("--seconds", type=float, default=6)
+    parser.add_argument("--widths", type=int, nargs="+", default=[1000, 10_000, 100_000], help="of passes")
+    parser.add_argument("--seconds", type=float, default=4)
     parser.add_argument(
-        "--seeds", type=lambda count: range(9001, 9001 + int(count)), default="40", help="how many"
+        "--seeds", type=lambda count: range(9001, 9001 + int(count)), default="20", help="how many"
     )
     args = parser.parse_args()
     if "instances" in args.parts and not args.instances:

@@ -55,7 +55,13 @@ def _pattern(is_clue: NDArray[np.bool_]) -> Ints:
 
     row, col = np.divmod(np.arange(rows * cols), cols)
     nested = np.minimum(2 * (row - last_row) + 1, 2 * (col - (cols - 1)))
-    parts = [row < rows - band, col < first_columns, col < cols - tail, row > last_row, row <= last_row]
+    parts: list[NDArray[np.bool_]] = [
+        row < rows - band,
+        col < first_columns,
+        col < cols - tail,
+        row > last_row,
+        row <= last_row,
+    ]
     lines = [row, row, col, -row, nested]
     return np.lexsort((col, row, np.select(parts, lines), np.argmax(parts, axis=0))).astype(np.int32)
 
