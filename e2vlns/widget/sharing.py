@@ -6,7 +6,7 @@ from typing import NamedTuple
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError, message_of
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.io import Parsed, encode, parse, parse_options, to_url
+from e2vlns.io import Parsed, encode, parse_options, parse_source, to_url
 from e2vlns.widget.notices import listening_to_warnings
 
 # For each suffix that can be downloaded, the name of its format and its media type.
@@ -68,7 +68,9 @@ def _read(link: str, puzzle: Puzzle | None) -> tuple[Board, Parsed]:
     """The link's board, on `puzzle` if one is given, and how it was read."""
     source = io.StringIO(link)
     source.name = "the link"
-    parsed = parse(source, parse_options(format="url", puzzle=puzzle, wants="board", allows_blanks=True))
+    parsed = parse_source(
+        source, parse_options(format="url", puzzle=puzzle, wants="board", allows_blanks=True)
+    )
     assert isinstance(parsed.thing, Board)
     return parsed.thing, parsed
 
