@@ -88,7 +88,14 @@ def _verify_options(parser: ArgumentParser) -> None:
 def _show_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help=_SOURCE)
-    add("--out", "-o", metavar="F", help="draw it in an .svg or .png file, or as SVG on - (standard output)")
+    add(
+        "--out",
+        "-o",
+        metavar="F",
+        help="draw it as .svg, .png or .pdf (sheets to print); - for SVG on stdout",
+    )
+    add("--paper", metavar="NAME", help="of a .pdf: A4 or Letter (default: A4)")
+    add("--piece-size", metavar="MM", type=float, help="in a .pdf, in millimetres (default: 30)")
     add("--numbers", action="store_true", help="write the piece numbers in the picture")
     _count_from_option(parser)
     _reading_options(parser)

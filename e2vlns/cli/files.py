@@ -65,8 +65,8 @@ def _write(thing: Puzzle | Board, target: str, format: str, as_json: bool) -> No
     """Writes `thing` to `target`, and says what was saved, unless the file itself goes to stdout."""
     data = encode(thing, format)
     if console.is_stdout(target) and as_json and format not in ("e2vlns", "dev-json"):
-        if format == "png":
-            raise PuzzleError("a PNG cannot be printed as JSON: give a file to write")
+        if format in ("png", "pdf"):
+            raise PuzzleError(f"a {format.upper()} cannot be printed as JSON: give a file to write")
         data = (json.dumps({"format": format, "text": data.decode()}) + "\n").encode()
     console.write_output(data, target)
     if not console.is_stdout(target):

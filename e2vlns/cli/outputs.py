@@ -30,8 +30,10 @@ def check_output(start: Board, out: str | None) -> None:
         check_writable(os.path.expanduser(out))
     if out is None or format in PICTURE_FORMATS:
         check_writable(next(name for name in _numbered(_DEFAULT_NAME) if not os.path.lexists(name)))
-    if format == "png" and importlib.util.find_spec("matplotlib") is None:
-        raise ImportError("a PNG needs matplotlib: install the extra e2vlns[plot], or save as .svg")
+    if format in ("png", "pdf") and importlib.util.find_spec("matplotlib") is None:
+        raise ImportError(
+            f"a {format.upper()} needs matplotlib: install the extra e2vlns[plot], or save as .svg"
+        )
     if format == "url":
         with warnings.catch_warnings(action="ignore"):  # the final save gives any warnings
             encode(start, format)

@@ -88,6 +88,8 @@ def verify(arguments: Namespace) -> int:
 
 def show(arguments: Namespace) -> int:
     """Describes a puzzle or a board, draws it if asked, and gives the exit status."""
+    if arguments.out is None and (arguments.paper is not None or arguments.piece_size is not None):
+        raise PuzzleError("--paper and --piece-size are for sheets to print: add --out sheet.pdf")
     source = read_input(arguments, "either", allows_blanks=True)
     thing, puzzle = source.with_fixed_pieces(), source.puzzle
     description = source.parsed.description
@@ -112,10 +114,17 @@ def show(arguments: Namespace) -> int:
     if arguments.out is not None:
         format = "svg" if console.is_stdout(arguments.out) else PurePath(arguments.out).suffix[1:].lower()
         if format not in PICTURE_FORMATS:
-            raise PuzzleError(f"--out must end in .svg or .png, and {arguments.out} does not")
+            raise PuzzleError(f"--out must end in .svg, .png or .pdf, and {arguments.out} does not")
         if arguments.numbers:
             lines.append(f"pieces count from {arguments.count_from}")
-        picture = encode(thing, format, numbers=arguments.numbers, count_from=arguments.count_from)
+        picture = encode(
+            thing,
+            format,
+            numbers=arguments.numbers,
+            count_from=arguments.count_from,
+            paper=arguments.paper,
+            piece_size=arguments.piece_size,
+        )
         console.write_output(picture, arguments.out)
         facts["saved"] = arguments.out
         lines.append(f"saved: {arguments.out}")

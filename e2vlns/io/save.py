@@ -18,7 +18,7 @@ from e2vlns.io.text.headers import settings_comment
 
 Target = str | os.PathLike[str] | IO[Any]
 
-PICTURE_FORMATS = ("svg", "png")  # drawn by `plotting`, and never read
+PICTURE_FORMATS = ("svg", "png", "pdf")  # drawn by `plotting`, and never read
 _WRITERS = {format.name: format.write for format in FORMATS if format.write}
 WRITTEN_FORMATS = (*_WRITERS, *PICTURE_FORMATS)
 LIST_FORMATS = {format.suffix: format.name for format in FORMATS if format.is_list}  # by suffix
@@ -26,7 +26,7 @@ _SUFFIXES = {format.suffix: format.name for format in FORMATS if format.suffix}
 _SUFFIXES |= {f".{name}": name for name in PICTURE_FORMATS}
 # Suffixes that promise a kind of file which we do not write.
 _OTHER_KINDS = {
-    "a document": "pdf ps eps doc docx odt rtf ppt pptx odp epub tex md rst ipynb",
+    "a document": "ps eps doc docx odt rtf ppt pptx odp epub tex md rst ipynb",
     "a web page": "html htm xhtml mhtml",
     "a picture": "jpg jpeg gif bmp tif tiff webp avif heic ico svgz emf wmf ppm pgm pbm pgf psd dxf",
     "a film": "mp4 mov avi mkv webm apng",
@@ -39,15 +39,37 @@ _OTHER_KINDS = {
 }
 
 
-def save(thing: Any, target: Target, format: str | None = None) -> None:
+def save(
+    thing: Any,
+    target: Target,
+    format: str | None = None,
+    *,
+    paper: str | None = None,
+    piece_size: float | None = None,
+    numbers: bool = False,
+    count_from: int = 0,
+) -> None:
     """Writes a Puzzle, a Board or a Result's board to a path, atomically, or to an open file.
 
-    Without `format` the suffix decides: .et2, .url, .svg, .png and, for a puzzle, .txt and .csv. A suffix
-    of another known kind of file, such as .pdf, is refused. Any other gets our own JSON, which loses nothing.
+    Without `format` the suffix decides: .et2, .url, .svg, .png, .pdf and, for a puzzle, .txt and .csv. A
+    suffix of another known kind of file, such as .html, is refused. Any other gets our own JSON, which loses
+    nothing.
+
+    A PDF is for printing. A puzzle gives its pieces, shuffled, to cut out. A board gives the answer sheet.
+
+    Args:
+        thing: what to write.
+        target: a path or an open file.
+        format: the name of the format, such as "grid".
+        paper: for a PDF, "A4" (the default) or "Letter".
+        piece_size: for a PDF, the side of a piece in millimetres; 30 by default.
+        numbers: for a picture or a PDF, whether the pieces show their numbers.
+        count_from: the number that the first piece shows, 0 or 1.
 
     Raises:
         PuzzleError: if the suffix is refused, or the format cannot hold the thing. Nothing is written.
         OSError: if the file cannot be written.
+        ImportError: if a PNG or a PDF is asked for, and matplotlib is not installed.
     """
     subject = getattr(thing, "board", thing)
     if not isinstance(subject, Puzzle | Board):
@@ -55,7 +77,8 @@ def save(thing: Any, target: Target, format: str | None = None) -> None:
     if not isinstance(target, str | os.PathLike) and not hasattr(target, "write"):
         raise PuzzleError(f"save writes to a path or an open file, not to a {type(target).__name__}")
     format = format_for(subject, target) if format is None else one_of(format, "format", WRITTEN_FORMATS)
-    write_data(encode(subject, format), target)
+    data = encode(subject, format, numbers=numbers, count_from=count_from, paper=paper, piece_size=piece_size)
+    write_data(data, target)
 
 
 def format_for(thing: Puzzle | Board, target: Target) -> str:
@@ -75,12 +98,26 @@ def format_for(thing: Puzzle | Board, target: Target) -> str:
     return "e2vlns"
 
 
-def encode(thing: Puzzle | Board, format: str, *, numbers: bool = False, count_from: int = 0) -> bytes:
-    """The content of a file in that format. `numbers` and `count_from` label the pieces of a picture.
+def encode(
+    thing: Puzzle | Board,
+    format: str,
+    *,
+    numbers: bool = False,
+    count_from: int = 0,
+    paper: str | None = None,
+    piece_size: float | None = None,
+) -> bytes:
+    """The content of a file in that format. The other arguments are those of `save`.
 
     Raises:
         PuzzleError: if the format cannot hold the thing.
     """
+    if format == "pdf":
+        from e2vlns.plotting.sheets import to_pdf
+
+        return to_pdf(thing, paper=paper, piece_size=piece_size, numbers=numbers, count_from=count_from)
+    if paper is not None or piece_size is not None:
+        raise PuzzleError(f"only a PDF has a paper and a piece size, and the format here is {format}")
     if format in PICTURE_FORMATS:
         from e2vlns import plotting
 
@@ -101,8 +138,8 @@ def write_data(data: bytes, target: Target) -> None:
         write_atomically(os.path.expanduser(target), data)
     elif not isinstance(target, io.TextIOBase) and not hasattr(target, "encoding"):
         target.write(data)
-    elif data.startswith(b"\x89PNG"):
-        raise PuzzleError("a PNG needs a path, or a file opened with 'wb'")
+    elif data.startswith((b"\x89PNG", b"%PDF")):
+        raise PuzzleError(f"a {data[1:4].decode()} needs a path, or a file opened with 'wb'")
     else:
         target.write(data.decode())
 

@@ -72,6 +72,7 @@ _STYLES = [
     Style("#cf80c6", "#43103f", around(moved(rectangle(21, 3), 0, 4.8))),
     Style("#4a72d1", "#ffffff", around(moved(star(4, 6.6), 7.6, 0), 2)),
 ]
+MOTIFS = len(_STYLES)
 
 
 def style(number: int) -> Style:

@@ -49,14 +49,14 @@ def to_png(
         ImportError: if matplotlib is not installed.
     """
     scene = build_scene(thing, numbers, title, count_from, highlight)
-    _require_matplotlib()
+    require_matplotlib()
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     width, height = (round(side * scene.zoom) * _PNG_SCALE / _PNG_DPI for side in scene.box[2:])
     figure = Figure((width, height), _PNG_DPI, frameon=False)
     figure.set_layout_engine("none")
-    _draw(scene, figure.add_axes((0, 0, 1, 1)))
+    draw_scene(scene, figure.add_axes((0, 0, 1, 1)))
     file = io.BytesIO()
     FigureCanvasAgg(figure).print_png(file)  # type: ignore[no-untyped-call]
     return file.getvalue()
@@ -90,13 +90,13 @@ def plot_board(
     """
     scene = build_scene(thing, numbers, title, count_from, highlight)
     ax = axes_or_new(ax, (scene.box.width * scene.zoom / 100, scene.box.height * scene.zoom / 100))
-    _draw(scene, ax)
+    draw_scene(scene, ax)
     return ax
 
 
 def axes_or_new(ax: Axes | None, inches: tuple[float, float]) -> Axes:
     """The Axes that the user gave, checked, or those of a new pyplot figure of that size."""
-    _require_matplotlib()
+    require_matplotlib()
     from matplotlib.axes import Axes
 
     if ax is None:
@@ -115,17 +115,18 @@ def path_of(polygons: Sequence[Polygon]) -> Path:
     return Path.make_compound_path(*(Path([*polygon, polygon[0]], closed=True) for polygon in polygons))
 
 
-def _require_matplotlib() -> None:
+def require_matplotlib() -> None:
+    """Raises an ImportError that names the extra to install, if matplotlib is missing."""
     try:
         import matplotlib  # noqa: F401
     except ImportError as error:
         raise ImportError(
-            "PNG pictures and plots need matplotlib: install the extra e2vlns[plot] (SVG works without it)",
+            "PNG, PDF and plots need matplotlib: install the extra e2vlns[plot] (SVG works without it)",
             name="matplotlib",
         ) from error
 
 
-def _draw(scene: Scene, ax: Axes) -> None:
+def draw_scene(scene: Scene, ax: Axes) -> None:
     """Adds the scene's layers to the Axes, in units of cells, and hides the axis lines."""
     from matplotlib.patches import PathPatch
     from matplotlib.transforms import Affine2D

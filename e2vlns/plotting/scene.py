@@ -6,7 +6,7 @@ own function with `draw`.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import singledispatch
 from typing import Any, NamedTuple
 
@@ -73,14 +73,19 @@ def _draw_puzzle(puzzle: Puzzle, options: DrawOptions) -> Drawing:
     board = puzzle.empty_board()
     tiles, is_loose = board.placement.copy(), board.placement == EMPTY
     tiles[is_loose] = 4 * np.array(board.unused, dtype=np.int32)
-    layers = _pieces(puzzle, np.where(is_loose, tiles, EMPTY), _LOOSE) + _pieces(puzzle, board.placement)
+    layers = piece_layers(puzzle, np.where(is_loose, tiles, EMPTY), _LOOSE) + piece_layers(
+        puzzle, board.placement
+    )
     rows, cols = puzzle.shape
     return _marked(board, tiles, layers, f"{rows}×{cols} puzzle", _puzzle_notes(board), options)
 
 
 @draw.register
 def _draw_board(board: Board, options: DrawOptions) -> Drawing:
-    layers = [Stamp("holes", artwork.HOLE, _centers(board.holes)), *_pieces(board.puzzle, board.placement)]
+    layers = [
+        Stamp("holes", artwork.HOLE, _centers(board.holes)),
+        *piece_layers(board.puzzle, board.placement),
+    ]
     headline, notes = f"Score {board.score}/{board.puzzle.max_score}", _board_notes(board) + options.run_notes
     return _marked(board, board.placement, layers, headline, notes, options)
 
@@ -94,33 +99,37 @@ def _marked(
     layers = [*pieces, *board_marks(board), Stamp("highlights", artwork.HIGHLIGHT, _centers(ringed))]
     notes = notes + counted(len(ringed), "highlighted cell", artwork.HIGHLIGHT) + _explain_mates(board.puzzle)
     if options.numbers:
-        layers += _numbers(board, tiles, options.count_from)
+        marked = dict.fromkeys(board.puzzle.fixed, (GOLD, CARD)) | dict.fromkeys(
+            board.rim_errors, (RED, WHITE)
+        )
+        layers += number_layers(tiles, tiles.size, options.count_from, marked)
         notes.append(Note(f"pieces numbered from {options.count_from}"))
     return Drawing(Box(0, 0, cols * CELL, rows * CELL), layers, headline, notes, shape)
 
 
-def _center(row: float, col: float, turns: int = 0) -> Place:
+def cell_center(row: float, col: float, turns: int = 0) -> Place:
+    """The middle of a cell, in scene units."""
     return Place((col + 0.5) * CELL, (row + 0.5) * CELL, turns)
 
 
 def _centers(cells: Iterable[Cell]) -> list[Place]:
-    return [_center(*cell) for cell in cells]
+    return [cell_center(*cell) for cell in cells]
 
 
-def _pieces(puzzle: Puzzle, tiles: Ints, size: float = 1) -> list[Layer]:
+def piece_layers(puzzle: Puzzle, tiles: Ints, size: float = 1) -> list[Layer]:
     """The sides of the tiles in a grid, as one layer for each colour. `size` shrinks each piece."""
     style_of = artwork.style_numbers(puzzle)
     places = defaultdict(list)
     for (row, col, side), color in np.ndenumerate(puzzle.tables.edges[tiles]):
         if color != EMPTY:
-            places[style_of[int(color)]].append(_center(row, col, side))
+            places[style_of[int(color)]].append(cell_center(row, col, side))
     return [Stamp("sides", scaled(artwork.wedge(number), size), places[number]) for number in sorted(places)]
 
 
 def board_marks(board: Board) -> list[Stamp]:
     """The marks that lie over the pieces: clues, faults and rim errors."""
     faults = [
-        _center((row + other_row) / 2, (col + other_col) / 2, turns=other_col - col)
+        cell_center((row + other_row) / 2, (col + other_col) / 2, turns=other_col - col)
         for (row, col), (other_row, other_col) in board.faults
     ]
     return [
@@ -130,14 +139,18 @@ def board_marks(board: Board) -> list[Stamp]:
     ]
 
 
-def _numbers(board: Board, tiles: Ints, count_from: int) -> list[Layer]:
-    """Each piece's number on a badge, which takes the colour of any mark that it covers."""
-    marked = dict.fromkeys(board.puzzle.fixed, (GOLD, CARD)) | dict.fromkeys(board.rim_errors, (RED, WHITE))
+def number_layers(
+    tiles: Ints, pieces: int, count_from: int, marked: Mapping[Cell, tuple[str, str]]
+) -> list[Layer]:
+    """The number of each piece in a grid of tiles, on a badge with room for the last of `pieces` pieces.
+
+    `marked` has the fill and the ink for badges that cover a mark, and so take its colour.
+    """
     by_colors = defaultdict(list)
     for row, col in np.argwhere(tiles != EMPTY).tolist():
         number = str(tiles[row, col] // 4 + count_from)
-        by_colors[marked.get((row, col), (CARD, WHITE))].append((_center(row, col), number))
-    digits = len(str(tiles.size - 1 + count_from))
+        by_colors[marked.get((row, col), (CARD, WHITE))].append((cell_center(row, col), number))
+    digits = len(str(pieces - 1 + count_from))
     return [layer for colors, each in by_colors.items() for layer in number_badges(each, digits, *colors)]
 
 
@@ -185,10 +198,10 @@ def _board_notes(board: Board) -> list[Note]:
     ]
 
 
-def _grid_labels(rows: int, cols: int, size: float) -> Text:
+def grid_labels(rows: int, cols: int, size: float) -> Text:
     """The letters of the rows on the left, and the numbers of the columns on top."""
-    letters = [(-1.3 * size, _center(row, 0).y + 0.36 * size, row_label(row)) for row in range(rows)]
-    digits = [(_center(0, col).x, -0.7 * size, str(col + 1)) for col in range(cols)]
+    letters = [(-1.3 * size, cell_center(row, 0).y + 0.36 * size, row_label(row)) for row in range(rows)]
+    digits = [(cell_center(0, col).x, -0.7 * size, str(col + 1)) for col in range(cols)]
     return Text("labels", MUTED, size, "middle", letters + digits)
 
 
@@ -203,7 +216,7 @@ def _on_card(drawing: Drawing, title: str) -> Scene:
     left = area.left + (area.width - width) / 2
 
     if grid:
-        layers = [*layers, _grid_labels(*grid, label_size)]
+        layers = [*layers, grid_labels(*grid, label_size)]
     above, title_height = heading(title, left, area.top - 2 * label_size, width, 1.25 * size)
     under, height = caption(headline, notes, Box(left, bottom + 0.6 * size, width, 1.7 * size))
 

@@ -324,7 +324,7 @@ def test_a_warning_is_one_line(run):
         ("verify pieces.txt", "not a board"),
         ("convert pieces.txt --to grid", "holds a board"),
         ("generate 65", "past the limit"),
-        ("show pieces.txt --out x.gif", ".svg or .png"),
+        ("show pieces.txt --out x.gif", ".svg, .png or .pdf"),
     ],
 )
 def test_bad_input_is_one_line(run, arguments, message):

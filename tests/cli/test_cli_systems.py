@@ -20,7 +20,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "command",
     [
-        "solve in.json --out b.pdf",
+        "solve in.json --out b.docx",
         "sweep in.json --out b.html",
         "convert in.json b.xlsx",
         "generate 4 --out b.pickle --solution s.json",

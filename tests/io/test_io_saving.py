@@ -154,7 +154,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "name",
-    ["a.pdf", "a.PDF", "a.xlsx", "a.html", "a.pickle", "a.pkl", "a.json.gz", "a.jpg", "a.npy", "a.yaml"],
+    ["a.eps", "a.EPS", "a.xlsx", "a.html", "a.pickle", "a.pkl", "a.json.gz", "a.jpg", "a.npy", "a.yaml"],
 )
 def test_the_suffix_of_another_kind_of_file_is_refused(tmp_path, name):
     for thing in (BOARD, BOARD.puzzle):

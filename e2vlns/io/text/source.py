@@ -24,6 +24,7 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an Office document: export the sheet as CSV",
     b"\x1f\x8b": "compressed: unpack it first",
     b"\x89PNG": "a picture, which cannot be read back",
+    b"%PDF-": "a PDF, which cannot be read back",
     b"<svg": "a picture, which cannot be read back",
 }
 
