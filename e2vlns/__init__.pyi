@@ -8,6 +8,7 @@ from .core.board import Board as Board
 from .core.errors import PuzzleError as PuzzleError
 from .core.errors import PuzzleWarning as PuzzleWarning
 from .core.puzzle import Puzzle as Puzzle
+from .cpsat.constraints import CpConstraint as CpConstraint
 from .cpsat.matching import CpMatchingSearch as CpMatchingSearch
 from .cpsat.model import PuzzleModel as PuzzleModel
 from .cpsat.region import RegionNeighborhood as RegionNeighborhood

@@ -16,6 +16,7 @@ from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.puzzle import Puzzle, starting_board
 from e2vlns.local.acceptance import Acceptance, checked_acceptance
+from e2vlns.search.arrangement import has_dead_ends, rank
 from e2vlns.search.neighborhood import Neighborhood, checked_neighbor, checked_neighborhood
 from e2vlns.search.stops import Progress, StopLike, as_stop
 
@@ -24,7 +25,7 @@ __all__ = ["State", "acceptance", "keep", "operator", "stopping"]
 
 @dataclass(frozen=True, init=False)
 class State:
-    """A board as a state of alns, which minimises."""
+    """A board as a state of alns, which minimises. It keeps the puzzle's rules, as a start does."""
 
     board: Board
 
@@ -32,16 +33,25 @@ class State:
         object.__setattr__(self, "board", starting_board(board))
 
     def objective(self) -> float:
-        """The number of joins that are not matched."""
-        return float(self.board.puzzle.max_score - self.board.score)
+        """The number of joins that are not matched, or the sum of their weights.
+
+        Under bans or constraints, a partial board costs more than any full one.
+        """
+        most = self.board.puzzle.max_score
+        penalty = most + 1 if has_dead_ends(self.board) and not self.board.is_full else 0
+        return float(most - self.board.score + penalty)
 
 
 def operator(neighborhood: Neighborhood, name: str | None = None) -> Callable[..., State]:
-    """A neighbourhood as a destroy or repair operator. alns tells operators apart by `name`."""
+    """A neighbourhood as a destroy or repair operator. alns tells operators apart by `name`.
+
+    A move that would break one of the puzzle's rules leaves the state as it is.
+    """
     checked_neighborhood(neighborhood)
 
     def move(state: State, rng: np.random.Generator, **_: Any) -> State:
-        return State(checked_neighbor(neighborhood, _board_of(state), rng))
+        neighbor = checked_neighbor(neighborhood, _board_of(state), rng)
+        return State(neighbor) if neighbor.keeps_rules else state
 
     move.__name__ = name or getattr(neighborhood, "__name__", repr(neighborhood))
     return move
@@ -74,7 +84,8 @@ class _Stopping:
         self._restart()
 
     def _restart(self) -> None:
-        self._iteration = self._best_iteration = self._best_score = -1
+        self._iteration = self._best_iteration = -1
+        self._best_rank = (False, -1)
         self._started = self._best_time = 0.0
 
     def __call__(self, rng: np.random.Generator, best: State, current: State) -> bool:
@@ -82,8 +93,8 @@ class _Stopping:
         self._iteration += 1
         if self._iteration == 0:
             self._started = now
-        if board.score > self._best_score:
-            self._best_score, self._best_time, self._best_iteration = board.score, now, self._iteration
+        if rank(board)[:2] > self._best_rank:
+            self._best_rank, self._best_time, self._best_iteration = rank(board)[:2], now, self._iteration
         since_best = now - self._best_time, self._iteration - self._best_iteration
         ended = board.is_perfect or self._stop(
             Progress(board, now - self._started, self._iteration, *since_best)

@@ -35,6 +35,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import fill_greedily
 from e2vlns.core.geometry import EMPTY
 from e2vlns.core.orders import Order, stored_order
+from e2vlns.core.rules import NO_RULES
 from e2vlns.search.base import Search
 from e2vlns.search.memory import checked_memory
 from e2vlns.search.result import Status
@@ -78,6 +79,7 @@ class BeamSearch(Search):
     bonus: Bonus | None = None
 
     name = "beam"
+    honors = NO_RULES
     gives_full_board = True
 
     def __post_init__(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,7 @@ from e2vlns.core.geometry import (
     cells_at,
     read_only,
 )
+from e2vlns.core.rules import CONSTRAINTS, RuleBreak, RuleKind, kind_of
 from e2vlns.core.tables import Tables
 
 if TYPE_CHECKING:  # a board names its puzzle, and a puzzle makes boards
@@ -41,7 +43,7 @@ class Board(Drawable):
     that change something give a new board.
 
     A piece may lie against the frame the wrong way, as in some people's files: see `rim_errors`.
-    Searches lift such pieces before they start.
+    Searches lift such pieces before they start. A board may also break its puzzle's rules: see `rule_breaks`.
 
     Args:
         puzzle: the puzzle whose pieces these are.
@@ -77,7 +79,7 @@ class Board(Drawable):
 
     @property
     def score(self) -> int:
-        """The number of matched inner joins. Border against border is no match."""
+        """The number of matched inner joins, each times its weight. Border against border is no match."""
         return self._score
 
     @property
@@ -92,8 +94,9 @@ class Board(Drawable):
 
     @property
     def is_perfect(self) -> bool:
-        """Whether the board is full and every join matches."""
-        return self.score == self._puzzle.max_score and self.is_full and not self.rim_errors
+        """Whether the board is full, has no fault, and keeps the frame and the puzzle's rules."""
+        is_faultless = self.score == self._puzzle.max_score and self.is_full
+        return is_faultless and not self.rim_errors and self.keeps_rules
 
     @property
     def holes(self) -> list[Cell]:
@@ -107,7 +110,7 @@ class Board(Drawable):
 
     @property
     def faults(self) -> list[Join]:
-        """The joins between two placed pieces that do not match, each as a pair of cells."""
+        """The joins between two placed pieces that do not match, as pairs of cells. None has weight 0."""
         tiles, shape = self._placement.ravel(), self._puzzle.shape
         ahead = self._puzzle.tables.neighbors[:, EAST : SOUTH + 1]
         is_join = (ahead != OUTSIDE) & (tiles[:, None] != EMPTY) & (tiles[ahead] != EMPTY)
@@ -123,6 +126,26 @@ class Board(Drawable):
         wrong = (tiles != EMPTY) & (tables.tile_rim[tiles] != tables.cell_rim)
         return cells_at(np.flatnonzero(wrong), self._puzzle.shape)
 
+    @property
+    def rule_breaks(self) -> list[RuleBreak]:
+        """Each banned piece on the board and, if the board is full, each constraint that it breaks.
+
+        An entry has a `kind`, and the `cell`, `piece` and `turns` of a ban or the `name` and `constraint`.
+        """
+        return list(self._rule_breaks())
+
+    @property
+    def keeps_rules(self) -> bool:
+        """Whether it has no `rule_breaks`. This stops at the first, so it may be quicker."""
+        return not self._puzzle.rule_kinds or next(self._rule_breaks(), None) is None
+
+    def _rule_breaks(self) -> Iterator[RuleBreak]:
+        for cell in banned_cells(self):
+            yield RuleBreak(RuleKind.BANS, cell, *divmod(int(self._placement[cell]), 4))
+        if self._puzzle.rule_kinds & CONSTRAINTS and self.is_full:
+            for broken in self._puzzle.broken_constraints(self._placement):
+                yield RuleBreak(kind_of(broken), name=broken.name, constraint=broken.rule)
+
     def __getitem__(self, cell: CellLike) -> tuple[int, int] | None:
         tile = int(self._placement[checked_cell(cell, self._puzzle.shape)])
         return None if tile == EMPTY else divmod(tile, 4)
@@ -134,7 +157,7 @@ class Board(Drawable):
             cell: a label such as "I8", or a (row, col).
             piece: its index in `puzzle.pieces`, from 0.
             turns: quarter turns clockwise, from 0 to 3. By default, the turn that suits the frame and
-                matches the most neighbours.
+                the bans, and scores the most.
 
         Returns:
             The board after that.
@@ -142,7 +165,9 @@ class Board(Drawable):
         Raises:
             PuzzleError: if the piece lies in another cell, or the cell holds a fixed piece.
         """
-        return Board(self._puzzle, handling.with_piece(*self._arrays, cell, piece, turns))
+        return Board(
+            self._puzzle, handling.with_piece(*self._arrays, cell, piece, turns, self._puzzle.rule_tables)
+        )
 
     def swap(self, a: CellLike, b: CellLike) -> Board:
         """Exchanges the pieces of two cells. They keep their turns, except as the frame demands.
@@ -191,7 +216,7 @@ class Board(Drawable):
         return Board(self._puzzle, tiles)
 
     def rotated(self, turns: int = 1) -> Board:
-        """Turns the whole board, and its fixed pieces with it. The score stays the same.
+        """Turns the whole board, and its fixed pieces and rules with it. The score stays the same.
 
         Args:
             turns: quarter turns clockwise; negative ones go anticlockwise.
@@ -215,7 +240,8 @@ class Board(Drawable):
             The same arrangement, in a puzzle that also fixes those pieces.
 
         Raises:
-            PuzzleError: if one of the cells is a hole, or its piece breaks the frame.
+            PuzzleError: if one of the cells is a hole, its piece breaks the frame, or the bans could
+                then not all be kept.
         """
         fixed = {**self._puzzle.fixed, **handling.pieces_to_pin(*self._arrays, cells)}
         return Board(self._puzzle.with_fixed(fixed), self._placement)
@@ -273,6 +299,8 @@ class Board(Drawable):
 
     @cached_property
     def _score(self) -> int:
+        if RuleKind.WEIGHTS in self._puzzle.rule_kinds:
+            return int(self._puzzle.rule_tables.weights[:, EAST : SOUTH + 1][self._matches()].sum())
         return int(np.count_nonzero(self._matches()))
 
     def _matches(self) -> NDArray[np.bool_]:
@@ -298,7 +326,9 @@ class Board(Drawable):
         return legal_part(self)
 
     def _filled(self) -> Board:
-        return Board(self._puzzle, handling.greedily_filled(*legal_part(self)._arrays))
+        return Board(
+            self._puzzle, handling.greedily_filled(*legal_part(self)._arrays, self._puzzle.rule_tables)
+        )
 
     def _describe_score(self) -> str:
         return f"{self.score}/{self._puzzle.max_score}"
@@ -328,9 +358,18 @@ class Board(Drawable):
         return f"<Board {rows}x{cols}, score {self.score}/{self._puzzle.max_score}{filled}>"
 
 
+def banned_cells(board: Board) -> list[Cell]:
+    """The cells whose piece breaks a ban, in reading order."""
+    if RuleKind.BANS not in board.puzzle.rule_kinds:
+        return []
+    tiles = board.placement.ravel()
+    is_banned = board.puzzle.rule_tables.is_banned(tiles, np.arange(len(tiles)))
+    return cells_at(np.flatnonzero(is_banned), board.puzzle.shape)
+
+
 def legal_part(board: Board) -> Board:
-    """The board without the pieces that break the frame."""
-    wrong = board.rim_errors
+    """The board without the pieces that break the frame or a ban."""
+    wrong = board.rim_errors + banned_cells(board)
     return board.without(wrong) if wrong else board
 
 
@@ -339,7 +378,7 @@ def checked_board(board: object, name: str = "board", puzzle: Puzzle | None = No
     if not isinstance(board, Board):
         raise PuzzleError(f"{name} must be a Board, not a {type(board).__name__}")
     if puzzle is not None and board.puzzle != puzzle:
-        raise PuzzleError(f"{name} belongs to another puzzle: its pieces, shape or fixed cells differ")
+        raise PuzzleError(f"{name} belongs to another puzzle: its pieces, shape, fixed cells or rules differ")
     return board
 
 

@@ -10,8 +10,20 @@ from e2vlns.core.tables import Tables
 
 
 def fill_greedily(board: Board) -> Board:
-    """The legal part of the board, with each hole given the unused piece that matches the most neighbours."""
-    return Board(board.puzzle, greedily_filled(board.puzzle.tables, legal_part(board).placement))
+    """The legal part of the board, with each hole given the unused piece that scores the most there.
+
+    It keeps the bans, if need be by moving pieces that are on the board. It takes no notice of constraints.
+    """
+    puzzle = board.puzzle
+    return Board(puzzle, greedily_filled(puzzle.tables, legal_part(board).placement, puzzle.rule_tables))
+
+
+def completable_part(board: Board) -> Board:
+    """The legal part of the board, less any pieces that must move before its holes can be filled."""
+    board = legal_part(board)
+    if board.is_full or not board.puzzle.rule_tables.has_bans:
+        return board
+    return board.without(fill_greedily(board).placement != board.placement)
 
 
 def touching_holes(tables: Tables, tiles: Ints) -> NDArray[np.intp]:

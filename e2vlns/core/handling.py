@@ -6,13 +6,15 @@ user's cells and pieces, and gives a new placement, from which `Board` makes the
 
 import numpy as np
 
+from e2vlns.core.ban_matching import pieces_for_all_cells
 from e2vlns.core.cells import Cell, CellLike, Cells, Shape, cell_indices, cell_label, checked_cell
 from e2vlns.core.checks import whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints, cells_at
+from e2vlns.core.rule_tables import RuleTables
 from e2vlns.core.tables import Tables
 
-MISFIT = -1  # in place of a number of matches: the frame, or a ban on turning, keeps the tile out of the cell
+MISFIT = -1  # in place of a number of matches: the frame or a ban keeps the tile out of the cell
 
 
 def quarter_turns(turns: object) -> int:
@@ -20,23 +22,34 @@ def quarter_turns(turns: object) -> int:
     return whole_number(turns, "turns", -(2**63)) % 4
 
 
-def matches_in_cell(tables: Tables, placement: Ints, cell: Cell) -> Ints:
-    """An array of pieces×4: how many neighbours each piece, in each turn, would match there, or MISFIT."""
+def matches_in_cell(tables: Tables, placement: Ints, cell: Cell, rules: RuleTables | None = None) -> Ints:
+    """An array of pieces×4: how many neighbours each piece, in each turn, would match there, or MISFIT.
+
+    With `rules`, each match counts its weight, and a banned tile is a MISFIT.
+    """
     tiles, index = placement.ravel(), cell[0] * placement.shape[1] + cell[1]
     matches = np.zeros(len(tables.sides), dtype=np.int32)
     for side, other in enumerate(tables.neighbors[index]):
         if other != OUTSIDE and tiles[other] != EMPTY:
-            matches += tables.sides[:, side] == tables.sides[tiles[other], side ^ 2]
+            is_match = tables.sides[:, side] == tables.sides[tiles[other], side ^ 2]
+            matches[is_match] += 1 if rules is None else rules.weights[index, side]
+    if rules is not None and rules.has_bans:
+        matches[rules.is_banned(np.arange(len(matches)), index)] = MISFIT
     matches[tables.tile_rim != tables.cell_rim[index]] = MISFIT
     return matches.reshape(-1, 4)
 
 
-def with_piece(tables: Tables, placement: Ints, cell: CellLike, piece: int, turns: int | None) -> Ints:
+def with_piece(
+    tables: Tables, placement: Ints, cell: CellLike, piece: int, turns: int | None, rules: RuleTables
+) -> Ints:
     """The placement after `Board.place`."""
     shape, tiles = _shape_of(placement), placement.copy()
     cell, piece = checked_cell(cell, shape), whole_number(piece, "the piece", 0, tiles.size - 1)
     if turns is None:
-        turns = int(matches_in_cell(tables, placement, cell)[piece].argmax())
+        scores = matches_in_cell(tables, placement, cell, rules)[piece]
+        if (scores == MISFIT).all():  # banned in every turn, the piece should at least face the frame
+            scores = matches_in_cell(tables, placement, cell)[piece]
+        turns = int(scores.argmax())
     tile = 4 * piece + whole_number(turns, "turns", 0, 3)
     if tile != tiles[cell]:
         _check_movable(tables, shape, cell)
@@ -77,11 +90,12 @@ def with_turn(tables: Tables, placement: Ints, cell: CellLike, turns: int, rotat
     return tiles
 
 
-def greedily_filled(tables: Tables, placement: Ints) -> Ints:
-    """A flat copy of a placement that keeps the frame, with its holes filled.
+def greedily_filled(tables: Tables, placement: Ints, rules: RuleTables) -> Ints:
+    """A flat copy of a placement that keeps the frame and the bans, with its holes filled.
 
-    Each hole, in reading order, gets the unused tile that suits the frame and matches the most neighbours.
-    Cells without joins come last.
+    Each hole, in reading order, gets the unused tile that is allowed there and scores the most. Cells without
+    joins come last. If the bans leave a hole without a piece, pieces move to make room: those of `placement`
+    only if there is no other way.
     """
     tiles = placement.flatten()
     unused = np.setdiff1d(np.arange(len(tiles)), tiles // 4)
@@ -94,11 +108,28 @@ def greedily_filled(tables: Tables, placement: Ints) -> Ints:
         merit = np.ones_like(available)
         for side, other in enumerate(tables.neighbors[cell].tolist()):
             if other != OUTSIDE and tiles[other] != EMPTY:
-                merit += (sides[side] == tables.sides[tiles[other], side ^ 2]).view(np.uint8)
-        choice = int((merit * available * (rims == tables.cell_rim[cell]).view(np.uint8)).argmax())
-        tiles[cell] = spare[choice]
-        available[choice & ~3 : (choice & ~3) + 4] = 0
+                is_match = sides[side] == tables.sides[tiles[other], side ^ 2]
+                merit += is_match.view(np.uint8) * rules.weights[cell, side]
+        merit *= available * (rims == tables.cell_rim[cell]).view(np.uint8)
+        if rules.has_bans:
+            merit[rules.is_banned(spare, cell)] = 0
+        choice = int(merit.argmax())
+        if merit[choice]:
+            tiles[cell] = spare[choice]
+            available[choice & ~3 : (choice & ~3) + 4] = 0
+    if (tiles == EMPTY).any():
+        pieces = pieces_for_all_cells(tables, rules, tiles, placement.ravel())
+        return _with_pieces(tables, tiles.reshape(placement.shape), pieces.reshape(placement.shape), rules)
     return tiles
+
+
+def _with_pieces(tables: Tables, placement: Ints, pieces: Ints, rules: RuleTables) -> Ints:
+    """A flat placement of `pieces`, given per cell. Each that is new to its cell gets its best turn there."""
+    is_new = placement // 4 != pieces
+    tiles = np.where(is_new, EMPTY, placement)
+    for cell in cells_at(np.flatnonzero(is_new), _shape_of(placement)):
+        tiles[cell] = 4 * pieces[cell] + matches_in_cell(tables, tiles, cell, rules)[pieces[cell]].argmax()
+    return tiles.ravel()
 
 
 def rotated_placement(tiles: Ints, turns: int, rotation: bool) -> Ints:

@@ -5,17 +5,20 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, Ints
+from e2vlns.core.rule_tables import RuleTables
 from e2vlns.core.tables import NEVER, rim_kinds
 
 
 class PieceTypes:
     """The unused pieces, grouped by design, for the beam and the exact searches.
 
-    A design is a pattern of four sides. Pieces with the same design are twins. An option is a design in one
-    turn, numbered `4 * design + turns`: a search picks options, and `tiles` gives pieces that show them.
+    A design is a pattern of four sides, together with any bans. Pieces with the same design are twins. An
+    option is a design in one turn, numbered `4 * design + turns`: a search picks options, and `tiles` gives
+    pieces that show them.
 
     Args:
         board: the board whose unused pieces to group.
@@ -28,13 +31,14 @@ class PieceTypes:
         distinct_turns: per design, 4, or 2 or 1 if it is symmetric or may not be turned.
         kinds: per design, corner, edge and so on, as `rim_kinds` labels them.
         sides: per option, its four colours.
+        examples: per option, a tile that shows it. Its bans in `Puzzle.rule_tables` are the option's.
         rims: per option, the rim mask of the cells that take it; NEVER for a turn that repeats another.
     """
 
     def __init__(self, board: Board, rng: np.random.Generator | None = None) -> None:
         tables, self._turns = board.puzzle.tables, 4 if board.puzzle.rotation else 1
         pieces = np.array(board.unused, dtype=np.int32)
-        looks = tables.sides.view(np.uint32).reshape(-1, 4)[pieces, : self._turns]
+        looks = _looks(tables.sides, board.puzzle.rule_tables)[pieces, : self._turns]
         names, design, self.twins = np.unique(looks.min(axis=1), return_inverse=True, return_counts=True)
         if rng is not None:
             rank = rng.permutation(len(names))
@@ -47,7 +51,8 @@ class PieceTypes:
         self.distinct_turns = self._turns // repeats
         tiles = turned(self._tiles[self._first_twin, None], np.arange(4, dtype=np.int32))
         self.kinds = rim_kinds(tables.tile_rim[tiles[:, 0]], board.puzzle.rotation).astype(np.int32)
-        self.sides = tables.sides[tiles.ravel()]
+        self.examples = tiles.ravel()
+        self.sides = tables.sides[self.examples]
         self.rims = np.where(
             np.arange(4) < self.distinct_turns[:, None], tables.tile_rim[tiles], NEVER
         ).ravel()
@@ -104,6 +109,21 @@ class PieceTypes:
                 wheels.pop()
             if not wheels:
                 return
+
+
+def _looks(sides: NDArray[np.uint8], rules: RuleTables) -> NDArray[np.uint32]:
+    """An array of pieces×4, with equal numbers for tiles that can stand in for each other however turned."""
+    looks = sides.view(np.uint32).reshape(-1, 4)
+    if not rules.has_bans:
+        return looks
+    numbers: dict[bytes, int] = {}  # for each set of cells that some tile is banned from
+    cell_sets = [
+        [numbers.setdefault(np.packbits(masks >> turns & 1).tobytes(), len(numbers)) for turns in range(4)]
+        for masks in rules.banned_turns
+    ]
+    bans = np.array(cell_sets)[rules.ban_rows]
+    keys = np.stack([looks, *(np.roll(bans, -turns, axis=1) for turns in range(4))], axis=-1).reshape(-1, 5)
+    return np.unique(keys, axis=0, return_inverse=True)[1].astype(np.uint32).reshape(-1, 4)
 
 
 def turned(tiles: Ints, turns: Ints | int) -> Ints:

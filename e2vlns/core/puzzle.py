@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import hashlib
 from collections import Counter
-from collections.abc import Mapping
-from functools import cached_property, partial
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property, lru_cache, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -13,23 +13,41 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from e2vlns.core import official
+from e2vlns.core.ban_matching import check_bans
 from e2vlns.core.blanks import check_no_blanks
 from e2vlns.core.board import Board, legal_part
-from e2vlns.core.cells import CellLike, checked_cell
+from e2vlns.core.cells import CellLike, Cells, cell_indices, checked_cell
 from e2vlns.core.checks import integer_array, pair, whole_number
+from e2vlns.core.constraints import Constraint
 from e2vlns.core.display import Drawable
 from e2vlns.core.errors import FrameError, PuzzleError
-from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, checked_shape, read_only
+from e2vlns.core.geometry import EMPTY, OUTSIDE, Cell, Ints, Join, Shape, checked_shape, read_only
 from e2vlns.core.handling import quarter_turns, rotated_placement
+from e2vlns.core.rule_tables import RuleTables, canonical, plain_rule_tables, with_ban, with_side_weights
+from e2vlns.core.rules import (
+    NO_RULES,
+    Ban,
+    RuleKind,
+    RuleSet,
+    check_start,
+    checked_pieces,
+    checked_turn_mask,
+    checked_weights,
+    listed_bans,
+    listed_weights,
+)
 from e2vlns.core.tables import Tables, build_tables, rim_kinds
 
 MAX_COLORS = 255
+_CACHED_VERDICTS = 1024  # of constraints on boards; each keeps a copy of the placement
 Fixed = Mapping[Cell, tuple[int, int]]
 FixedLike = Fixed | Mapping[str, tuple[int, int]] | Mapping[CellLike, tuple[int, int]]
 
 
 class Puzzle(Drawable):
     """An edge-matching puzzle. Immutable, hashable and picklable.
+
+    To add rules of your own, see `with_forbidden`, `with_confined`, `with_weights` and `with_constraint`.
 
     Args:
         pieces: n×4 colours, N E S W. On a framed puzzle 0 is the border.
@@ -44,6 +62,11 @@ class Puzzle(Drawable):
     Raises:
         PuzzleError: if the pieces cannot fill the shape and its frame, or fixed pieces or mates clash.
     """
+
+    # A puzzle without rules keeps these defaults. `with_rules` sets them on the puzzle that it makes.
+    _own_rules: RuleSet | None = None
+    _rule_kinds = NO_RULES
+    _total_weight: int | None = None
 
     def __init__(
         self,
@@ -96,9 +119,29 @@ class Puzzle(Drawable):
 
     @property
     def max_score(self) -> int:
-        """The number of inner joins."""
+        """The number of inner joins or, if they have weights, the sum of those."""
         rows, cols = self._shape
-        return 2 * rows * cols - rows - cols
+        return 2 * rows * cols - rows - cols if self._total_weight is None else self._total_weight
+
+    @property
+    def rule_kinds(self) -> frozenset[RuleKind]:
+        """Which of "bans", "weights", "cp_constraints" and "functions" it has. Empty if it has no rules."""
+        return self._rule_kinds
+
+    @property
+    def forbidden(self) -> tuple[Ban, ...]:
+        """Its bans, each as the `(pieces, cells, turns)` that `with_forbidden` takes."""
+        return listed_bans(self.rule_tables, self._shape)
+
+    @property
+    def weights(self) -> Mapping[Join, int]:
+        """The weight of each join that does not weigh 1. A join is a pair of cells, in reading order."""
+        return MappingProxyType(listed_weights(self.rule_tables, self._shape))
+
+    @property
+    def constraints(self) -> tuple[Callable[[Any], object], ...]:
+        """What `with_constraint` was given, in order."""
+        return tuple(constraint.rule for constraint in self._rules.constraints)
 
     @property
     def color_counts(self) -> dict[int, int]:
@@ -125,12 +168,90 @@ class Puzzle(Drawable):
             A new puzzle.
 
         Raises:
-            PuzzleError: if a piece or a cell is named twice, or a piece breaks the frame.
+            PuzzleError: if a piece or a cell is named twice, a piece breaks the frame, or bans conflict.
         """
-        return Puzzle(self._pieces, self._shape, fixed, **self._rules)
+        puzzle = Puzzle(self._pieces, self._shape, fixed, **self._options)
+        return with_rules(puzzle, self._own_rules) if self._own_rules else puzzle
+
+    def with_forbidden(
+        self, pieces: int | Iterable[int], cells: Cells, turns: int | Iterable[int] | None = None
+    ) -> Puzzle:
+        """Adds a ban: none of these pieces lies in any of these cells.
+
+        Args:
+            pieces: a piece's index in `pieces`, from 0, or several.
+            cells: a label, a (row, col), a list of those, a `Region` or a Boolean mask.
+            turns: the quarter turns, from 0 to 3, in which the pieces are forbidden there. By default, all.
+
+        Returns:
+            A new puzzle.
+
+        Raises:
+            PuzzleError: for a bad argument, or if no full board keeps all the bans. That error has the
+                `pieces` and `cells` that conflict.
+        """
+        tables = with_ban(
+            self.rule_tables,
+            checked_pieces(pieces, len(self._pieces)),
+            cell_indices(cells, self._shape),
+            checked_turn_mask(turns, self._rotation),
+        )
+        return with_rules(self, self._rules._replace(tables=tables))
+
+    def with_confined(self, pieces: int | Iterable[int], cells: Cells) -> Puzzle:
+        """Adds a ban: these pieces lie only in these cells. Other pieces may lie there too.
+
+        Args:
+            pieces: a piece's index in `pieces`, from 0, or several.
+            cells: a label, a (row, col), a list of those, a `Region` or a Boolean mask.
+
+        Returns:
+            A new puzzle.
+
+        Raises:
+            PuzzleError: as `with_forbidden` does.
+        """
+        elsewhere = np.ones(len(self._pieces), dtype=bool)
+        elsewhere[cell_indices(cells, self._shape)] = False
+        return self.with_forbidden(pieces, elsewhere.reshape(self._shape))
+
+    def with_weights(self, weights: Mapping[Any, int]) -> Puzzle:
+        """Makes some joins score more than others. Scores, `max_score`, targets and bounds all follow.
+
+        Args:
+            weights: `{(cell, other): weight}`, for adjacent cells and whole numbers from 0 to 15. A join of
+                weight 0 does not matter, and is never a fault. Joins that are not named keep their weight.
+
+        Returns:
+            A new puzzle.
+
+        Raises:
+            PuzzleError: for cells that are not adjacent, or a bad weight.
+        """
+        tables = with_side_weights(self.rule_tables, self._shape, checked_weights(weights, self._shape))
+        return with_rules(self, self._rules._replace(tables=tables))
+
+    def with_constraint(self, rule: Callable[[Board], object]) -> Puzzle:
+        """Adds a rule of any kind, which every full board that a search gives must keep.
+
+        A board with holes is not judged. If a search finds no full board that keeps the rule, its result is
+        partial, and says so.
+
+        Args:
+            rule: a `CpConstraint`, or a function of a full board that gives True or False, and always the
+                same for one board. The board that it gets belongs to the puzzle without its constraints.
+
+        Returns:
+            A new puzzle. It can be pickled if `rule` can.
+
+        Raises:
+            PuzzleError: if `rule` is neither.
+        """
+        constraints = dict.fromkeys([*self._rules.constraints, Constraint(rule)])
+        return with_rules(self, self._rules._replace(constraints=tuple(constraints)))
 
     def rotated(self, turns: int = 1) -> Puzzle:
-        """The same puzzle with the whole board turned, and its fixed pieces with it.
+        """The same puzzle with the whole board turned, and its fixed pieces and rules with it.
 
         Args:
             turns: quarter turns clockwise; negative ones go anticlockwise.
@@ -145,7 +266,10 @@ class Puzzle(Drawable):
         tiles = rotated_placement(self.tables.fixed.reshape(self._shape), turns, self._rotation)
         pieces = self._pieces if self._rotation else np.roll(self._pieces, turns, axis=1)
         fixed = {(row, col): divmod(int(tiles[row, col]), 4) for row, col in np.argwhere(tiles != EMPTY)}
-        return Puzzle(pieces, (len(tiles), len(tiles[0])), fixed, **self._rules)
+        puzzle = Puzzle(pieces, (len(tiles), len(tiles[0])), fixed, **self._options)
+        if self._own_rules is None:
+            return puzzle
+        return with_rules(puzzle, self._own_rules.rotated(self._shape, turns, self._rotation))
 
     def with_official_clues(self, count: int = 1) -> Puzzle:
         """Eternity II with its official clues as the only fixed pieces.
@@ -167,7 +291,7 @@ class Puzzle(Drawable):
 
     @cached_property
     def tables(self) -> Tables:
-        """The puzzle as flat, read-only arrays, for fast code."""
+        """The puzzle as flat, read-only arrays, for fast code. Its `neighbors` lack joins of weight 0."""
         fixed = np.full(self._shape, EMPTY, dtype=np.int32)
         for cell, (piece, turns) in self._fixed.items():
             fixed[cell] = 4 * piece + turns
@@ -178,10 +302,38 @@ class Puzzle(Drawable):
     _tables = property(lambda self: self.tables)  # for searches written against version 0.1
 
     @property
-    def _rules(self) -> dict[str, Any]:
-        """The keyword arguments that make another puzzle with the same rules."""
-        rules: dict[str, Any] = {"framed": self._framed, "rotation": self._rotation}
-        return rules | {"mates": self._mates} if self._mates else rules
+    def rule_tables(self) -> RuleTables:
+        """Its bans and weights as flat, read-only arrays, for fast code."""
+        return self._rules.tables
+
+    @cached_property
+    def _rules(self) -> RuleSet:
+        """Its own rules or, if it has none, a record that bans nothing and weighs each join 1."""
+        no_parking = read_only(np.zeros(len(self._pieces), dtype=bool))
+        return self._own_rules or RuleSet(plain_rule_tables(self._shape), no_parking)
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        """The keyword arguments that make another puzzle whose pieces turn and match in the same way."""
+        options: dict[str, Any] = {"framed": self._framed, "rotation": self._rotation}
+        return options | {"mates": self._mates} if self._mates else options
+
+    @cached_property
+    def _verdict(self) -> Callable[[int, bytes], bool]:
+        """A cached test of whether the constraint of an index is kept by a full placement, as bytes."""
+        # A constraint gets a board without constraints, or asking `is_perfect` would call it again.
+        puzzle, constraints = without_constraints(self), self._rules.constraints
+
+        @lru_cache(_CACHED_VERDICTS)
+        def verdict(index: int, tiles: bytes) -> bool:
+            return constraints[index].is_kept_by(Board(puzzle, np.frombuffer(tiles, dtype=np.int32)))
+
+        return verdict
+
+    def broken_constraints(self, placement: Ints) -> Iterator[Constraint]:
+        """For `Board.rule_breaks`: yields those that a full `Board.placement` breaks, the quickest first."""
+        numbered = sorted(enumerate(self._rules.constraints), key=lambda each: each[1].is_for_models)
+        return (each for index, each in numbered if not self._verdict(index, placement.tobytes()))
 
     @cached_property
     def _spelling(self) -> official.Spelling | None:
@@ -191,9 +343,13 @@ class Puzzle(Drawable):
 
     @cached_property
     def _digest(self) -> bytes:
-        """A hash of all that defines the puzzle, so that comparing two puzzles is quick."""
-        rules = (self._shape, list(self._fixed.items()), self._rules)
-        return hashlib.sha256(repr(rules).encode() + self._pieces.astype("<i4").tobytes()).digest()
+        """A hash of all that defines the puzzle but its constraints, so that comparing is quick."""
+        facts = (self._shape, list(self._fixed.items()), self._options)
+        digest = hashlib.sha256(repr(facts).encode() + self._pieces.astype("<i4").tobytes())
+        if self._own_rules:
+            for array in (*self._own_rules.tables, self._own_rules.parking):
+                digest.update(array.tobytes())
+        return digest.digest()
 
     def _check_counts(self) -> None:
         rows, cols = self._shape
@@ -242,13 +398,17 @@ class Puzzle(Drawable):
                 )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Puzzle) and self._digest == other._digest
+        if not isinstance(other, Puzzle) or self._digest != other._digest:
+            return False
+        return self._own_rules is None or set(self._rules.constraints) == set(other._rules.constraints)
 
     def __hash__(self) -> int:
         return hash(self._digest)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        build = partial(Puzzle, **self._rules)
+        if self._own_rules:
+            return with_rules, (without_rules(self), self._own_rules)
+        build = partial(Puzzle, **self._options)
         return build, (self._pieces.tolist(), self._shape, self._fixed)
 
     def __repr__(self) -> str:
@@ -263,27 +423,74 @@ class Puzzle(Drawable):
             facts.append("frameless")
         if not self._rotation:
             facts.append("no rotation")
+        if self._own_rules:
+            counts = {
+                "piece{} with bans": np.count_nonzero(self.rule_tables.ban_rows),
+                "weighted join{}": len(self.weights),
+                "constraint{}": len(self.constraints),
+            }
+            facts += [f"{n} {noun.format('' if n == 1 else 's')}" for noun, n in counts.items() if n]
         return f"<Puzzle {', '.join(facts)}>"
 
 
+def rules_of(puzzle: Puzzle) -> RuleSet:
+    """The record of a puzzle's rules. A puzzle without any has one too."""
+    return puzzle._rules
+
+
+def with_rules(puzzle: Puzzle, rules: RuleSet) -> Puzzle:
+    """The puzzle with these rules in place of its own. Pickles name this function.
+
+    Raises:
+        BanConflictError: if no full board keeps the bans.
+    """
+    ruled = Puzzle(puzzle.pieces, puzzle.shape, puzzle.fixed, **puzzle._options)
+    rules = RuleSet(canonical(rules.tables), read_only(rules.parking), rules.constraints)
+    kinds, weights = rules.kinds(puzzle.shape), rules.tables.weights
+    if not kinds and not rules.parking.any():
+        return ruled
+    if rules.tables.has_bans:
+        check_bans(ruled.tables, rules.tables, puzzle.shape)
+    ruled._own_rules, ruled._rule_kinds, ruled._total_weight = rules, kinds, int(weights.sum()) // 2
+    neighbors = np.where(weights == 0, OUTSIDE, ruled.tables.neighbors)
+    ruled.tables = ruled.tables._replace(neighbors=read_only(neighbors))
+    return ruled
+
+
+def without_rules(puzzle: Puzzle) -> Puzzle:
+    """The same pieces, frame and fixed cells, with no bans, weights or constraints."""
+    return Puzzle(puzzle.pieces, puzzle.shape, puzzle.fixed, **puzzle._options)
+
+
+def without_constraints(puzzle: Puzzle) -> Puzzle:
+    """The puzzle with its bans and weights alone, which is what a file can hold."""
+    return with_rules(puzzle, puzzle._rules._replace(constraints=())) if puzzle.constraints else puzzle
+
+
 def starting_board(start: Board | Puzzle) -> Board:
-    """The board that a search starts from: a puzzle's empty board, or the legal part of a board."""
+    """The board that a search starts from: a puzzle's empty board, or the legal part of a board.
+
+    It warns of a broken ban, and raises PuzzleError for a broken constraint.
+    """
     if isinstance(start, Puzzle):
         start = start.empty_board()
     if not isinstance(start, Board):
         hint = "; use its .board" if hasattr(start, "board") else ""
         raise PuzzleError(f"a search starts from a Board or a Puzzle, not a {type(start).__name__}{hint}")
     check_no_blanks(start.puzzle.pieces)
-    return legal_part(start)
+    legal = legal_part(start)
+    check_start(start, legal)
+    return legal
 
 
 def sides_must_pair_up(puzzle: Puzzle) -> bool:
     """Whether every coloured side lies in a join of a full board, as arguments from parity need.
 
-    That is false without a frame, where any side may face out, and with parking cells.
+    That is false without a frame, where any side may face out, and where a join has the weight 0.
     """
     rows, cols = puzzle.shape
-    return puzzle.framed and puzzle.max_score == 2 * rows * cols - rows - cols
+    joins = int(np.count_nonzero(puzzle.tables.neighbors != OUTSIDE)) // 2
+    return puzzle.framed and joins == 2 * rows * cols - rows - cols
 
 
 def has_odd_color(puzzle: Puzzle) -> bool:

@@ -19,6 +19,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import touching_holes
 from e2vlns.core.geometry import cells_at
 from e2vlns.core.puzzle import Puzzle, starting_board
+from e2vlns.core.rules import NO_RULES
 from e2vlns.cpsat.problem import SOFT, is_plainly_imperfect
 from e2vlns.cpsat.relaxations import NoRelaxation, RandomCells, RelaxationLike, relaxed_problem
 from e2vlns.cpsat.session import SolveSession
@@ -27,7 +28,7 @@ from e2vlns.local.matching import completed
 from e2vlns.search.base import Search
 from e2vlns.search.listing import stop_and_seed_in_any_order
 from e2vlns.search.result import Count, Status
-from e2vlns.search.run import Run
+from e2vlns.search.run import Run, check_suits
 from e2vlns.search.stops import StopLike
 
 _HOLES_PER_RELAXED_CELL = 8
@@ -56,6 +57,7 @@ class CpMatchingSearch(Search):
     parameters: Mapping[str, Any] | None = field(default=None, hash=False)
 
     name = "cp-matching"
+    honors = NO_RULES
     gives_full_board = True
 
     def __post_init__(self) -> None:
@@ -124,6 +126,7 @@ class CpMatchingSearch(Search):
     def _listing(self, board: Board | Puzzle, stop: StopLike | None, seed: Seed) -> tuple[SolveSession, Run]:
         """The session and the run for `solutions` and `count`. A perfect board does not end that run."""
         start = starting_board(board)
+        check_suits(self, start)
         run = Run(self.name, start.puzzle.empty_board(), stop, seed, has_own_goal=True)
         session = self._session(start, run)
         run.offer(session.problem.start)

@@ -15,8 +15,8 @@ from e2vlns import cpsat
 from e2vlns.core.board import Board, checked_board, legal_part
 from e2vlns.core.checks import Seed, one_of, random_generator, whole_number
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.geometry import EMPTY, Cell, Join, cells_at, checked_cell
-from e2vlns.core.parking import joins_of
+from e2vlns.core.geometry import EMPTY, Cell, Join, cells_at, checked_cell, join_table
+from e2vlns.core.parking import parking_cells
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.cpsat.problem import FORMS, MAX_CANDIDATES, Poll, Problem
 from e2vlns.cpsat.relaxations import RelaxationLike, as_relaxation, relaxed_problem, side_towards
@@ -85,7 +85,8 @@ class PuzzleModel:
     def joins(self) -> list[Join]:
         """The joins between those cells, each a pair of cells as in `Board.faults`, in reading order."""
         shape, cells = self.puzzle.shape, set(self.cells)
-        first, _, second = joins_of(self.puzzle).T
+        cells -= set(cells_at(np.flatnonzero(parking_cells(self.puzzle)), shape))
+        first, _, second = join_table(shape).T
         joins = zip(cells_at(first, shape), cells_at(second, shape), strict=True)
         return [join for join in joins if cells.issuperset(join)]
 

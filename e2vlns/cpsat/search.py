@@ -10,6 +10,7 @@ from typing import Any
 from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed
 from e2vlns.core.puzzle import Puzzle, starting_board
+from e2vlns.core.rules import NO_RULES
 from e2vlns.cpsat.model import Customize, PuzzleModel
 from e2vlns.cpsat.relaxations import RelaxationLike
 from e2vlns.cpsat.session import SolveSession
@@ -17,7 +18,7 @@ from e2vlns.cpsat.settings import check_customize, check_model_settings, copied_
 from e2vlns.search.base import Search
 from e2vlns.search.listing import stop_and_seed_in_any_order
 from e2vlns.search.result import Status
-from e2vlns.search.run import Run
+from e2vlns.search.run import Run, check_suits
 from e2vlns.search.stops import StopLike
 
 
@@ -51,6 +52,7 @@ class CpSearch(Search):
     parameters: Mapping[str, Any] | None = field(default=None, hash=False)
 
     name = "cp-sat"
+    honors = NO_RULES
 
     def __post_init__(self) -> None:
         check_model_settings(self)
@@ -77,6 +79,7 @@ class CpSearch(Search):
             PuzzleError: for a bad argument.
         """
         start = starting_board(board)
+        check_suits(self, start)
         run = Run(self.name, start.puzzle.empty_board(), stop, seed, has_own_goal=True)
         return self._solutions(SolveSession(start, self.relax, self, run, self.customize), run)
 

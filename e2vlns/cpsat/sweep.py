@@ -15,11 +15,12 @@ from e2vlns.core.board import Board, checked_board
 from e2vlns.core.checks import Seed, worker_count
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Shape, checked_shape
+from e2vlns.core.rules import NO_RULES
 from e2vlns.cpsat.relaxations import Region
 from e2vlns.cpsat.search import CpSearch
 from e2vlns.search.base import Search, run_top_level
 from e2vlns.search.result import Status
-from e2vlns.search.run import Run
+from e2vlns.search.run import Run, check_suits
 from e2vlns.search.stops import Stop, StopLike, TargetScore, as_stop
 from e2vlns.search.threads import side_by_side
 
@@ -91,6 +92,7 @@ def sweep_regions(
     shape = checked_shape((shape, shape) if isinstance(shape, numbers.Real) else shape)
     regions = _regions_with_faults(board, shape)
     sweep = _RegionSweep(regions, as_stop(region_stop), worker_count(workers))
+    check_suits(sweep, board)
     whole = run_top_level(sweep, Run(sweep.name, board, stop, seed), progress)
 
     bounds = {region: part.bound for region, part in sweep.region_runs.items()}
@@ -111,6 +113,7 @@ class _RegionSweep(Search):
     """Searches the regions until one is improved. It keeps their runs, so that Ctrl-C loses no bound."""
 
     name = "sweep"
+    honors = NO_RULES
 
     def __init__(self, regions: list[Region], region_stop: Stop, workers: int) -> None:
         self._regions, self._region_stop, self._workers = regions, region_stop, workers

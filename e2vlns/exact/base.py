@@ -15,6 +15,7 @@ from e2vlns.core.geometry import Ints
 from e2vlns.core.orders import Order, stored_order
 from e2vlns.core.piece_types import PieceTypes
 from e2vlns.core.puzzle import Puzzle, starting_board
+from e2vlns.core.rules import NO_RULES
 from e2vlns.exact.counting import CountProgress
 from e2vlns.exact.estimate import Estimate, planned_order
 from e2vlns.exact.symmetry import all_turns, starts, turned_copies
@@ -24,7 +25,7 @@ from e2vlns.search.base import Search
 from e2vlns.search.executors import ExecutorLike, PoolError, as_pool
 from e2vlns.search.listing import stop_and_seed_in_any_order
 from e2vlns.search.result import Count, Status
-from e2vlns.search.run import Run
+from e2vlns.search.run import Run, check_suits
 from e2vlns.search.stops import MaxIterations, StopLike
 from e2vlns.search.workers import WorkerPool, open_pool
 
@@ -42,6 +43,7 @@ class ExhaustiveSearch(Search):
     workers: int | None = 1
 
     shares_executor = True
+    honors = NO_RULES
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -72,6 +74,7 @@ class ExhaustiveSearch(Search):
 
     def count_within(self, start: Board, run: Run) -> Count:
         """Like `count`, in the caller's `run`. It resumes any count that the run's checkpoint holds."""
+        check_suits(self, start)
         progress, status = CountProgress(int(start.is_perfect)), None
         try:
             trees, copies = self._solvable_trees(start, None)
@@ -104,6 +107,7 @@ class ExhaustiveSearch(Search):
             PuzzleError: for a bad argument.
         """
         start = starting_board(board)
+        check_suits(self, start)
         run = Run(self.name, start, stop, seed, has_own_goal=True)
         if start.is_perfect:
             return iter([start])

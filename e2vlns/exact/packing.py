@@ -11,6 +11,7 @@ from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, Cell, Ints
 from e2vlns.core.orders import Order, stored_order
 from e2vlns.core.piece_types import PieceTypes
+from e2vlns.core.rules import NO_RULES
 from e2vlns.exact.estimate import planned_order
 from e2vlns.exact.tasks import NO_RECORD, Branch, Exploration
 from e2vlns.exact.trees import LenientTree
@@ -45,6 +46,7 @@ class PackingSearch(Search):
     order: Order | None = None
 
     name = "packing"
+    honors = NO_RULES
 
     def __post_init__(self) -> None:
         vars(self).update(order=None if self.order is None else stored_order(self.order))

@@ -18,8 +18,9 @@ from e2vlns.core.tables import CORNER
 def turned_copies(board: Board) -> int:
     """How many solutions of `board` each completion of its `starts` stands for: 4, 2 or 1."""
     rows, cols = board.puzzle.shape
-    # Turning the board would move its placed pieces, and the parking cells of a region's puzzle.
-    if board.placed or parking_cells(board.puzzle).any() or not len(_pivots(PieceTypes(board))):
+    # Turning the board would move its placed pieces, the puzzle's rules, and a region's parking cells.
+    has_rules = bool(board.puzzle.rule_kinds) or parking_cells(board.puzzle).any()
+    if board.placed or has_rules or not len(_pivots(PieceTypes(board))):
         return 1
     return 4 if rows == cols else 2
 

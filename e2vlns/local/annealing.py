@@ -8,6 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from e2vlns.core.board import Board
 from e2vlns.core.checks import real_number
+from e2vlns.core.rules import NO_RULES
 from e2vlns.local import kernels
 from e2vlns.local.matching import MatchingNeighborhood
 from e2vlns.local.mixed import MixedNeighborhood
@@ -49,6 +50,7 @@ class SimulatedAnnealing(Search):
     end_temperature: float = 0.2
 
     name = "annealing"
+    honors = NO_RULES
     gives_full_board = True
 
     def __post_init__(self) -> None:

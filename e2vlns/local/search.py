@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass
 
 from e2vlns.core.board import Board
+from e2vlns.core.rules import NO_RULES
 from e2vlns.local.acceptance import NO_WORSE, Acceptance, checked_acceptance
 from e2vlns.local.matching import MatchingNeighborhood, completed
 from e2vlns.local.walker import neighbor, prepare_python_moves
@@ -37,6 +38,7 @@ class LocalSearch(Search):
     accept: Acceptance = NO_WORSE
 
     name = "local search"
+    honors = NO_RULES
     gives_full_board = True
 
     def __post_init__(self) -> None:

@@ -7,6 +7,7 @@ from functools import partial
 
 from e2vlns.core.board import Board
 from e2vlns.core.checks import pair, whole_number
+from e2vlns.core.rules import NO_RULES
 from e2vlns.local import kernels
 from e2vlns.local.acceptance import NO_WORSE, Acceptance, checked_acceptance
 from e2vlns.local.matching import MatchingNeighborhood
@@ -57,6 +58,7 @@ class TabuSearch(Search):
     accept: Acceptance | None = None
 
     name = "tabu"
+    honors = NO_RULES
     gives_full_board = True
 
     def __post_init__(self) -> None:

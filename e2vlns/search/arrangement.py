@@ -13,10 +13,15 @@ from typing_extensions import TypeVar
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import Ints
+from e2vlns.core.rules import CONSTRAINTS, RuleKind, check_start, rule_kinds_of
 
 
 class BoardLike(Protocol):
-    """An empty, partial or full arrangement of a problem's objects. It is immutable and hashable."""
+    """An empty, partial or full arrangement of a problem's objects. It is immutable and hashable.
+
+    Its problem may have `rule_kinds`, as a `Puzzle` has. Unless that set is empty, the arrangement also needs
+    the `keeps_rules` and `rule_breaks` of a `Board`. Runs then hold it to those rules.
+    """
 
     @property
     def puzzle(self) -> Any:
@@ -46,10 +51,10 @@ class BoardLike(Protocol):
         """Whether users see a cost, which is minus the score, in place of the score."""
 
     def _legal(self) -> Self:
-        """The part that breaks no rule. Raises PuzzleError if its problem cannot be searched."""
+        """The part within the frame and the bans. Raises PuzzleError if its problem cannot be searched."""
 
     def _filled(self) -> Self:
-        """A full arrangement that keeps what it can of this one, made without compiled code."""
+        """A full arrangement within the bans that keeps most of this one, made without compiled code."""
 
     def _describe_score(self) -> str:
         """A few words for the progress line, such as "458/480" or "cost 12"."""
@@ -77,7 +82,10 @@ def start_of(start: SolutionT | Startable[SolutionT]) -> SolutionT:
     if not is_start(start):
         hint = "; use its .board" if hasattr(start, "board") else ""
         raise PuzzleError(f"a search starts from a Board or a Puzzle, not a {type(start).__name__}{hint}")
-    return legal(cast(SolutionT, start.empty_board() if hasattr(start, "empty_board") else start))
+    given = cast(SolutionT, start.empty_board() if hasattr(start, "empty_board") else start)
+    board = legal(given)
+    check_start(given, board)
+    return board
 
 
 def is_start(thing: object) -> bool:
@@ -90,7 +98,7 @@ def check_alike(board: object, name: str, other: BoardLike) -> None:
     if not hasattr(type(board), "_legal") or has_cost(cast(BoardLike, board)) != has_cost(other):
         raise PuzzleError(f"{name} must be a {type(other).__name__}, not a {type(board).__name__}")
     if cast(BoardLike, board).puzzle != other.puzzle:
-        problem = "problem" if has_cost(other) else "puzzle: its pieces, shape or fixed cells differ"
+        problem = "problem" if has_cost(other) else "puzzle: its pieces, shape, fixed cells or rules differ"
         raise PuzzleError(f"{name} belongs to another {problem}")
 
 
@@ -100,8 +108,31 @@ def has_cost(board: BoardLike) -> bool:
 
 
 def legal(board: SolutionT) -> SolutionT:
-    """The board without the pieces that break a rule."""
+    """The board without the pieces that break the frame or a ban."""
     return board._legal()
+
+
+def keeps_rules(board: BoardLike) -> bool:
+    """Whether the board breaks no ban and, if it is full, no constraint."""
+    return not rule_kinds_of(board) or cast(Board, board).keeps_rules
+
+
+def has_constraints(board: BoardLike) -> bool:
+    """Whether its puzzle has constraints, so that a search may find no full board at all."""
+    return bool(rule_kinds_of(board) & CONSTRAINTS)
+
+
+def has_dead_ends(board: BoardLike) -> bool:
+    """Whether its puzzle has bans or constraints, so that a partial board may have no legal completion."""
+    return RuleKind.BANS in rule_kinds_of(board) or has_constraints(board)
+
+
+def rank(board: BoardLike) -> tuple[bool, Any, int]:
+    """A key that is larger for a better board: the score decides, and then the number of pieces.
+
+    Where there are dead ends, the score of a partial board promises nothing, and any full board is better.
+    """
+    return has_dead_ends(board) and board.is_full, board.score, board.placed
 
 
 def filled(board: SolutionT) -> SolutionT:

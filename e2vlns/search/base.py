@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import contextlib
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import Any, ClassVar, Generic
 
 from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed
+from e2vlns.core.rules import ALL_RULES
 from e2vlns.search.arrangement import SolutionT, Startable, start_of
 from e2vlns.search.progress import in_notebook, progress_line
 from e2vlns.search.result import Result, Status
@@ -29,6 +31,9 @@ class Search(ABC, Generic[SolutionT]):
             ends its run nor makes its status OPTIMAL.
         shares_executor: if true, `solve` runs it in the calling process, and it sends out tasks with
             `run.pool.submit(function, task)`. Otherwise copies of it run there as independent tasks.
+        honors: the kinds of rule that it works with, of "bans", "weights", "cp_constraints" and "functions".
+            A puzzle with another kind is refused before the search starts. By default all, since the run
+            takes no board that breaks a rule.
         works_on: the class of what it takes and offers. That is `Board`, except in `e2vlns.placement`.
     """
 
@@ -36,6 +41,7 @@ class Search(ABC, Generic[SolutionT]):
     gives_full_board: bool = False
     has_own_goal: bool = False
     shares_executor: bool = False
+    honors: Collection[str] = ALL_RULES
     works_on: ClassVar[type] = Board
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -87,6 +93,10 @@ class Search(ABC, Generic[SolutionT]):
         check_suits(self, start)
         run = Run(self.name, start, stop, seed, on_best, has_own_goal=self.has_own_goal)
         return run_top_level(self, run, progress)
+
+    def _leaves(self) -> list[Search[SolutionT]]:
+        """The searches that do the work, in order: this one, or for a pipeline those of its stages."""
+        return [self]
 
     def _run_stage(
         self, board: SolutionT, parent: Run[SolutionT], stop: StopLike[SolutionT] | None = None

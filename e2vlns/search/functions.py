@@ -13,7 +13,7 @@ import numpy as np
 
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
-from e2vlns.search.arrangement import SolutionT, check_alike, has_cost
+from e2vlns.search.arrangement import SolutionT, check_alike, has_cost, has_dead_ends
 from e2vlns.search.base import Search
 from e2vlns.search.proof import is_best_of_puzzle
 from e2vlns.search.result import Result, Status
@@ -88,7 +88,7 @@ class _RelayStop(Stop):
     def __call__(self, progress: Progress[Any]) -> bool:
         self.catch_up(progress.iterations)
         ours, theirs = self._run.best, progress.board
-        if theirs.score > ours.score:
+        if theirs.score > ours.score or (has_dead_ends(ours) and theirs.is_full and not ours.is_full):
             if not (has_cost(theirs) or has_cost(ours)) and np.array_equal(
                 theirs.puzzle.pieces, ours.puzzle.pieces
             ):

@@ -4,14 +4,16 @@ The built-in neighbourhoods are in `local/` and `cpsat/`. The local searches and
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Protocol, TypeGuard
 
 import numpy as np
 
-from e2vlns.core.board import Board, checked_board
+from e2vlns.core.board import Board, banned_cells, checked_board
 from e2vlns.core.checks import Seed, random_generator
 from e2vlns.core.errors import PuzzleError
+from e2vlns.core.rules import NO_RULES
+from e2vlns.search.honoring import check_honors
 
 
 class Neighborhood(Protocol):
@@ -22,7 +24,13 @@ class Neighborhood(Protocol):
 
 
 class BuiltInNeighborhood(ABC):
-    """The base of our neighbourhoods. Unlike a plain function, one can be stopped in the middle of a move."""
+    """The base of our neighbourhoods. Unlike a plain function, one can be stopped in the middle of a move.
+
+    Attributes:
+        honors: the kinds of rule that it works with, as for a `Search`.
+    """
+
+    honors: Collection[str] = NO_RULES
 
     def __call__(self, board: Board, rng: Seed = None) -> Board:
         """Makes one move.
@@ -35,9 +43,11 @@ class BuiltInNeighborhood(ABC):
             The full board after the move.
 
         Raises:
-            PuzzleError: if `board` is not a Board, or lacks cells that the neighbourhood names.
+            PuzzleError: if `board` is not a Board, lacks cells that the neighbourhood names, or has rules
+                that it does not honour.
         """
-        return self.move(checked_board(board), random_generator(rng), lambda: False)
+        check_honors(type(self).__name__, self.honors, checked_board(board))
+        return self.move(board, random_generator(rng), lambda: False)
 
     @abstractmethod
     def move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
@@ -65,10 +75,15 @@ def checked_neighbor(
     rng: np.random.Generator,
     stopped: Callable[[], bool] = lambda: False,
 ) -> Board:
-    """Makes one move. Raises PuzzleError if a user's move leaves the puzzle or breaks the frame."""
+    """Makes one move. Raises PuzzleError if a user's move leaves the puzzle or breaks the frame.
+
+    A user's move that breaks a ban is not made, and `board` comes back. Constraints may be slow to ask, so
+    the caller asks `keeps_rules` once it wants the new board.
+    """
     if is_built_in(neighborhood):
+        check_honors(type(neighborhood).__name__, neighborhood.honors, board)
         return neighborhood.move(board, rng, stopped)
     neighbor = checked_board(neighborhood(board, rng), "what a neighbourhood returns", board.puzzle)
     if wrong := neighbor.rim_errors:
         raise PuzzleError(f"the neighbourhood {neighborhood!r} broke the frame at {wrong[0]}")
-    return neighbor
+    return board if banned_cells(neighbor) else neighbor

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 from e2vlns.core.checks import pair
-from e2vlns.core.errors import PuzzleError
+from e2vlns.core.errors import PuzzleError, PuzzleWarning
 from e2vlns.search.arrangement import SolutionT
 from e2vlns.search.base import Search
 from e2vlns.search.functions import as_search
@@ -21,6 +23,9 @@ class Pipeline(Search[SolutionT]):
 
     The status is that of the last stage to run. A proof becomes FEASIBLE unless it also holds for the
     pipeline's own start.
+
+    What one stage adds through `customize` is unknown to the next, which may undo it. Making such a pipeline
+    warns. A rule that is given to `Puzzle.with_constraint` holds in every stage.
 
     Args:
         stages: each is a search or a pair (search, stop). One without a stop gets an even share of what is
@@ -51,6 +56,11 @@ class Pipeline(Search[SolutionT]):
             gives_full_board=checked[-1][0].gives_full_board,
             has_own_goal=any(search.has_own_goal for search, _ in checked),
         )
+        for (earlier, _), (later, _) in itertools.pairwise(checked):
+            _warn_of_lost_customize(earlier._leaves()[-1], later._leaves()[0])
+
+    def _leaves(self) -> list[Search[SolutionT]]:
+        return [leaf for search, _ in self.stages for leaf in search._leaves()]
 
     def search(self, board: SolutionT, run: Run[SolutionT]) -> Status | None:
         start, status = board, None
@@ -68,3 +78,15 @@ class Pipeline(Search[SolutionT]):
 
     def __repr__(self) -> str:
         return f"Pipeline({', '.join(repr((s, stop) if stop else s) for s, stop in self.stages)})"
+
+
+def _warn_of_lost_customize(earlier: Search[Any], later: Search[Any]) -> None:
+    """Warns if a stage has a `customize` function that the stage after it does not share."""
+    customize = getattr(earlier, "customize", None)
+    if customize is not None and getattr(later, "customize", None) != customize:
+        warnings.warn(
+            f"the stage {later.name!r} knows nothing of what customize= adds to {earlier.name!r}, and may "
+            "undo it. For a rule that holds in every stage, use with_constraint(CpConstraint(function))",
+            PuzzleWarning,
+            stacklevel=3,
+        )

@@ -10,7 +10,7 @@ from typing import Any, Generic, NamedTuple, cast
 
 from e2vlns.core.board import Board
 from e2vlns.core.display import Drawable
-from e2vlns.search.arrangement import BoardLike, SolutionT
+from e2vlns.search.arrangement import BoardLike, SolutionT, has_constraints
 from e2vlns.search.proof import Proof, Scope, is_best_of_puzzle
 
 
@@ -104,12 +104,23 @@ class Result(Drawable, Generic[SolutionT]):
 
     @property
     def score(self) -> int:
-        """The number of matched joins of the board."""
+        """The number of matched joins of the board, or the sum of their weights."""
         return cast(int, self.board.score)
 
     @property
     def remark(self) -> str:
-        """In words, what is known beyond the status: that no board is better, or the gap. Often empty."""
+        """In words, what is known beyond the status: that no board is better, or the gap. Often empty.
+
+        Under constraints, it also tells if no full board was found that keeps them.
+        """
+        if has_constraints(self.board) and not self.board.is_full:
+            partial = "partial, as no full board that keeps the constraints was found"
+            return f"{partial}; {self._quality}" if self._quality else partial
+        return self._quality
+
+    @property
+    def _quality(self) -> str:
+        """In words, how near the board is known to be to the best."""
         if is_best_of_puzzle(self.proof) and not self.board.is_perfect:
             return "no board is perfect, and this one is the best there is"
         if self.objective is not None:

@@ -2,6 +2,8 @@
 
 Runs form a tree. `Search.run` and `solve` make the top run, and `Run.stage` makes a run below another. Boards
 and iterations go up the tree through `offer` and `count`, and proofs through `lift_proof`. Stops go down it.
+
+`offer` is also the gate for a puzzle's rules: no run holds a board that breaks them, whoever made it.
 """
 
 from __future__ import annotations
@@ -10,7 +12,7 @@ import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, Generic, Protocol
 
 import numpy as np
@@ -18,9 +20,20 @@ import numpy as np
 from e2vlns.core.checks import Seed, repeatable_seed
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY
-from e2vlns.search.arrangement import SolutionT, check_alike, describe_score, filled, legal, result_type
+from e2vlns.core.rules import check_start
+from e2vlns.search.arrangement import (
+    SolutionT,
+    check_alike,
+    describe_score,
+    filled,
+    has_dead_ends,
+    keeps_rules,
+    legal,
+    result_type,
+)
 from e2vlns.search.cancellation import cancellation_check
 from e2vlns.search.executors import Pool
+from e2vlns.search.honoring import check_honors
 from e2vlns.search.loading import load_once
 from e2vlns.search.memory import default_memory
 from e2vlns.search.progress import ProgressLine
@@ -43,6 +56,11 @@ class SearchLike(Protocol[SolutionT]):
 
     @property
     def works_on(self) -> type: ...
+
+    @property
+    def honors(self) -> Collection[str]: ...
+
+    def _leaves(self) -> list[Any]: ...
 
     def search(self, board: SolutionT, run: Run[SolutionT]) -> Status | None: ...
 
@@ -81,7 +99,15 @@ class Run(Generic[SolutionT]):
     ) -> None:
         if on_best is not None and not callable(on_best):
             raise PuzzleError(f"on_best must be a function of a Progress, not {on_best!r}")
+        self._has_dead_ends = has_dead_ends(board)
+        if self._has_dead_ends:
+            board = legal(board)
+            check_start(board, board)
         self.name, self.best, self.iterations = name, board, 0
+        # Only with dead ends: the partial board of the highest score, which `finish` tries to fill, and the
+        # highest score of a board that the gate kept from becoming the best.
+        self._best_partial = board if self._has_dead_ends and not self._is_complete(board) else None
+        self._refused_score = -math.inf
         self._seed = repeatable_seed(seed)
         self.rng = np.random.default_rng(self._seed)
         self.bound: int | None = None
@@ -113,8 +139,11 @@ class Run(Generic[SolutionT]):
     def offer(self, board: SolutionT, force: bool = False) -> bool:
         """Reports a board. It becomes the best if it has more joins, or as many joins and more pieces.
 
+        If the puzzle has bans or constraints, any full board that keeps them is better than any partial one.
+
         Args:
-            board: a board of the run's puzzle. Pieces that break the frame are lifted.
+            board: a board of the run's puzzle. Pieces that break the frame or a ban are lifted. A full board
+                that breaks a constraint is dropped. `stats["rule_breaks"]` counts both kinds of broken rule.
             force: make it the best in any case, for a search with its own idea of better. The runs above
                 this one still compare.
 
@@ -131,10 +160,14 @@ class Run(Generic[SolutionT]):
     def _take(self, board: SolutionT, force: bool, sender: Run[SolutionT]) -> list[Run[SolutionT]]:
         """Makes the board the best of each run, from this one up, that prefers it. Returns those runs."""
         top = self._top
+        if self._has_dead_ends:
+            self._note_partial(board)
         ties_top = board.score == top.best.score and len(top._best_boards) < _MOST_BEST_BOARDS
         if not (ties_top or any(run._prefers(board, force, sender) for run in self._peers)):
             return []  # most offers end here, before the slower check of the rules
-        board = legal(board)
+        offered, board = board, legal(board)
+        if self._has_dead_ends and not self._passes_gate(offered, board, force, sender):
+            return []
         takers = [run for run in self._peers if run._prefers(board, force, sender)]
         if top in takers and board.score != top.best.score:
             top._best_boards.clear()
@@ -154,9 +187,39 @@ class Run(Generic[SolutionT]):
                 parent._take(converted, force, sender)
         return takers
 
+    def _passes_gate(self, offered: SolutionT, board: SolutionT, force: bool, sender: Run[SolutionT]) -> bool:
+        """Whether `board`, the legal part of `offered`, keeps the rules. It records a broken rule."""
+        is_kept = keeps_rules(board)
+        if board is not offered or not is_kept:
+            self.stats["rule_breaks"] += 1
+            self._note_partial(board)
+            for run in self._peers:
+                if run._prefers(offered, force, sender):
+                    run._refused_score = max(run._refused_score, offered.score)
+        return is_kept
+
+    def _note_partial(self, board: SolutionT) -> None:
+        """Keeps a partial board that has the highest score so far, even if a full board outranks it."""
+        for run in self._peers:
+            is_higher = run._best_partial is None or board.score > run._best_partial.score
+            if is_higher and not run._is_complete(board):
+                run._best_partial = board
+
+    def _is_complete(self, board: SolutionT) -> bool:
+        """Whether the board has no hole that this run is to fill."""
+        return board.is_full
+
+    def _completed(self, board: SolutionT) -> SolutionT:
+        """The board with those holes filled greedily."""
+        return filled(board)
+
+    def _rank(self, board: SolutionT) -> tuple[bool, Any, int]:
+        """As `arrangement.rank`, with this run's idea of a full board."""
+        return self._has_dead_ends and self._is_complete(board), board.score, board.placed
+
     def _prefers(self, board: SolutionT, force: bool, sender: Run[SolutionT]) -> bool:
         """Whether a board that `sender` offers should replace this run's best."""
-        rank, best = (board.score, board.placed), (self.best.score, self.best.placed)
+        rank, best = self._rank(board), self._rank(self.best)
         wins_tie = self._has_own_goal and sender._has_own_goal and rank == best
         return rank > best or (force and (self is sender or wins_tie))
 
@@ -267,7 +330,8 @@ class Run(Generic[SolutionT]):
             The stage's own result. Its status is about `board`, not about this run's start.
 
         Raises:
-            PuzzleError: if `board` is not a board of this puzzle.
+            PuzzleError: if `board` is not a board of this puzzle or breaks a constraint, or if the search
+                does not honour the puzzle's rules.
         """
         check_alike(board, "the start of a stage", self.best)
         return self._stage(search, legal(board), stop, seed, None)
@@ -333,9 +397,18 @@ class Run(Generic[SolutionT]):
 
     def finish(self, status: Status | None, fill: bool) -> Result[SolutionT]:
         """The result of a search that returned `status`, with the holes of its best board filled if asked."""
-        if fill and not self.best.is_full:
-            self.offer(filled(self.best))
-            status = Status.FEASIBLE if status == Status.OPTIMAL else status  # that was about another board
+        found, partial = self.best, self._best_partial
+        if fill and not self._is_complete(found):
+            self.offer(self._completed(found))
+        if fill and partial is not None and partial is not found and partial.score > self.best.score:
+            self.offer(self._completed(partial))
+        # A search's OPTIMAL is about the board that it found, which may not be the one that the run holds.
+        is_other_board = self.best is not found or (fill and not self._is_complete(found))
+        was_overruled = self._refused_score > found.score or (
+            self._refused_score > -math.inf and not self._is_complete(found)
+        )
+        if status == Status.OPTIMAL and (is_other_board or was_overruled):
+            status = Status.FEASIBLE
         return self.result(status)
 
     def result(self, status: Status | None = None) -> Result[SolutionT]:
@@ -429,8 +502,13 @@ def _extends(board: SolutionT, part: SolutionT | None) -> bool:
     return part is not None and bool(((part.placement == EMPTY) | (part.placement == board.placement)).all())
 
 
-def check_suits(search: SearchLike[Any], start: object) -> None:
-    """Raises PuzzleError for a search of boards that is given a placement, or the other way round."""
+def check_suits(search: SearchLike[Any], start: Any) -> None:
+    """Raises PuzzleError for a search of boards that is given a placement, or the other way round.
+
+    It also does so if the search, or one of a pipeline's stages, does not honour the rules of `start`.
+    """
+    for leaf in search._leaves():
+        check_honors(type(leaf).__name__, leaf.honors, start)
     if not isinstance(start, search.works_on):
         raise PuzzleError(
             f"{type(search).__name__} works on a {search.works_on.__name__}, not a {type(start).__name__}: "

@@ -5,6 +5,7 @@ import math
 from e2vlns.beam.search import BeamSearch
 from e2vlns.core.board import Board
 from e2vlns.core.puzzle import Puzzle, has_odd_color, sides_must_pair_up
+from e2vlns.core.rules import NO_RULES
 from e2vlns.exact.backtracking import BacktrackingSearch
 from e2vlns.exact.estimate import estimate
 from e2vlns.local.tabu import TabuSearch
@@ -32,6 +33,7 @@ class AutoSearch(Search):
     """
 
     name = "auto"
+    honors = NO_RULES
     gives_full_board = True
     shares_executor = True
 

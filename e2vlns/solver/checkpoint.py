@@ -19,6 +19,7 @@ from e2vlns.core.checks import Seed
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io import check_writable, write_atomically
+from e2vlns.search.arrangement import rank
 from e2vlns.search.run import OnBest, Run
 from e2vlns.search.stops import Progress
 from e2vlns.solver.lock import locked
@@ -149,7 +150,7 @@ def open_checkpoint(
     target, entropy = _checked_path(path), entropy_of(seed)
     with locked(target):
         earlier = read(target, start.puzzle) if target.exists() else SavedRun(start, entropy)
-        if (start.score, start.placed) > (earlier.board.score, earlier.board.placed):
+        if rank(start) > rank(earlier.board):
             earlier = replace(earlier, board=start, best_boards=())
         earlier = replace(earlier, entropy=earlier.entropy if seed is None else entropy)
         write_atomically(target, encode(earlier))  # only a real write shows a full disk

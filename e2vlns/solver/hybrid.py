@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 from e2vlns.core.board import Board
+from e2vlns.core.rules import NO_RULES
 from e2vlns.cpsat.driver import load_ortools
 from e2vlns.cpsat.region import RegionNeighborhood
 from e2vlns.cpsat.search import CpSearch
@@ -51,6 +52,7 @@ class HybridSearch(Search):
     least_cells: int = 196
 
     name = "hybrid"
+    honors = NO_RULES
     gives_full_board = True
 
     def search(self, board: Board, run: Run) -> Status | None:

@@ -11,6 +11,7 @@ import time
 
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
+from e2vlns.search.arrangement import has_constraints
 from e2vlns.search.base import Search
 from e2vlns.search.executors import Pool
 from e2vlns.search.result import Result, Status
@@ -135,5 +136,6 @@ class _IndependentRuns:
     def _check(self, outcome: SearchOutcome) -> None:
         """Raises unless the outcome holds a board that the method could have given."""
         board = Board(self._start.puzzle, outcome.placement)
-        if board.rim_errors or (self._search.method.gives_full_board and not board.is_full):
+        must_be_full = self._search.method.gives_full_board and not has_constraints(board)
+        if board.rim_errors or (must_be_full and not board.is_full):
             raise PuzzleError("a worker sent a board that is not full and legal")

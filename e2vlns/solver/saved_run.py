@@ -5,15 +5,16 @@ That key has a version of its own. `checkpoint.py` decides when the file is read
 
 import hashlib
 import json
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from e2vlns.core.board import Board
 from e2vlns.core.checks import real_number, whole_number
-from e2vlns.core.errors import PuzzleError
-from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.errors import PuzzleError, PuzzleWarning
+from e2vlns.core.puzzle import Puzzle, rules_of, without_constraints
 from e2vlns.io import from_document, json_field, json_text, read_checkpoint, to_document
 from e2vlns.search.result import Improvement
 
@@ -30,6 +31,7 @@ class SavedRun:
         seeds_used: how many of its random streams are spent.
         best_boards: distinct boards with the score of `board`.
         state: what the searches gave to `Run.remember`.
+        had_constraints: whether the puzzle of the last call had constraints, which no file can hold.
     """
 
     board: Board
@@ -40,6 +42,7 @@ class SavedRun:
     history: tuple[Improvement, ...] = ()
     best_boards: tuple[Board, ...] = ()
     state: Mapping[str, Any] | None = None
+    had_constraints: bool = False
 
 
 def encode(saved: SavedRun) -> bytes:
@@ -57,6 +60,8 @@ def encode(saved: SavedRun) -> bytes:
         "state_digest": _digest(saved.state or {}),
         "state": saved.state or {},
     }
+    if constraints := rules_of(saved.board.puzzle).constraints:
+        progress = {"unsaved_constraints": [constraint.name for constraint in constraints], **progress}
     return (json_text(to_document(saved.board) | {"checkpoint": progress}) + "\n").encode()
 
 
@@ -75,11 +80,31 @@ def read(path: Path, puzzle: Puzzle) -> SavedRun:
         raise PuzzleError(f"cannot resume from the checkpoint {path}: {error}") from None
     except OSError as error:
         raise PuzzleError(f"cannot read the checkpoint {path}: {error.strerror}") from None
-    if saved.board.puzzle != puzzle:
+    if saved.board.puzzle != without_constraints(puzzle):
         raise PuzzleError(
-            f"the checkpoint {path} belongs to another puzzle: its pieces, shape or fixed cells differ"
+            f"the checkpoint {path} belongs to another puzzle: its pieces, shape, fixed cells or rules differ"
         )
-    return saved
+    return _under_constraints(saved, puzzle, path) if puzzle.constraints or saved.had_constraints else saved
+
+
+def _under_constraints(saved: SavedRun, puzzle: Puzzle, path: Path) -> SavedRun:
+    """The saved run with boards of `puzzle`. Raises PuzzleError if its board breaks one of the constraints.
+
+    The searches' state is dropped, since nothing shows that it was made under the same constraints.
+    """
+    board = Board(puzzle, saved.board.placement)
+    if not board.keeps_rules:
+        raise PuzzleError(
+            f"the board in the checkpoint {path} breaks a rule: {board.rule_breaks[0]}. "
+            "Pass the rules that it was made with, or give a new path"
+        )
+    if not puzzle.constraints:
+        message = f"the checkpoint {path} was made under constraints that this puzzle lacks, so they end here"
+        warnings.warn(message, PuzzleWarning, stacklevel=2)
+    equals = (Board(puzzle, each.placement) for each in saved.best_boards)
+    return replace(
+        saved, board=board, best_boards=tuple(each for each in equals if each.keeps_rules), state={}
+    )
 
 
 def _decode(data: bytes) -> SavedRun:
@@ -104,6 +129,7 @@ def _decode(data: bytes) -> SavedRun:
                 tuple(map(_improvement, json_field(progress, "history", list))),
                 best_boards,
                 state,
+                had_constraints="unsaved_constraints" in progress,
             )
     except (PuzzleError, OverflowError) as error:
         raise PuzzleError(f"it is damaged or too new: {error}") from None
@@ -117,6 +143,8 @@ def _board(document: dict[str, object]) -> Board:
         raise PuzzleError("it holds no board")
     if board.rim_errors:
         raise PuzzleError("its board breaks the frame")
+    if not board.keeps_rules:
+        raise PuzzleError(f"its board breaks a rule: {board.rule_breaks[0]}")
     if board.score != json_field(document, "score"):
         raise PuzzleError(f"its board scores {board.score}, which is not the score it states")
     return board

@@ -17,7 +17,7 @@ from e2vlns.search.base import Search, run_top_level
 from e2vlns.search.executors import ExecutorLike, PoolError, as_pool
 from e2vlns.search.memory import checked_memory
 from e2vlns.search.result import Result, Status
-from e2vlns.search.run import OnBest, Run, lift_proof
+from e2vlns.search.run import OnBest, Run, check_suits, lift_proof
 from e2vlns.search.stops import MaxRuntime, Progress, Stop, StopLike
 from e2vlns.solver.auto import AutoSearch
 from e2vlns.solver.checkpoint import Checkpoint, open_checkpoint
@@ -76,7 +76,8 @@ def solve(
             a `proof` whose scope is "model", and `stats["best_in_region"]`.
 
     Returns:
-        The best full, legal board found and how the run went, also after Ctrl-C.
+        The best full, legal board found and how the run went, also after Ctrl-C. If no full board was found
+        that keeps the puzzle's constraints, the board is partial, and the result's `remark` says so.
 
     Raises:
         PuzzleError: for bad input, or a checkpoint that is damaged, in use or of another puzzle.
@@ -92,6 +93,7 @@ def solve(
     limit |= _never if stop is None else stop
     threads = worker_count(workers if executor is None else 1)
     search = search_for(method, threads)
+    check_suits(search, start)
     problem = None if region is None else RegionProblem(puzzle_or_board, region)
     if problem and problem.holes_outside and isinstance(search, AutoSearch):
         search = RegionAutoSearch(problem.cells, threads)

@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 
 from e2vlns.beam.search import BeamSearch
-from e2vlns.core.board import Board
+from e2vlns.core.board import Board, banned_cells, legal_part
 from e2vlns.core.cells import Cells, cell_indices, cell_label
 from e2vlns.core.checks import Seed
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import fill_greedily
 from e2vlns.core.geometry import EMPTY, Cell, cells_at
 from e2vlns.core.parking import joins_of, with_parking
-from e2vlns.core.puzzle import Puzzle, starting_board
+from e2vlns.core.puzzle import Puzzle, without_rules
+from e2vlns.core.rules import NO_RULES
 from e2vlns.cpsat.relaxations import GivenCells
 from e2vlns.cpsat.search import CpSearch
 from e2vlns.search.base import Search
@@ -43,28 +44,32 @@ class RegionProblem:
         holes_outside: the cells that are to stay empty.
 
     Raises:
-        PuzzleError: if a cell is not on the board, or a piece outside the region breaks the frame.
+        PuzzleError: if a cell is not on the board, a piece outside the region breaks the frame or a ban,
+            or the bans leave no way to fill the region.
     """
 
     def __init__(self, given: Puzzle | Board, region: Cells) -> None:
-        start = starting_board(given)
+        given = given.empty_board() if isinstance(given, Puzzle) else given
+        start = legal_part(given)
         puzzle, tiles = start.puzzle, start.placement.ravel()
         inside = np.zeros(len(tiles), dtype=bool)
         inside[cell_indices(region, puzzle.shape)] = True
         inside &= puzzle.tables.fixed == EMPTY
         self.cells = cells_at(np.flatnonzero(inside), puzzle.shape)
-        if stuck := set(getattr(given, "rim_errors", ())) - set(self.cells):
-            raise PuzzleError(
-                f"the piece at {cell_label(min(stuck))} breaks the frame and lies outside the region: "
-                "turn it, lift it or add its cell to the region"
-            )
+        for wrong, rule in ((given.rim_errors, "the frame"), (banned_cells(given), "a ban")):
+            if stuck := set(wrong) - set(self.cells):
+                raise PuzzleError(
+                    f"the piece at {cell_label(min(stuck))} breaks {rule} and lies outside the region: "
+                    "turn it, lift it or add its cell to the region"
+                )
         self._outside = start.without(self.cells)
         self._stays_empty = ~inside & (tiles == EMPTY)
         self.holes_outside = cells_at(np.flatnonzero(self._stays_empty), puzzle.shape)
-        self._pinned = start.pinned((~inside & (tiles != EMPTY)).reshape(puzzle.shape)).puzzle
-        self._subproblem = with_parking(self._pinned, self._stays_empty)
-        joins_of_region = inside[joins_of(self._subproblem)[:, ::2]].any(axis=1)
-        self._faultless_score = self._outside.score + int(joins_of_region.sum())
+        parked = Board(with_parking(puzzle, self._stays_empty), tiles)
+        self._subproblem = parked.pinned((~inside & (tiles != EMPTY)).reshape(puzzle.shape)).puzzle
+        cell, side, other = joins_of(self._subproblem).T
+        weights = puzzle.rule_tables.weights[cell, side]
+        self._faultless_score = self._outside.score + int(weights[inside[cell] | inside[other]].sum())
 
     def to_subproblem(self, board: Board) -> Board:
         """A board of the user's puzzle as one of the subproblem, with the same score."""
@@ -74,17 +79,22 @@ class RegionProblem:
         """A board of the subproblem as one of the user's puzzle, without its parked pieces."""
         return Board(self._outside.puzzle, np.where(self._stays_empty, EMPTY, board.placement.ravel()))
 
+    def is_filled(self, board: Board) -> bool:
+        """Whether the region is full on this board of the user's."""
+        return board.placement.size - board.placed == len(self.holes_outside)
+
     def is_faultless(self, board: Board) -> bool:
         """Whether the region is full on this board of the user's, and every join that touches it matches."""
-        holes = board.placement.size - board.placed
-        return board.score == self._faultless_score and holes == len(self.holes_outside)
+        return board.score == self._faultless_score and self.is_filled(board)
 
     def read_checkpoint(self, path: Path, puzzle: Puzzle) -> SavedRun:
         """The saved run. Raises PuzzleError unless its board is the same as ours outside the region."""
         try:
             saved = read(path, puzzle)
         except PuzzleError:  # earlier releases saved the board with the pieces outside the region fixed
-            saved = read(path, self._pinned)
+            if puzzle.rule_kinds:
+                raise
+            saved = read(path, without_rules(self._subproblem))
             saved = replace(saved, board=self.from_subproblem(saved.board), best_boards=())
         if saved.board.without(self.cells) != self._outside:
             raise PuzzleError(
@@ -103,8 +113,8 @@ class RegionRun(Run):
     ) -> None:
         if not options["has_own_goal"]:
             stop |= lambda now: problem.is_faultless(now.board)
-        super().__init__(name, board, stop, *arguments, **options)
         self._problem, self._is_proved = problem, False
+        super().__init__(name, board, stop, *arguments, **options)
 
     def stage(
         self, search: SearchLike, board: Board, stop: StopLike | None = None, seed: Seed = None
@@ -119,11 +129,12 @@ class RegionRun(Run):
         objective = None if problem.holes_outside else found.objective
         return Result(problem.from_subproblem(found.board), status, found.runtime, objective=objective)
 
-    def finish(self, status: Status | None, fill: bool) -> Result:
+    def _is_complete(self, board: Board) -> bool:
+        return self._problem.is_filled(board)
+
+    def _completed(self, board: Board) -> Board:
         """Fills only the holes within the region."""
-        if fill:
-            self.offer(self._problem.from_subproblem(fill_greedily(self._problem.to_subproblem(self.best))))
-        return self.result(status)
+        return self._problem.from_subproblem(fill_greedily(self._problem.to_subproblem(board)))
 
     def result(self, status: Status | None = None) -> Result:
         """The outcome so far. The best board of the region is only FEASIBLE, unless it is perfect."""
@@ -147,6 +158,7 @@ class RegionAutoSearch(Search):
     threads: int
 
     name = "auto"
+    honors = NO_RULES
     gives_full_board = True
 
     def search(self, board: Board, run: Run) -> Status | None:

@@ -16,7 +16,7 @@ from e2vlns.io.text.headers import mate_pairs
 from e2vlns.io.text.json_values import json_field, json_text
 
 _FORMAT = "e2vlns"
-_VERSION = 2  # adds "mates", and is written only for a puzzle that has them
+_VERSION = 3  # 2 adds "mates", and 3 "forbidden" and "weights". A file has the lowest version that holds it
 
 
 def detect(content: Content, report: ParseReport) -> bool:
@@ -37,14 +37,16 @@ def read(content: Content, report: ParseReport) -> Puzzle | Board:
 
 
 def write(thing: Puzzle | Board) -> str:
-    """The document of a puzzle or a board, which loses nothing."""
+    """The document of a puzzle or a board, which loses nothing but constraints."""
     return json_text(to_document(thing))
 
 
 def to_document(thing: Board | Puzzle) -> dict[str, Any]:
     """The JSON value of a board or a puzzle. A board's `score` is for people, and is not read back."""
     puzzle = puzzle_of(thing)
-    document: dict[str, Any] = {"format": _FORMAT, "version": 2 if puzzle.mates else 1}
+    rules = _rule_records(puzzle)
+    version = 2 if puzzle.mates else 1
+    document: dict[str, Any] = {"format": _FORMAT, "version": 3 if rules else version}
     if isinstance(thing, Board):
         document |= {"score": thing.score, "placement": thing.placement.tolist()}
     document["puzzle"] = {
@@ -56,9 +58,31 @@ def to_document(thing: Board | Puzzle) -> dict[str, Any]:
             {"row": row, "col": col, "piece": piece, "turns": turns}
             for (row, col), (piece, turns) in puzzle.fixed.items()
         ],
+        **rules,
         "pieces": puzzle.pieces.tolist(),
     }
     return document
+
+
+def _rule_records(puzzle: Puzzle) -> dict[str, Any]:
+    """The keys "forbidden" and "weights", each only if the puzzle has such rules."""
+    bans = [
+        {"pieces": list(pieces), "cells": list(map(list, cells)), "turns": list(turns)}
+        for pieces, cells, turns in puzzle.forbidden
+    ]
+    weights = [{"cells": list(map(list, join)), "weight": weight} for join, weight in puzzle.weights.items()]
+    return {key: records for key, records in (("forbidden", bans), ("weights", weights)) if records}
+
+
+def _with_recorded_rules(puzzle: Puzzle, record: dict[str, Any]) -> Puzzle:
+    """The puzzle with the rules that `_rule_records` wrote into `record`."""
+    for ban in json_field(record, "forbidden", list) if "forbidden" in record else []:
+        puzzle = puzzle.with_forbidden(*(json_field(ban, key, list) for key in ("pieces", "cells", "turns")))
+    weights = {}
+    for item in json_field(record, "weights", list) if "weights" in record else []:
+        join = tuple(checked_cell(cell, puzzle.shape) for cell in json_field(item, "cells", list))
+        weights[join] = json_field(item, "weight")
+    return puzzle.with_weights(weights)
 
 
 def from_document(document: object) -> Board | Puzzle:
@@ -72,6 +96,8 @@ def from_document(document: object) -> Board | Puzzle:
             f"version {_VERSION}: upgrade e2vlns"
         )
     puzzle = _puzzle(json_field(document, "puzzle", dict), version)
+    if version >= 3:
+        puzzle = _with_recorded_rules(puzzle, document["puzzle"])
     return Board(puzzle, document["placement"]) if "placement" in document else puzzle
 
 

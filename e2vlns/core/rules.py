@@ -1,0 +1,197 @@
+"""A user's own rules: their kinds, the record in which a puzzle holds them, and how a board breaks them.
+
+`rule_tables.py` has the arrays of bans and weights, and `constraints.py` the rules that are code.
+`Run.offer` is the gate that keeps every search to them.
+"""
+
+from __future__ import annotations
+
+import numbers
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.core.cells import Cell, Shape, cell_label, checked_cell
+from e2vlns.core.checks import pair, whole_number
+from e2vlns.core.constraints import Constraint
+from e2vlns.core.errors import PuzzleError, PuzzleWarning
+from e2vlns.core.geometry import EAST, OUTSIDE, SOUTH, Ints, Join, cells_at, join_table, neighbor_table
+from e2vlns.core.rule_tables import ALL_TURNS, MAX_WEIGHT, RuleTables, rotated_rule_tables
+
+
+class RuleKind(StrEnum):
+    """The kinds of rule that a puzzle may have, and a search may honour. Members equal their text."""
+
+    BANS = "bans"
+    WEIGHTS = "weights"
+    CP_CONSTRAINTS = "cp_constraints"
+    FUNCTIONS = "functions"  # constraints that are functions of a board
+
+
+NO_RULES: frozenset[RuleKind] = frozenset()
+ALL_RULES = frozenset(RuleKind)
+BANS_AND_WEIGHTS = frozenset({RuleKind.BANS, RuleKind.WEIGHTS})
+CONSTRAINTS = frozenset({RuleKind.CP_CONSTRAINTS, RuleKind.FUNCTIONS})
+
+
+class Ban(NamedTuple):
+    """None of these pieces lies in any of these cells in any of these turns: see `Puzzle.with_forbidden`."""
+
+    pieces: tuple[int, ...]
+    cells: tuple[Cell, ...]
+    turns: tuple[int, ...]
+
+
+class RuleBreak(NamedTuple):
+    """One way in which a board breaks a rule. As text, it is a sentence that names the rule.
+
+    Attributes:
+        kind: "bans", "cp_constraints" or "functions".
+        cell, piece, turns: for a ban, what lies where it may not. Otherwise None.
+        name, constraint: for a constraint, its function's name and what `with_constraint` was given.
+    """
+
+    kind: RuleKind
+    cell: Cell | None = None
+    piece: int | None = None
+    turns: int | None = None
+    name: str | None = None
+    constraint: object = None
+
+    def __str__(self) -> str:
+        if self.cell is None:
+            return f"the constraint {self.name} does not hold"
+        return (
+            f"piece {self.piece} with {self.turns} turns is forbidden at {cell_label(self.cell)} {self.cell}"
+        )
+
+
+class RuleSet(NamedTuple):
+    """All that a puzzle has beyond its pieces, frame and fixed cells. Pickles name this class.
+
+    Attributes:
+        tables: the bans and the weights.
+        parking: a flat mask of the parking cells, which only a region's subproblem has: see `parking.py`.
+        constraints: in the order in which they were added.
+    """
+
+    tables: RuleTables
+    parking: NDArray[np.bool_]
+    constraints: tuple[Constraint, ...] = ()
+
+    def kinds(self, shape: Shape) -> frozenset[RuleKind]:
+        """The kinds of rule among them. The weightless joins of parking cells do not count."""
+        kinds = {kind_of(constraint) for constraint in self.constraints}
+        if self.tables.has_bans:
+            kinds.add(RuleKind.BANS)
+        neighbors = neighbor_table(shape)
+        is_join = (neighbors != OUTSIDE) & ~self.parking[:, None] & ~self.parking[neighbors]
+        if (self.tables.weights[is_join] != 1).any():
+            kinds.add(RuleKind.WEIGHTS)
+        return frozenset(kinds)
+
+    def rotated(self, shape: Shape, turns: int, rotation: bool) -> RuleSet:
+        """The rules of `puzzle.rotated(turns)`, for a puzzle of that shape and 0 to 3 turns."""
+        return RuleSet(
+            rotated_rule_tables(self.tables, shape, turns, rotation),
+            np.rot90(self.parking.reshape(shape), -turns).ravel(),
+            tuple(replace(each, turns=(each.turns + turns) % 4) for each in self.constraints),
+        )
+
+
+def kind_of(constraint: Constraint) -> RuleKind:
+    """Whether it is a `CpConstraint` or a function of a board."""
+    return RuleKind.CP_CONSTRAINTS if constraint.is_for_models else RuleKind.FUNCTIONS
+
+
+def listed_bans(tables: RuleTables, shape: Shape) -> tuple[Ban, ...]:
+    """The bans of the tables, with the pieces that have the same bans together."""
+    bans = []
+    for row, masks in enumerate(tables.banned_turns[1:], 1):
+        pieces = tuple(np.flatnonzero(tables.ban_rows == row).tolist())
+        for mask in np.unique(masks[masks != 0]).tolist():
+            cells = tuple(cells_at(np.flatnonzero(masks == mask), shape))
+            bans.append(Ban(pieces, cells, tuple(turns for turns in range(4) if mask >> turns & 1)))
+    return tuple(bans)
+
+
+def listed_weights(tables: RuleTables, shape: Shape) -> dict[Join, int]:
+    """The joins whose weight is not 1, in reading order."""
+    joins = join_table(shape)
+    cell, side, other = joins[tables.weights[joins[:, 0], joins[:, 1]] != 1].T
+    pairs = zip(cells_at(cell, shape), cells_at(other, shape), strict=True)
+    return dict(zip(pairs, tables.weights[cell, side].tolist(), strict=True))
+
+
+def checked_pieces(pieces: object, count: int) -> Ints:
+    """A user's piece number, or collection of them, as an array. `count` is the puzzle's number of pieces."""
+    return np.array(_whole_numbers(pieces, "a piece", count - 1), dtype=np.int32)
+
+
+def checked_turn_mask(turns: object, rotation: bool) -> int:
+    """The mask of a user's turns; None stands for all. Without `rotation`, a ban is on all turns or none."""
+    if turns is None:
+        return ALL_TURNS
+    chosen = set(_whole_numbers(turns, "turns", 3))
+    if not rotation:
+        return ALL_TURNS if 0 in chosen else 0
+    return sum(1 << each for each in chosen)
+
+
+def checked_weights(weights: object, shape: Shape) -> dict[tuple[int, int], int]:
+    """A user's weights, with each join named by its first flat cell and its side, EAST or SOUTH."""
+    if not isinstance(weights, Mapping):
+        raise PuzzleError(f"weights must map (cell, other) to a number, not be a {type(weights).__name__}")
+    checked: dict[tuple[int, int], int] = {}
+    for join, given in weights.items():
+        ends = pair((join,) if isinstance(join, str) else join, "a join", "of cells")
+        first, second = sorted(checked_cell(end, shape) for end in ends)
+        names = f"{cell_label(first)} {first} and {cell_label(second)} {second}"
+        side = {(0, 1): EAST, (1, 0): SOUTH}.get((second[0] - first[0], second[1] - first[1]))
+        if side is None:
+            raise PuzzleError(f"the cells {names} are not adjacent, so they have no join to weigh")
+        weight = whole_number(given, f"the weight of the join of {names}", 0, MAX_WEIGHT)
+        if checked.setdefault((first[0] * shape[1] + first[1], side), weight) != weight:
+            raise PuzzleError(f"the join of {names} is given two weights")
+    return checked
+
+
+def _whole_numbers(given: Any, name: str, high: int) -> list[int]:
+    """One number from 0 to `high`, or a collection of them, as a list."""
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    is_one = isinstance(given, numbers.Number | str | bytes) or not isinstance(given, Iterable)
+    return [whole_number(each, name, 0, high) for each in ([given] if is_one else given)]
+
+
+def rule_kinds_of(board: Any) -> frozenset[RuleKind]:
+    """The kinds of rule that the puzzle of a board, or the problem of a placement, has.
+
+    Where there are any, the board has `keeps_rules` and `rule_breaks`.
+    """
+    return getattr(board.puzzle, "rule_kinds", NO_RULES)
+
+
+def check_start(given: Any, legal: Any) -> None:
+    """Warns of the bans that a search's start breaks, and raises PuzzleError if it breaks a constraint.
+
+    Args:
+        given: the user's board or placement.
+        legal: the same without the pieces that break the frame or a ban.
+    """
+    if not rule_kinds_of(given):
+        return
+    if not legal.keeps_rules:
+        raise PuzzleError(
+            f"the start breaks a rule: {legal.rule_breaks[0]}. "
+            "Lift the pieces that it concerns with without(), or start from the puzzle"
+        )
+    if legal is not given and (lifted := [each for each in given.rule_breaks if each.kind == RuleKind.BANS]):
+        rest = f", as are {len(lifted) - 1} more that break a ban" if len(lifted) > 1 else ""
+        message = f"the start breaks a rule: {lifted[0]}. That piece is lifted{rest}"
+        warnings.warn(message, PuzzleWarning, stacklevel=4)
