@@ -101,3 +101,74 @@ def independent_slots(network: Network, candidates: NDArray[Any]) -> list[int]:
             slots.append(slot)
             is_blocked[arcs_of(network, slot)["other"]] = True
     return slots
+
+
+def neighboring_slots(network: Network) -> NDArray[np.int64]:
+    """k×2: each pair of slots that any edge joins, once, with the lower slot first."""
+    edges, slots = network.edges, len(network.fixed)
+    lower = np.minimum(edges["slot"], edges["other"]).astype(np.int64)
+    codes = np.unique(lower * slots + np.maximum(edges["slot"], edges["other"]))
+    return np.column_stack(np.divmod(codes, slots))
+
+
+def broken_rules(network: Network, tiles: Ints, together: Ints, apart: Ints) -> int:
+    """How many pairs of objects are not neighbours though they must be, or are though they must not be.
+
+    Args:
+        network: the problem.
+        tiles: a tile or EMPTY for each slot. While a slot is empty, only pairs of placed objects count.
+            Once all are filled, an object that is left over is nobody's neighbour.
+        together, apart: k×2, the pairs of objects that must be neighbours, and those that must not.
+    """
+    if not len(together) and not len(apart):
+        return 0
+    slot_of, filled = np.full(len(network.kinds), EMPTY), np.flatnonzero(tiles != EMPTY)
+    slot_of[tiles[filled] // network.turns] = filled
+    lower, higher = np.sort(slot_of[np.concatenate([together, apart])]).T
+    touches = np.isin(lower * len(tiles) + higher, neighboring_slots(network) @ [len(tiles), 1])
+    must_touch = np.arange(len(lower)) < len(together)
+    is_decided = (lower != EMPTY) | (len(filled) == len(tiles))
+    return int(np.count_nonzero(is_decided & (touches != must_touch)))
+
+
+def with_penalties(network: Network, together: Ints, apart: Ints, penalty: float) -> Network:
+    """A copy in which the hard rules are costs, so that the kernels need know nothing of them.
+
+    Each pair of neighbouring slots gets one more edge, with a table of its own. That edge costs `penalty`
+    between two objects that must be apart, and minus `penalty` between two that must be together.
+    """
+    objects, tiles = len(network.kinds), network.own.shape[1]
+    if network.turns == 1:
+        labels, side, shows = np.arange(objects), 0, network.shows
+    else:
+        # Tiles get one more side. Its colour tells which object this is, or is 0 for all that have no rule.
+        named, labels = np.union1d(together, apart).astype(int), np.zeros(objects, int)
+        labels[named] = 1 + np.arange(len(named))
+        side = len(network.shows)
+        shows = np.concatenate([network.shows, labels.repeat(tiles // objects)]).astype(np.uint32)
+    colors, before = max(network.colors, int(labels.max()) + 1), network.colors
+    tables = network.costs.reshape(-1, before, before)
+    costs = np.pad(tables, [(0, 1), (0, colors - before), (0, colors - before)])
+    for pairs, sign in (together, -1), (apart, 1):
+        first, second = labels[pairs].T
+        costs[-1, first, second] += sign
+        costs[-1, second, first] += sign
+
+    ends = neighboring_slots(network)
+    added = np.zeros(2 * len(ends), ARC)
+    added["slot"], added["other"] = np.concatenate([ends, ends[:, ::-1]]).T
+    added["weight"], added["mine"], added["theirs"] = penalty, side, side
+    added["plane"] = tables.size
+
+    def extended(given: NDArray[Any], more: NDArray[Any]) -> NDArray[Any]:
+        both = np.zeros(len(given) + len(more), ARC)  # joining two arrays would drop the padding
+        both[: len(given)], both[len(given) :] = given, more
+        both["plane"] = both["plane"] // before**2 * colors**2
+        return both
+
+    edges, arcs = extended(network.edges, added[: len(ends)]), extended(network.arcs, added)
+    arcs = arcs[np.argsort(arcs["slot"], kind="stable")]
+    starts = np.searchsorted(arcs["slot"], np.arange(objects + 1)).astype(np.uint32)
+    return network._replace(
+        colors=colors, edges=edges, arcs=arcs, starts=starts, shows=shows, costs=costs.ravel()
+    )
