@@ -8,6 +8,7 @@ A source is read in five steps, which `parse.py` runs:
 4. `score.py` chooses among the candidates.
 5. `renumber.py` puts a board onto the caller's puzzle.
 
+If that fails, `infer/layout_advice.py` finds the `columns` to offer, and `text/records.py` reads by them.
 Every step reads the caller's frozen `ParseOptions`, and records what it finds in a `ParseReport`.
 `official/` holds all that knows the Eternity II set. `save.py` writes, through the same table of formats.
 """

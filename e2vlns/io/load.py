@@ -37,6 +37,9 @@ def load(
         border: the border colour as the file writes it, or "none" for a puzzle without a frame.
         columns: what each column of a table holds, such as "piece north east south west skip" or
             "row:0 col:0 piece:1 turns". The number after a colon is what that column counts from.
+            "(piece turns)*" repeats across each line, "sides:WNES" is four sides in one word, "empty:--" is
+            the mark of an empty cell, and "piece=id" names a field of JSON objects. Without a row and col
+            or a cell, the cells are in reading order. Lines above and below the data are passed over.
         mates: the colours that match each other and not themselves, as the file writes them: a dict,
             text such as "1:2,3:4" or "head:tail", "auto" to go by their spelling, or "none".
 

@@ -1,5 +1,6 @@
 """What the caller said about a source. No reader changes it: what they find goes into a `ParseReport`."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -10,25 +11,75 @@ from e2vlns.core.puzzle import Puzzle
 FRAMELESS = "none"  # the `border` of a puzzle that has none
 NO_MATES = "none"  # the `mates` of a puzzle whose colours match themselves
 
+SKIP = "skip"  # the role of a column that is not read
+WORD = "sides"  # the role of a column that has all four sides in one word
+SIDE_ROLES = ("N", "E", "S", "W")
+_SIDE_NAMES = {"N": "north", "E": "east", "S": "south", "W": "west"}
+
 
 class Columns(NamedTuple):
-    """What each column of a table holds, and how its numbers count. None leaves that to be inferred."""
+    """What each column of a table holds, and how its numbers count. None leaves that to be inferred.
 
-    roles: tuple[str, ...]  # piece, row, col, cell, turns, skip, or N, E, S and W for a piece's sides
+    As text it is the `columns` argument that says the same.
+    """
+
+    roles: tuple[str, ...]  # piece, row, col, cell, turns, SKIP, WORD, or one of SIDE_ROLES
     first_piece: int | None = None
     first_cell: int | None = None
     clockwise: bool | None = None
+    group: tuple[int, int] | None = None  # the start and stop of the roles that repeat across a line
+    word_order: str | None = None  # of the sides in the column WORD
+    empty: str | None = None  # the mark of an empty cell
+    fields: tuple[str, ...] = ()  # for JSON objects, the field that has each role
 
     @property
     def has_sides(self) -> bool:
-        """Whether the table is a piece list, and not a board or hints."""
-        return "N" in self.roles
+        """Whether the table gives pieces by their colours, and not by number."""
+        return "N" in self.roles or WORD in self.roles
+
+    @property
+    def has_place(self) -> bool:
+        """Whether each piece comes with its cell. Otherwise the cells follow each other in reading order."""
+        return "cell" in self.roles or "row" in self.roles
+
+    @property
+    def problem(self) -> str | None:
+        """Why the roles describe no piece list, board or hints; None if they do."""
+        named = [role for role in self.roles if role != SKIP]
+        sides = sorted(role for role in named if role in (*SIDE_ROLES, WORD))
+        if len(set(named)) != len(named):
+            return "names one thing twice"
+        if sides not in ([], [WORD], sorted(SIDE_ROLES)):
+            return "must name all of north, east, south and west, or else sides"
+        if ("row" in named) != ("col" in named):
+            return "must name both row and col, or else cell"
+        if sides and "turns" in named:
+            return "takes sides as they lie, so write skip for the turns"
+        if not sides and "piece" not in named and not self.has_place:
+            return "must name a piece, its cell or its four sides"
+        return None
 
     def __str__(self) -> str:
         direction = None if self.clockwise is None else "cw" if self.clockwise else "ccw"
-        counts = {"piece": self.first_piece, "turns": direction}
-        counts |= dict.fromkeys(("row", "col", "cell"), self.first_cell)
-        return " ".join(role if counts.get(role) is None else f"{role}:{counts[role]}" for role in self.roles)
+        details = {"piece": self.first_piece, "turns": direction, WORD: self.word_order}
+        details |= dict.fromkeys(("row", "col", "cell"), self.first_cell)
+        words = [
+            _SIDE_NAMES.get(role, role) if details.get(role) is None else f"{role}:{details[role]}"
+            for role in self.roles
+        ]
+        for at, field in enumerate(self.fields):
+            words[at] += f"={_quoted(field)}"
+        if self.group:
+            start, stop = self.group
+            words[start:stop] = [f"({' '.join(words[start:stop])})*"]
+        if self.empty is not None:
+            words.append(f"empty:{_quoted(self.empty)}")
+        return " ".join(words)
+
+
+def _quoted(text: str) -> str:
+    """A field's name or a mark, in double quotes if `columns` would otherwise split it."""
+    return text if re.fullmatch(r"[^\s,()]+", text) else f'"{text}"'
 
 
 @dataclass(frozen=True)

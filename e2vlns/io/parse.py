@@ -4,6 +4,7 @@ It gives no warnings itself. They stay in the report, for the caller to word.
 """
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,12 +17,15 @@ from e2vlns.core.checks import one_of
 from e2vlns.core.errors import PASS_PUZZLE, FrameError, Message, PuzzleError, Suggestion, message_of
 from e2vlns.core.geometry import checked_shape
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.io.formats import READ_FORMATS, read_content
+from e2vlns.io.formats import READ_FORMATS, has_free_layout, read_content
+from e2vlns.io.infer.layout_advice import LayoutAdvice, layout_advice
+from e2vlns.io.infer.layouts import is_qap_instance
 from e2vlns.io.infer.mates import mates_text
+from e2vlns.io.official.wrong_pieces import WrongPiecesError
 from e2vlns.io.options import FRAMELESS, NO_MATES, ParseOptions
 from e2vlns.io.quick_solve import has_perfect_board
 from e2vlns.io.renumber import pieces_on, renumber_onto
-from e2vlns.io.report import Description, ParseError, ParseReport, alternatives
+from e2vlns.io.report import Description, MisfitError, NoDataError, ParseError, ParseReport, alternatives
 from e2vlns.io.score import puzzle_of, weigh_puzzle
 from e2vlns.io.sides import ORDERS, checked_sides
 from e2vlns.io.text.colors import color_name
@@ -33,6 +37,12 @@ from e2vlns.io.text.views import looks_like_code
 _CODE_ADVICE = "this looks like source code: paste only its pieces, four colours to a line"
 _ADVICE_STEPS = 300_000  # of the quick solve that tests another way to read a file
 _MOST_ADVISED = 3
+_NEAR_MISS = 2  # so few things wrong that the reading itself must be right
+_UNRECOGNISED = "the layout is not recognised"
+_QAP_ADVICE = (
+    "this is a size and two matrices, as in a QAPLIB instance, and not a list of pieces: "
+    "read it with e2vlns.placement.load"
+)
 
 
 class Parsed(NamedTuple):
@@ -78,12 +88,19 @@ def parse_source(source: Source, options: ParseOptions) -> Parsed:
     """
     text, report = read_text(source), ParseReport(options)
     try:
-        return Parsed(_read_as_wanted(text, report), report, name_of(source), text)
+        thing = _read_as_wanted(text, report)
+        if report.doubts_layout:
+            _question_layout(text, report)
     except PuzzleError as caught:
         # A FrameError advises an argument of `Puzzle`, which no reader takes.
-        error = PuzzleError(caught.problem) if isinstance(caught, FrameError) else caught
-        error.args = (Message(f"{name_of(source)}: ", _with_advice(error, text, options)),)
-        raise error from None
+        error = MisfitError(caught.problem) if isinstance(caught, FrameError) else caught
+        layout = _layout_advice(text, options) if _may_be_layout(error, text, options) else None
+        if layout is None or not layout.is_only_reading:
+            error.args = (Message(f"{name_of(source)}: ", _with_advice(error, layout, text, options)),)
+            raise error from None
+        thing, report = layout.proved[0].thing, layout.proved[0].report
+        report.note("the lines are read as ", Suggestion({"columns": str(layout.proved[0].columns)}))
+    return Parsed(thing, report, name_of(source), text)
 
 
 def parse_hints(source: Source, puzzle: Puzzle, format: str | None, columns: object) -> Parsed:
@@ -154,12 +171,66 @@ def _border_name(border: object) -> str:
     return color_name(str(border))
 
 
-def _with_advice(error: PuzzleError, text: str, options: ParseOptions) -> Message:
-    """The error's message, followed by those of its suggestions that work on `text`."""
+def _layout_advice(text: str, options: ParseOptions) -> LayoutAdvice | None:
+    """The first data line of the text and the columns to offer for it; None if it has no such line."""
+    return layout_advice(text, options, _read_as_wanted)
+
+
+def _may_be_layout(error: PuzzleError, text: str, options: ParseOptions) -> bool:
+    """Whether the refusal may come from how the lines were taken, so that `columns` could mend it."""
+    if isinstance(error, NoDataError | WrongPiecesError) or is_qap_instance(text):
+        return False
+    return has_free_layout(text, options)
+
+
+def _question_layout(text: str, report: ParseReport) -> None:
+    """For a poor reading: adds a warning with columns to pass.
+
+    Raises:
+        PuzzleError: if the reading is a puzzle with nothing to show for it, and other columns give a frame.
+    """
+    options = report.options
+    layout = _layout_advice(text, options) if has_free_layout(text, options) else None
+    if layout is None or ((options.columns or layout.is_plain) and not layout.proved):
+        return
+    if layout.proved and options.puzzle is None and options.columns is None:
+        raise MisfitError("the values make no puzzle")
+    report.warn(Message("the layout may have been misread; ", layout.message))
+
+
+def _with_advice(
+    error: PuzzleError, layout: LayoutAdvice | None, text: str, options: ParseOptions
+) -> Message:
+    """The error's message, with those of its suggestions that work on `text`, and any advice on its layout.
+
+    The pieces are blamed only if the layout is certain.
+    """
+    if is_qap_instance(text):
+        return Message(_QAP_ADVICE)
     message = message_of(error)
     suggestions = error.suggestions if isinstance(error, ParseError) else ()
-    if working := [suggestion for suggestion in suggestions if _works(suggestion, text, options)]:
+    working = [suggestion for suggestion in suggestions if _works(suggestion, text, options)]
+    distance = error.distance if isinstance(error, ParseError) else math.inf
+    advice = None
+    if layout is not None:
+        is_certain = layout.is_plain or distance <= _NEAR_MISS
+        blames_pieces = isinstance(error, MisfitError)
+        if is_certain and any("columns" in suggestion.arguments for suggestion in working):
+            advice = Message(layout.first_line)
+        elif layout.proved:
+            advice = layout.message
+            if not layout.is_plain:
+                message, working = Message(_UNRECOGNISED), []
+        elif PASS_PUZZLE not in message.suggestions and not (is_certain and (blames_pieces or working)):
+            advice = layout.message
+            if blames_pieces and options.columns:
+                message = Message("with these columns, ", message)
+            elif blames_pieces:
+                message, working = Message(_UNRECOGNISED), []
+    if working:
         message = Message(message, " Pass " if message.endswith("?") else "; pass ", alternatives(working))
+    if advice:
+        message = Message(message, "; ", advice)
     if looks_like_code(text) and not looks_like_json(text) and not options.puzzle:
         message = Message(message, f"; {_CODE_ADVICE}")
     return message
@@ -170,8 +241,8 @@ def _works(suggestion: Suggestion, text: str, options: ParseOptions) -> bool:
     if options.advisable is not None and not suggestion.arguments.keys() <= set(options.advisable):
         return False
     thing = _reread(text, options, suggestion)
-    if "columns" in suggestion.arguments and isinstance(thing, Puzzle) and not thing.framed:
-        return weigh_puzzle(thing, False).is_convincing  # any four columns make some frameless puzzle
+    if thing is not None and suggestion.arguments.get("format") == "tetravex":
+        return weigh_puzzle(puzzle_of(thing), False).solvable is not False  # any digits make some tiles
     return thing is not None
 
 
@@ -202,7 +273,9 @@ def _read_as_wanted(text: str, report: ParseReport) -> Puzzle | Board:
         suggestions = []
         if report.format == "pieces":
             suggestions.append(Suggestion({"format": "editor"}, "if its lines are the cells of a board"))
-        raise ParseError("it holds a puzzle, not a board", *suggestions)
+        raise MisfitError(
+            "it holds a puzzle, not a board", *suggestions, distance=0 if thing.framed else math.inf
+        )
     return thing
 
 

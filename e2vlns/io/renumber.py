@@ -7,7 +7,7 @@ puzzle of the pieces that it shows.
 import contextlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +30,8 @@ from e2vlns.core.puzzle import Puzzle, official_spelling
 from e2vlns.core.relabeling import color_maps
 from e2vlns.io.official.wrong_pieces import WrongPiecesError, compare_colors
 from e2vlns.io.options import FRAMELESS, ParseOptions
-from e2vlns.io.report import ParseReport
+from e2vlns.io.report import MisfitError, ParseReport
+from e2vlns.io.score import breaks_most_of_rim
 
 LETTERS = 26  # the colours that a viewer's URL can spell
 MOTIFS = 22  # the colours that e2.bucas.name can draw
@@ -76,8 +77,18 @@ def renumber_onto(board: Board, puzzle: Puzzle, report: ParseReport) -> Board:
 
 def board_from_colors(grid: ColorGrid, report: ParseReport) -> Board:
     """The board of `grid`: on the caller's puzzle or, without one, on a puzzle of the pieces shown."""
-    if report.options.puzzle is not None:
-        return _onto_puzzle(grid, report.options.puzzle, report)
+    puzzle = report.options.puzzle
+    board = _on_own_puzzle(grid, report) if puzzle is None else _onto_puzzle(grid, puzzle, report)
+    if report.options.wants != "puzzle" and breaks_most_of_rim(board):
+        report.warn(
+            f"{len(board.rim_errors)} pieces break the frame, which is most of the rim: most likely the "
+            "pieces are only listed and not laid out, or the cells do not run row by row"
+        )
+    return board
+
+
+def _on_own_puzzle(grid: ColorGrid, report: ParseReport) -> Board:
+    """The board of `grid`, on a new puzzle of the pieces that it shows and blanks for the others."""
     rows, cols, _ = grid.edges.shape
     edges = grid.edges.reshape(-1, 4)
     shown, framed = edges[:, 0] != EMPTY, report.border != FRAMELESS
@@ -142,7 +153,7 @@ def _blank_pieces(shown: Ints, shape: Shape, framed: bool) -> list[list[int]]:
         if spare[rim.sum()] < 0:
             blanks.append(np.where(rim, 0, BLANK_COLOR).tolist())
     if len(blanks) + len(shown) != len(rims):
-        raise PuzzleError("the frame cannot be built: the board has too many corner, edge or inner pieces")
+        raise MisfitError("the frame cannot be built: the board has too many corner, edge or inner pieces")
     return blanks
 
 
@@ -181,16 +192,17 @@ def _onto_puzzle(grid: ColorGrid, puzzle: Puzzle, report: ParseReport) -> Board:
             "list, or is used too often",
             compare_colors(nearest[1], puzzle.pieces, puzzle.rotation),
         )
-    raise PuzzleError(
+    raise MisfitError(
         "the board belongs to another puzzle: its pieces or mates differ, however they are numbered and "
-        "coloured"
+        "coloured",
+        distance=rows * cols,
     )
 
 
 def wrong_size_error(shape: Shape, puzzle: Puzzle) -> PuzzleError:
     """The error for a board whose shape is not the puzzle's."""
     ours, theirs = (f"{rows}x{cols}" for rows, cols in (shape, puzzle.shape))
-    return PuzzleError(f"the board belongs to another puzzle: it is {ours}, not {theirs}")
+    return MisfitError(f"the board belongs to another puzzle: it is {ours}, not {theirs}")
 
 
 def board_keeping_fixed(puzzle: Puzzle, tiles: Ints, report: ParseReport) -> Board:
@@ -252,22 +264,26 @@ def _recolorings(grid: ColorGrid, puzzle: Puzzle) -> Iterator[tuple[Ints, Ints, 
     if grid.mates and grid.mates != puzzle.mates:
         known = []
 
-    def relabelings(mirror: bool) -> Iterator[dict[int, int]]:
+    def relabelings(mirror: bool, turns: int) -> Iterator[dict[int, int]]:
         if pieces is not None:
-            ours = pieces[:, [1, 0, 3, 2]] if mirror else pieces
+            ours = np.roll(pieces[:, [1, 0, 3, 2]] if mirror else pieces, turns, axis=1)
             yield from islice(color_maps(ours, grid.mates, puzzle), _MAPS_TRIED)
 
     spelling = official_spelling(puzzle)
     is_mirror_list = grid.in_viewer_colors and spelling is not None and spelling.mirrored
-    attempts = [(is_mirror_list, iter(known)), (False, relabelings(False)), (True, relabelings(True))]
-    for mirror, maps in attempts:
+    # A list of tiles that may not turn is itself turned if it was read from the wrong side first.
+    moves = product((0,) if puzzle.rotation else range(4), (False, True))
+    attempts = [(is_mirror_list, 0, iter(known))]
+    attempts += [(mirror, quarters, relabelings(mirror, quarters)) for quarters, mirror in moves]
+    for mirror, quarters, maps in attempts:
         for color_map in maps:
             unknown = np.iinfo(np.int32).max
             lookup = np.array([EMPTY, *(color_map.get(color, unknown) for color in present)], dtype=np.int32)
             edges = lookup[np.searchsorted([EMPTY, *present], grid.edges)]
             edges, origins = (mirrored(edges), cells[::-1, ::-1].T) if mirror else (edges, cells)
+            edges, origins = _turned(edges, quarters), np.rot90(origins, -quarters)
             if edges.shape[:2] == puzzle.shape:
-                yield edges, origins, "mirrored" if mirror else ""
+                yield edges, origins, "mirrored" if mirror else "turned" if quarters else ""
             elif puzzle.rotation:
                 for turns in (1, 3):
                     yield _turned(edges, turns), np.rot90(origins, -turns), "mirrored" if mirror else "turned"

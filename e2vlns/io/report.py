@@ -23,6 +23,7 @@ class ParseReport:
         pairs: the pairs of mates that were found, as the source writes them.
         fixed_cells: the cells that the source marks as fixed.
         has_blanks: whether blank pieces stand for those that a partial board does not show.
+        doubts_layout: whether the result is so poor that the lines may have been misread.
         notes: what was inferred, and from what.
         warnings: the inferences that are in doubt.
     """
@@ -40,6 +41,7 @@ class ParseReport:
         self.pairs: dict[str, str] = {}
         self.fixed_cells: list[Cell] = []
         self.has_blanks = False
+        self.doubts_layout = False
         self.notes: list[Message] = []
         self.warnings: list[Message] = []
 
@@ -115,6 +117,14 @@ class ParseError(PuzzleError):
         super().__init__(problem)
         self.suggestions = suggestions
         self.distance = distance
+
+
+class MisfitError(ParseError):
+    """The pieces make no puzzle, or are not those of the caller's. A misread layout looks just the same."""
+
+
+class NoDataError(PuzzleError):
+    """The source has no lines of data, so no layout could read it."""
 
 
 def nearest_miss(errors: Iterable[PuzzleError]) -> PuzzleError:

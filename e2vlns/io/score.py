@@ -26,6 +26,7 @@ ThingT = TypeVar("ThingT", bound=Puzzle | Board)
 _SIGNIFICANT_RIM_ERRORS = 3
 _SIGNIFICANT_FAULTS = 8
 _SIGNIFICANT_ODDS = 0.05
+_SIGNIFICANT_JOINS = 12
 _QUICK_STEPS = 100_000
 
 
@@ -130,6 +131,20 @@ def weigh_board(tiles: Ints, puzzle: Puzzle, clues: list[Ints]) -> Evidence:
         is_clue = np.isin(tiles // 4, clues[0][clues[0] != EMPTY] // 4)
         has_clues = any(is_clue.any() and np.array_equal(tiles[is_clue], way[is_clue]) for way in clues)
     return Evidence(int(rim_errors), not has_clues, int(faults), int(moved_fixed))
+
+
+def breaks_most_of_rim(board: Board) -> bool:
+    """Whether more than half of the pieces on the rim, and more than a slip explains, break the frame."""
+    on_rim = (board.puzzle.tables.cell_rim != 0) & (board.placement.ravel() != EMPTY)
+    return len(board.rim_errors) >= _SIGNIFICANT_RIM_ERRORS and 2 * len(board.rim_errors) > on_rim.sum()
+
+
+def scores_like_chance(board: Board) -> bool:
+    """Whether the board has many joins, and gets less than a third of the way from chance to perfect."""
+    counts, mates = board.puzzle.color_counts, board.puzzle.mates
+    pairs = sum(count * counts.get(mates.get(color, color), 0) for color, count in counts.items())
+    chance, joins = pairs / max(sum(counts.values()), 1) ** 2, board.score + len(board.faults)
+    return joins >= _SIGNIFICANT_JOINS and board.score < joins * (chance + (1 - chance) / 3)
 
 
 def mates_of(colors: Ints, mates: Mapping[int, int]) -> NDArray[np.int32]:

@@ -11,6 +11,7 @@ import pytest
 
 import e2vlns as e2
 from e2vlns.cli import main
+from e2vlns.core.errors import message_of
 
 SOLVED = e2.generate_solved(5, 5, 3, 6, seed=1)
 PIECES = SOLVED.puzzle.pieces.tolist()
@@ -20,6 +21,7 @@ CORNER = next(at for at, piece in enumerate(PIECES) if piece.count(0) == 2)
 HALVES = e2.generate(3, 3, inner_colors=4, seed=2, framed=False, mates=True)
 TETRAVEX = e2.generate(3, 3, inner_colors=9, seed=1, framed=False, rotation=False).pieces
 PIECE, TURNS = divmod(int(SOLVED.placement[1, 2]), 4)
+TO_EDIT = "to say what that line holds"
 
 
 def table(rows):
@@ -40,7 +42,7 @@ TROUBLE = {
     "are opposite": ("puzzle", table(PIECES), {"sides": "NSWE"}),
     "gives the size": ("puzzle", "6 6\n" + table(PIECES), {}),
     "neither a frame nor a square": ("puzzle", table(np.arange(24).reshape(6, 4) % 13 + 20), {}),
-    "four colours, perhaps": ("puzzle", table([*piece, 1, 2] for piece in PIECES), {}),
+    "layout is not recognised": ("puzzle", table([*piece, 1, 2] for piece in PIECES), {}),
     "is negative": ("puzzle", table(np.where(TETRAVEX == 9, -1, TETRAVEX)), {}),
     "read as frameless": ("puzzle", table(HALVES.pieces), {}),
     "with pieces that may turn": ("puzzle", json.dumps({"pieces": HALVES.pieces.tolist()}), {}),
@@ -81,12 +83,12 @@ def test_advice_in_python(message):
     with warnings.catch_warnings(action="error"), pytest.raises((e2.PuzzleError, e2.PuzzleWarning)) as caught:
         read(*arguments, **given)
     assert message in str(caught.value)
-    advice = re.findall(r"\w+=(?:'[^']*'|\([^)]*\))", str(caught.value))
+    advice = [one for one in message_of(caught.value).suggestions if one.case != TO_EDIT]
     assert advice
-    for argument in advice:
+    for suggestion in advice:
         with warnings.catch_warnings(record=True) as again:
             warnings.simplefilter("always")
-            read(*arguments, **given | eval(f"dict({argument})"))
+            read(*arguments, **given | dict(suggestion.arguments))
         assert not any(message in str(warning.message) for warning in again)
 
 
@@ -106,7 +108,7 @@ def test_advice_on_the_command_line(run, message, as_list):
         name = f"puzzle-{name}" if as_list and name == "format" else name
         command += [f"--{name}", "x".join(map(str, value)) if name == "shape" else value]
     (said,) = (line for line in run(*command)[2].splitlines() if message in line)
-    advice = re.findall(r"(?<!\()--[\w-]+ (?:'[^']*'|[\w:]+)", said)
+    advice = re.findall(r"(?<!\()(?<!edit )(?:--[\w-]+ (?:'[^']*'|[\w:]+) ?)+", said)
     assert advice
     assert "=" not in said
     for option in advice:

@@ -33,7 +33,7 @@ def test_the_suggestions_of_an_error_survive_pickling_and_read_the_file():
 def test_a_warning_has_its_suggestions():
     with pytest.warns(e2.PuzzleWarning, match="read as frameless") as caught:
         e2.load(text(LOOSE))
-    assert advised(caught[0].message) == [{"border": "none"}, {"format": "tetravex"}]
+    assert advised(caught[0].message) == [{"border": "none", "sides": "NESW"}, {"format": "tetravex"}]
 
 
 def test_a_reader_does_not_advise_an_argument_of_puzzle():

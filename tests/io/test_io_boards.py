@@ -67,7 +67,8 @@ def test_a_list_that_is_mirrored_or_on_end(format, other):
 def test_a_poor_board_is_not_improved_by_reinterpretation():
     for seed in range(10):
         board = shuffled(PUZZLE, seed)
-        assert load_board(text(grid(board)), PUZZLE) == board
+        with pytest.warns(e2.PuzzleWarning, match="little more than a random one"):
+            assert load_board(text(grid(board)), PUZZLE) == board
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,19 @@ OPTIONS = st.just({}) | st.fixed_dictionaries(
         "border": st.sampled_from([0, 1, "a", "none"]),
         "mates": st.sampled_from(["auto", "none", "1:2", "0:1", "h:t", ":-", {1: 9}]),
         "columns": st.sampled_from(
-            ["row col piece turns", "cell piece:0", "n e s w", "piece w n e s", "_ cell piece"]
+            [
+                "row col piece turns",
+                "cell piece:0",
+                "n e s w",
+                "piece w n e s",
+                "_ cell piece",
+                "(piece turns)*",
+                "_ (sides)* empty:0",
+                "cell sides",
+                "(n e s w)* empty:-",
+                "row col turns",
+                "sides=pieces",
+            ]
         ),
     },
 )

@@ -85,7 +85,7 @@ def test_the_caller_decides_on_mates():
     words = spelled(puzzle, HALVES["words"])
     for mates in ("head:tail", "auto", True, {f"{name}/head": f"{name}/tail" for name in ANIMALS[:4]}):
         with warnings.catch_warnings(action="error"):
-            assert_same_but_for_colour_numbers(e2.load(text(words), mates=mates), puzzle)
+            assert_same_but_for_colour_numbers(e2.load(text(words), mates=mates, sides="NESW"), puzzle)
     assert not e2.load(text(words), mates="none").mates
     assert not e2.load(text(puzzle.pieces)).mates
     assert (

@@ -114,7 +114,7 @@ def test_edge_pieces_reveal_the_order_when_corners_cannot():
 def test_arguments_override_what_would_be_inferred():
     assert read("8 5\n" + lines(), shape=(8, 5)).shape == (8, 5)
     assert read(lines("{2} {1} {0} {3}"), sides="senw") == PUZZLE
-    assert not read(lines(), border="none", shape=(5, 8)).framed
+    assert not read(lines(), border="none", shape=(5, 8), sides="NESW").framed
 
 
 def test_describe_tells_what_was_inferred():

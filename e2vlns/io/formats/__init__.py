@@ -9,6 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 from e2vlns.core.board import Board
+from e2vlns.core.errors import PuzzleError
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io.formats import (
     angers,
@@ -26,9 +27,10 @@ from e2vlns.io.formats import (
     url,
 )
 from e2vlns.io.options import ParseOptions
-from e2vlns.io.report import ParseReport
+from e2vlns.io.report import ParseReport, excerpt, listed
 from e2vlns.io.score import best_candidate
 from e2vlns.io.text.content import Content
+from e2vlns.io.text.table import Table, is_integer
 from e2vlns.io.text.views import other_views, with_spaces_in_colors
 
 Reader = Callable[[ParseReport], Puzzle | Board]
@@ -47,6 +49,7 @@ class Format(NamedTuple):
         is_json: whether naming the format says that the text is JSON.
         is_list: whether a written file holds only the pieces, and so would lose a board.
         has_rivals: whether its files can look like piece lists, so that scoring must choose between them.
+        is_closed: whether its files have one layout, to which `columns` does not apply.
     """
 
     name: str
@@ -57,18 +60,19 @@ class Format(NamedTuple):
     is_json: bool = False
     is_list: bool = False
     has_rivals: bool = False
+    is_closed: bool = False
 
 
 # The first row that detects a source reads it. So a format stands above any that would also claim its files,
 # and the piece list, which claims everything, comes last.
 FORMATS = (
-    Format("cnf", sat.detect, sat.read, partial(sat.write, soft=False), ".cnf"),
+    Format("cnf", sat.detect, sat.read, partial(sat.write, soft=False), ".cnf", is_closed=True),
     Format("wcnf", write=partial(sat.write, soft=True), suffix=".wcnf"),
     Format("wcnf-2022", write=partial(sat.write, soft=True, has_header=False)),
-    Format("e2vlns", native.detect, native.read, native.write, ".json", is_json=True),
+    Format("e2vlns", native.detect, native.read, native.write, ".json", is_json=True, is_closed=True),
     Format("pycsp3", json_lists.detect, json_lists.read),
     Format("dev-json", dev_json.detect, dev_json.read, dev_json.write, is_json=True),
-    Format("url", url.detect, url.read, url.write, ".url"),
+    Format("url", url.detect, url.read, url.write, ".url", is_closed=True),
     Format("dev-url", write=url.write_dev),
     Format("grid", grid.detect, grid.read, grid.write, ".et2"),
     Format("dev-csv", dev_csv.detect, dev_csv.read),
@@ -78,10 +82,10 @@ FORMATS = (
     Format("gallicchio"),
     Format("e2hints"),
     Format("editor", editor.detect, editor.read, has_rivals=True),
+    Format("inf6102", inf6102.detect, inf6102.read, inf6102.write),
     Format("pieces", pieces.detect, pieces.read, pieces.write, ".txt", is_list=True, has_rivals=True),
     Format("csv", write=pieces.write_csv, suffix=".csv", is_list=True),
     Format("tetravex"),
-    Format("inf6102", write=inf6102.write),
 )
 READ_FORMATS = tuple(format.name for format in FORMATS)
 
@@ -92,14 +96,39 @@ def read_content(text: str, report: ParseReport) -> Puzzle | Board:
     Raises:
         PuzzleError: if that format cannot read the text.
     """
-    is_json = any(format.is_json for format in FORMATS if format.name == report.format)
-    content = Content(text, report.options.columns, is_json)
-    format = next(format for format in FORMATS if format.detect and format.detect(content, report))
+    content, format = _detected(text, report)
     assert format.read is not None
     reader = partial(format.read, content)
     if not format.has_rivals:
         return reader(report)
+    _report_passed_over(content.table, report)
     return best_candidate(_with_rivals(reader, content, report.options), report)
+
+
+def has_free_layout(text: str, options: ParseOptions) -> bool:
+    """Whether the text is lines or JSON items that `columns` can describe, and not of a closed format."""
+    try:
+        return not _detected(text, ParseReport(options))[1].is_closed
+    except PuzzleError:  # not even its lines could be made out
+        return True
+
+
+def _detected(text: str, report: ParseReport) -> tuple[Content, Format]:
+    """The text as content, and the first format that detects it."""
+    is_json = any(format.is_json for format in FORMATS if format.name == report.format)
+    content = Content(text, report.options, is_json)
+    return content, next(format for format in FORMATS if format.detect and format.detect(content, report))
+
+
+def _report_passed_over(table: Table, report: ParseReport) -> None:
+    """Notes the lines that lack the caller's columns, and warns of one that may be a damaged hint."""
+    if table.passed_over:
+        lines = listed([row.where for row in table.passed_over])
+        report.note(f"passed over, for not having the columns that were named: {lines}")
+    if report.options.columns and report.options.columns.has_place:  # nothing else would show the loss
+        for row in table.passed_over:
+            if sum(map(is_integer, row.cells)) >= max(table.width - 1, 3, len(row.cells) / 2):
+                report.warn(f"{row.where} looks like data, but is passed over: {excerpt(row.text)}")
 
 
 def _with_rivals(reader: Reader, content: Content, options: ParseOptions) -> Iterator[Reader]:
@@ -108,6 +137,9 @@ def _with_rivals(reader: Reader, content: Content, options: ParseOptions) -> Ite
         for view in with_spaces_in_colors(content.text):
             yield partial(pieces.read_list, view)
     yield reader
-    if options.format not in ("editor", "hints", "e2hints", "brendan", "angers"):
+    may_be_list = options.columns is None or (
+        options.columns.has_sides and not editor.has_cells(content.table, options)
+    )
+    if may_be_list and options.format not in ("editor", "hints", "e2hints", "brendan", "angers"):
         for view in other_views(content.text, content.table):
             yield partial(pieces.read_list, view)

@@ -1,11 +1,10 @@
 """The result files that go with the Angers instances: `piece turns` for each cell, in reading order."""
 
 from e2vlns.core.board import Board
-from e2vlns.core.errors import PuzzleError
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io.formats import hints
 from e2vlns.io.infer.numbering import Convention, Placed, Proposal, checked_best_board
-from e2vlns.io.report import ParseReport
+from e2vlns.io.report import MisfitError, ParseReport
 from e2vlns.io.text.content import Content
 from e2vlns.io.text.table import Table
 
@@ -27,7 +26,7 @@ def _proposals(table: Table, puzzle: Puzzle) -> list[Proposal]:
     if len(records) == len(puzzle.pieces) + 1 and sorted(records[0][1]) == sorted(puzzle.shape):
         records = records[1:]
     if len(records) != len(puzzle.pieces):
-        raise PuzzleError(f"the board has {len(records)} cells, and the puzzle {len(puzzle.pieces)}")
+        raise MisfitError(f"the board has {len(records)} cells, and the puzzle {len(puzzle.pieces)}")
     proposals = []
     for rows, cols in dict.fromkeys([puzzle.shape, puzzle.shape[::-1]]):
         placed = [

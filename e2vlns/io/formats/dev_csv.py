@@ -20,6 +20,8 @@ def detect(content: Content, report: ParseReport) -> bool:
     """Whether the caller names this format, or names none and the colours are binary."""
     if report.format is not None:
         return report.format == "dev-csv"
+    if report.options.columns:
+        return False
     return not has_settings(content.table) and _has_binary_colors(content.table)
 
 

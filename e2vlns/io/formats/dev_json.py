@@ -21,8 +21,8 @@ from e2vlns.io.text.table import Row
 
 
 def detect(content: Content, report: ParseReport) -> bool:
-    """Whether the text is JSON. This is the last JSON format to be tried."""
-    return content.is_json
+    """Whether the text is JSON for which no columns are named. This is the last JSON format to be tried."""
+    return content.is_json and report.options.columns is None
 
 
 def read(content: Content, report: ParseReport) -> Board:

@@ -6,17 +6,22 @@ Square brackets mark the cells that are fixed.
 import math
 import re
 from collections import Counter
+from itertools import permutations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from e2vlns.core.board import Board
-from e2vlns.core.geometry import EMPTY, checked_shape
+from e2vlns.core.errors import Suggestion
+from e2vlns.core.geometry import EMPTY, Ints, Shape, checked_shape
 from e2vlns.io.infer.frames import enclosed_shape, has_frame
 from e2vlns.io.infer.puzzle import ListStyle, build_puzzle
+from e2vlns.io.options import FRAMELESS, ParseOptions
 from e2vlns.io.renumber import ColorGrid, board_from_colors
-from e2vlns.io.report import ParseReport, excerpt
-from e2vlns.io.sides import in_order
-from e2vlns.io.text.colors import read_colors
+from e2vlns.io.report import MisfitError, ParseReport, excerpt
+from e2vlns.io.score import weigh_puzzle
+from e2vlns.io.sides import in_order, outer_sides
+from e2vlns.io.text.colors import RawPieces, color_name, read_colors
 from e2vlns.io.text.content import Content
 from e2vlns.io.text.headers import apply_settings, read_size
 from e2vlns.io.text.table import Row, Table, is_integer, is_packed
@@ -27,15 +32,75 @@ def detect(content: Content, report: ParseReport) -> bool:
     table = content.table
     if report.format == "editor":
         return True
-    if table.sides or (report.options.columns is None and is_packed(table)):
+    if report.options.columns:
+        return has_cells(table, report.options)
+    if table.sides or is_packed(table):
         return False
     return table.width == 1 or table.width >= 8 or _has_cells_as_words(table)
+
+
+def has_cells(table: Table, options: ParseOptions) -> bool:
+    """Whether the records of the caller's columns are the cells of a board, and not a plain list."""
+    assert options.columns is not None
+    if options.columns.has_place or not all(row.cells for row in table.body):
+        return True
+    return table.grid is not None and ("piece" not in options.columns.roles or options.wants != "puzzle")
 
 
 def read(content: Content, report: ParseReport) -> Board:
     """The board of the colours, four to a cell. A cell of four zeros is empty."""
     table = content.table
     apply_settings(table.prose, report)
+    locked: list[int] = []
+    if report.options.columns:
+        report.sides = report.sides or table.sides
+        rows, lines = [row._replace(cells=row.cells[-4:]) for row in table.body], table.grid
+    else:
+        rows, locked, lines = _cells_of(table, report)
+    is_sides_stated = report.sides is not None
+    is_zero_empty = len(rows) > 1 and report.border in (None, "0") and report.format != "tetravex"
+    if is_zero_empty and any([color_name(cell) for cell in row.cells] == ["0"] * 4 for row in rows):
+        report.border = "0"
+        rows = [row if set(map(color_name, row.cells)) - {"0"} else row._replace(cells=[]) for row in rows]
+    is_empty = np.array([not row.cells for row in rows])
+    raw = read_colors([row for row in rows if row.cells])
+    # The lines show which way up the board is, which a size in a header does not.
+    if lines and (min(lines), max(lines)) in (enclosed_shape(raw.shows(name)) for name in raw.names):
+        report.shape = report.shape or checked_shape(lines)
+    if report.format != "editor" and table.grid is None:
+        read_size(table, raw._replace(rows=rows), report)
+    report.format = "tetravex" if report.format == "tetravex" else "editor"
+    if report.shape is None and (is_empty.any() or not has_frame(raw)):
+        report.shape = checked_shape(lines if lines and min(lines) > 1 else (math.isqrt(len(rows)),) * 2)
+    mates = None
+    if is_empty.any():
+        assert report.shape is not None
+        if math.prod(report.shape) != len(rows):
+            raise MisfitError(f"a {report.shape[0]}x{report.shape[1]} board does not have {len(rows)} cells")
+        report.sides = report.sides or "NESW"
+        report.border = report.border or _color_on_rim(raw, is_empty, report)
+        edges = np.full((len(rows), 4), EMPTY, dtype=np.int32)
+        edges[~is_empty] = np.array(raw.numbers(report.border), dtype=np.int32)[raw.indices]
+        edges = in_order(edges, report.sides)
+    else:
+        is_border_inferred = report.border is None
+        words = [name for name in raw.names if not is_integer(name)]
+        puzzle = build_puzzle(raw, ListStyle(), report)
+        if is_border_inferred and not puzzle.framed and 0 < len(words) < len(raw.names) and len(words[0]) > 1:
+            row = next(row for row in rows if words[0] in row.cells)
+            raise row.error(f"{excerpt(words[0])} stands among numbers, and no colour makes a frame")
+        # Any run of values falls into fours, so only a frame or a solution shows that they are pieces.
+        report.doubts_layout = not puzzle.framed and not weigh_puzzle(puzzle, False).solvable
+        edges, mates = puzzle.pieces, puzzle.mates
+    assert report.shape is not None
+    if not is_sides_stated and report.border != FRAMELESS:
+        edges = _with_border_outwards(edges, report)
+    report.fixed_cells = [divmod(cell, report.shape[1]) for cell in locked]
+    return board_from_colors(ColorGrid(edges.reshape(*report.shape, 4), mates=mates), report)
+
+
+def _cells_of(table: Table, report: ParseReport) -> tuple[list[Row], list[int], Shape | None]:
+    """As `_in_fours`, for a table without named columns; and the shape in which its lines lay the cells."""
     if _has_cells_as_words(table):
         body = [row._replace(cells=list("".join(row.cells))) for row in table.body]
         table = table._replace(body=body, width=4 * table.width)
@@ -43,36 +108,36 @@ def read(content: Content, report: ParseReport) -> Board:
     is_grid = all(len(row.cells) == table.width for row in table.body) and table.width % 4 == 0
     if not is_grid and table.width % 4 == 0 and len(table.body) == table.width // 4:
         table.check_width()
-    raw = read_colors(rows)
-    is_empty = raw.shows("0").all(axis=1) & (len(rows) > 1) & (report.border in (None, "0"))
-    is_empty &= report.format != "tetravex"
-    lines = (len(table.body), table.width // 4) if is_grid else None
-    # The lines show which way up the board is, which a size in a header does not.
-    if lines and (min(lines), max(lines)) in (enclosed_shape(raw.shows(name)) for name in raw.names):
-        report.shape = report.shape or checked_shape(lines)
-    if report.format != "editor":
-        read_size(table, raw, report)
-    report.format = "tetravex" if report.format == "tetravex" else "editor"
-    if report.shape is None and (is_empty.any() or not has_frame(raw)):
-        report.shape = checked_shape(lines if lines and min(lines) > 1 else (math.isqrt(len(rows)),) * 2)
-    mates = None
-    if is_empty.any() and report.shape and math.prod(report.shape) == len(rows):
-        report.sides, report.border = report.sides or "NESW", "0"
-        edges = in_order(np.array(raw.numbers("0"), dtype=np.int32)[raw.indices], report.sides)
-        edges[is_empty] = EMPTY
-    else:
-        is_border_inferred, words = (
-            report.border is None,
-            [name for name in raw.names if not is_integer(name)],
-        )
-        puzzle = build_puzzle(raw, ListStyle(), report)
-        if is_border_inferred and not puzzle.framed and 0 < len(words) < len(raw.names) and len(words[0]) > 1:
-            row = next(row for row in rows if words[0] in row.cells)
-            raise row.error(f"{excerpt(words[0])} stands among numbers, and no colour makes a frame")
-        edges, mates = puzzle.pieces, puzzle.mates
+    return rows, locked, (len(table.body), table.width // 4) if is_grid else None
+
+
+def _color_on_rim(raw: RawPieces, is_empty: NDArray[np.bool_], report: ParseReport) -> str:
+    """The border of a partial board: the colour that faces out and never in, or else FRAMELESS."""
     assert report.shape is not None
-    report.fixed_cells = [divmod(cell, report.shape[1]) for cell in locked]
-    return board_from_colors(ColorGrid(edges.reshape(*report.shape, 4), mates=mates), report)
+    faces_out = outer_sides(report.shape)[~is_empty]
+    for name in raw.names:
+        if faces_out.any() and np.array_equal(in_order(raw.shows(name), str(report.sides)), faces_out):
+            return name
+    puzzle = report.options.puzzle
+    return "0" if "0" in raw.names and (puzzle is None or puzzle.framed) else FRAMELESS
+
+
+def _with_border_outwards(edges: Ints, report: ParseReport) -> Ints:
+    """The cells×4 colours, with their sides in another order if only that puts the border round the rim."""
+    assert report.shape is not None
+    shown, taken = edges[:, 0] != EMPTY, str(report.sides)
+    faces_out = outer_sides(report.shape)[shown]
+    orders = map("".join, permutations("NESW"))
+    fitting = [order for order in orders if np.array_equal(in_order(edges[shown], order) == 0, faces_out)]
+    if len(fitting) != 1 or fitting[0] == "NESW":
+        return edges
+    # `edges` has been put from the order `taken` into N E S W, so the file's order is the two combined.
+    report.sides = taken.translate(str.maketrans("NESW", fitting[0]))
+    report.warn(
+        f"the sides are read as {report.sides}, the only order that puts the border round the rim",
+        Suggestion({"sides": report.sides}, "to confirm"),
+    )
+    return in_order(edges, fitting[0])
 
 
 def _has_cells_as_words(table: Table) -> bool:

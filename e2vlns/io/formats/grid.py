@@ -8,7 +8,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io.formats.limits import needed_board
-from e2vlns.io.infer.numbering import Convention, Placed, Proposal, checked_best_board
+from e2vlns.io.infer.numbering import Convention, Placed, Proposal, checked_best_board, without_zeros_as_empty
 from e2vlns.io.report import ParseReport, excerpt
 from e2vlns.io.text.content import Content
 from e2vlns.io.text.headers import has_settings
@@ -57,9 +57,7 @@ def read_grid(table: Table, report: ParseReport) -> Board:
             raise row.error(f"{excerpt(cell)} is neither piece/turns nor ---/- for an empty cell")
         if match[1]:
             placed.append(Placed(row, int(match[1]), *divmod(at, shape[1]), int(match[2] or -1)))
-    numbers = [item.piece for item in placed]
-    if numbers.count(0) > 1 or (0 in numbers and len(cells) in numbers):  # 0 as the empty cell
-        placed = [item for item in placed if item.piece]
+    placed = without_zeros_as_empty(placed, len(cells))
     return checked_best_board([Proposal(Convention("grid", 1), shape, placed)], table, puzzle, report)
 
 

@@ -14,9 +14,9 @@ from e2vlns.core.errors import Suggestion
 from e2vlns.core.geometry import Cell, Shape
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io.infer.frames import enclosed_shape
-from e2vlns.io.infer.numbering import Convention, Placed, Proposal, checked_best_board
+from e2vlns.io.infer.numbering import Convention, Placed, Proposal, checked_best_board, without_zeros_as_empty
 from e2vlns.io.options import Columns
-from e2vlns.io.report import ParseReport, excerpt
+from e2vlns.io.report import MisfitError, ParseReport, excerpt
 from e2vlns.io.text.columns import named_roles
 from e2vlns.io.text.content import Content
 from e2vlns.io.text.headers import has_settings
@@ -41,7 +41,9 @@ _LABEL = re.compile(r"([A-Za-z]{1,2})([0-9]{1,2})")
 
 def detect(content: Content, report: ParseReport) -> bool:
     """Whether each line places a piece, by the caller's word or by the look of the table."""
-    if report.format == "editor" or (report.options.columns is None and is_packed(content.table)):
+    if report.options.columns:
+        return not report.options.columns.has_sides
+    if report.format == "editor" or is_packed(content.table):
         return False
     return _places_pieces(content.table, report)
 
@@ -73,6 +75,8 @@ def puzzle_for_lines(table: Table, report: ParseReport) -> Puzzle:
     Raises:
         PuzzleError: if there is no puzzle, or the lines have no numbers or differ in width.
     """
+    if report.options.columns:
+        return report.options.needed_puzzle("these columns give pieces by number only")
     first = table.body[0]
     if not any(is_integer(cell) for row in table.body[:3] for cell in row.cells):
         raise first.error(f"{excerpt(first.text)} is neither four colours nor a piece's place")
@@ -87,11 +91,19 @@ def line_proposals(table: Table, puzzle: Puzzle, report: ParseReport) -> list[Pr
     shapes = [puzzle.shape]
     if puzzle.shape[0] != puzzle.shape[1] and len(table.body) > len(puzzle.pieces) / 2:
         shapes.append(puzzle.shape[::-1])
+    if table.grid and sorted(table.grid) == sorted(puzzle.shape):
+        shapes = [table.grid]
+    named, count = _named_columns(table, report), len(puzzle.pieces)
+    if named and not (named.has_place and "piece" in named.roles) and len(table.body) != count:
+        raise MisfitError(f"the lines give {len(table.body)} cells, and the puzzle has {count}")
     proposals = []
-    for columns, convention in _conventions(table, _named_columns(table, report), report):
+    for columns, convention in _conventions(table, named, report):
         for shape in shapes:
-            placed = [_read_line(row, columns, shape) for row in table.body]
-            proposals.append(Proposal(convention, shape, [item for item in placed if item.piece != -1]))
+            placed = [_read_line(row, at, columns, shape) for at, row in enumerate(table.body) if row.cells]
+            placed = [item for item in placed if item.piece != -1]
+            if not columns.has_place:
+                placed = without_zeros_as_empty(placed, count)
+            proposals.append(Proposal(convention, shape, placed))
     return proposals
 
 
@@ -112,8 +124,6 @@ def _width(table: Table, report: ParseReport) -> int:
 
 def _places_pieces(table: Table, report: ParseReport) -> bool:
     """Whether each line places a piece, rather than gives its colours."""
-    if report.options.columns is not None:
-        return not report.options.columns.has_sides
     if report.format in ("hints", "e2hints") or (report.format, table.width) in _NARROW:
         return True
     is_about_colors = report.border or report.sides or table.sides or has_settings(table)
@@ -177,11 +187,13 @@ def _conventions(
         countings = _COUNTINGS[
             : 2 if not named and not labels else 3 if roles == _LAYOUTS["e2hints"].roles else 4
         ]
-        for rank, counting in enumerate([given[1:]] if given else countings):
+        for rank, counting in enumerate([given[1:4]] if given else countings):
             piece, cell, clockwise = (
-                ours if ours is not None else usual for ours, usual in zip(stated[1:], counting, strict=True)
+                ours if ours is not None else usual for ours, usual in zip(stated[1:4], counting, strict=True)
             )
-            columns = Columns(roles, piece, cell, bool(clockwise))
+            columns = stated._replace(
+                roles=roles, first_piece=piece, first_cell=cell, clockwise=bool(clockwise)
+            )
             is_usual = rank == 0 and bool(named or given or labels)
             suggestion = None if columns == _LAYOUTS["hints"] else Suggestion({"columns": str(columns)})
             convention = Convention(
@@ -193,8 +205,11 @@ def _conventions(
     return list(found.items())
 
 
-def _read_line(row: Row, columns: Columns, shape: Shape) -> Placed:
-    """The piece, cell and turns on one line. A cell is a row and column, an index or a label such as B3."""
+def _read_line(row: Row, index: int, columns: Columns, shape: Shape) -> Placed:
+    """The piece, cell and turns of one record. A cell is a row and column, an index or a label such as B3.
+
+    The record's `index` in the table stands for the cell or the piece, if the columns lack one of them.
+    """
     cells = dict(zip(columns.roles, row.cells, strict=True))
     if "colors" in cells and "turns" not in cells:
         raise row.error(
@@ -206,7 +221,9 @@ def _read_line(row: Row, columns: Columns, shape: Shape) -> Placed:
 
     first = columns.first_cell or 0
     cell: Cell
-    if "row" in cells and "col" in cells:
+    if not columns.has_place:
+        cell = divmod(index, shape[1])
+    elif "row" in cells and "col" in cells:
         cell = (
             _row_of(cells["row"]) if cells["row"].isalpha() else number("row") - first,
             number("col") - first,
@@ -215,7 +232,8 @@ def _read_line(row: Row, columns: Columns, shape: Shape) -> Placed:
         cell = _row_of(label[1]), int(label[2]) - 1
     else:
         cell = divmod(number("cell") - first, shape[1])
-    return Placed(row, number("piece"), *cell, number("turns") if "turns" in cells else -1)
+    piece = number("piece") if "piece" in cells else index + (columns.first_piece or 0)
+    return Placed(row, piece, *cell, number("turns") if "turns" in cells else -1)
 
 
 def _row_of(letters: str) -> int:

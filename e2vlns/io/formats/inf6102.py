@@ -2,7 +2,6 @@
 
 A puzzle is its side length and then a piece to a line, which `pieces.py` reads as it does any list. A
 solution is its number of conflicts, its side length, and the pieces as they lie, from the bottom row up.
-It takes the colours to tell a solution from a list, so `pieces.py` asks `is_solution` once it has them.
 """
 
 import math
@@ -18,28 +17,34 @@ from e2vlns.io.renumber import ColorGrid, board_from_colors
 from e2vlns.io.report import ParseReport
 from e2vlns.io.score import puzzle_of
 from e2vlns.io.sides import in_order, outer_sides
-from e2vlns.io.text.colors import RawPieces
+from e2vlns.io.text.colors import read_colors
+from e2vlns.io.text.content import Content
 from e2vlns.io.text.table import Table, joined_rows
 
 SIDES = "NSWE"
 
 
-def is_solution(table: Table, raw: RawPieces, report: ParseReport) -> bool:
-    """Whether the table has a solution's two header lines, and its frame or its conflicts bear that out."""
+def detect(content: Content, report: ParseReport) -> bool:
+    """Whether the text has a solution's two header lines, and its frame or its conflicts bear that out."""
+    table = content.table
     if [len(row.cells) for row in table.header] != [1, 1] or report.format not in (None, "inf6102"):
         return False
     conflicts, side = (row.integers()[0] for row in table.header)
-    if side * side != len(raw.rows):
+    if side * side != len(table.body) or any(len(row.cells) != 4 for row in table.body):
         return False
-    edges = _edges(raw, report.sides or SIDES)
+    try:
+        edges = _edges(table, report.sides or SIDES)
+    except PuzzleError:  # the reader of piece lists names the bad colour
+        return False
     keeps_frame = np.array_equal(edges.reshape(-1, 4) == 0, outer_sides(edges.shape))
     return keeps_frame or conflicts == _conflicts(edges) or report.format == "inf6102"
 
 
-def read_solution(table: Table, raw: RawPieces, report: ParseReport) -> Board:
+def read(content: Content, report: ParseReport) -> Board:
     """The board of a solution, with a warning if it states the wrong number of conflicts."""
+    table = content.table
     report.format, report.sides, report.border = "inf6102", report.sides or SIDES, "0"
-    edges = _edges(raw, report.sides)
+    edges = _edges(table, report.sides)
     stated, counted = table.header[0].integers()[0], _conflicts(edges)
     if stated != counted:
         report.warn(f"{table.header[0].where} states {stated} conflicts, but there are {counted}")
@@ -68,8 +73,8 @@ def _conflicts(edges: Ints) -> int:
     return int(unmatched + np.count_nonzero(edges.reshape(-1, 4)[outer_sides(edges.shape[:2])]))
 
 
-def _edges(raw: RawPieces, sides: str) -> Ints:
+def _edges(table: Table, sides: str) -> Ints:
     """A solution's rows×cols×4 colours, with the top row first and the sides as N E S W."""
-    side = math.isqrt(len(raw.rows))
+    raw, side = read_colors(table.body), math.isqrt(len(table.body))
     pieces = np.array(raw.numbers("0"), dtype=np.int32)[raw.indices]
     return in_order(pieces, sides).reshape(side, side, 4)[::-1]

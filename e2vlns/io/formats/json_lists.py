@@ -23,7 +23,9 @@ _SHAPE_KEYS = [("height", "width"), ("n", "m"), ("rows", "cols"), ("rows", "colu
 
 def detect(content: Content, report: ParseReport) -> bool:
     """Whether the text is JSON with the key "pieces", or with a grid of piece numbers."""
-    return content.is_json and ("pieces" in content.document or _number_grid(content.document) is not None)
+    if not content.is_json or report.options.columns:
+        return False
+    return "pieces" in content.document or _number_grid(content.document) is not None
 
 
 def read(content: Content, report: ParseReport) -> Puzzle | Board:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from e2vlns.core.board import Board
-from e2vlns.core.errors import Message, PuzzleError, Suggestion
+from e2vlns.core.errors import PuzzleError, Suggestion
 from e2vlns.core.geometry import Shape, checked_shape
 from e2vlns.core.puzzle import Fixed, Puzzle
 from e2vlns.io.formats import hints, inf6102
@@ -18,12 +18,12 @@ from e2vlns.io.infer.mates import pairings
 from e2vlns.io.infer.puzzle import ListStyle, build_puzzle
 from e2vlns.io.options import ParseOptions
 from e2vlns.io.renumber import pieces_on, renumber_onto
-from e2vlns.io.report import ParseError, ParseReport, excerpt
+from e2vlns.io.report import MisfitError, ParseReport, excerpt
 from e2vlns.io.score import best_candidate, puzzle_of, weigh_puzzle
 from e2vlns.io.sides import mirror_order, outer_sides
 from e2vlns.io.text.colors import RawPieces, read_colors
 from e2vlns.io.text.content import Content
-from e2vlns.io.text.headers import apply_settings, read_size
+from e2vlns.io.text.headers import apply_settings, read_size, warn_of_hints_in_comments
 from e2vlns.io.text.table import SIDE_OF_WORD, Row, Table, is_integer, is_packed, joined_rows, words_in
 
 
@@ -58,8 +58,6 @@ def read_list(table: Table, report: ParseReport) -> Puzzle | Board:
     table.check_width()
     rows = _piece_rows(table, report)
     raw = read_colors(rows)
-    if inf6102.is_solution(table, raw, report):
-        return inf6102.read_solution(table, raw, report)
     read_size(table, raw, report)
     style = _style(table, raw, packed, report)
     if marked := [piece for piece, row in enumerate(rows) if "@" in row.text]:
@@ -68,6 +66,8 @@ def read_list(table: Table, report: ParseReport) -> Puzzle | Board:
     puzzle = best_candidate([partial(build_puzzle, way, style) for way in _letter_cases(raw, report)], report)
     if table.hints:
         fixed |= _hints_of(table.hints, puzzle, report)
+    if not fixed and report.options.puzzle is None:
+        warn_of_hints_in_comments(table.prose, report)
     if table.is_excerpt:
         if not weigh_puzzle(puzzle, False).is_convincing and not report.pairs:
             raise PuzzleError("the longest run of like lines is no puzzle")
@@ -97,18 +97,35 @@ def _letter_cases(raw: RawPieces, report: ParseReport) -> list[RawPieces]:
 
 
 def _hints_of(block: Table, puzzle: Puzzle, report: ParseReport) -> Fixed:
-    """The pieces that a list's block of hints fixes. If several layouts fit, that of "e2hints" is taken."""
-    own = ParseReport(ParseOptions(puzzle=puzzle))
-    try:
-        board = hints.read_table(block, own)
-    except PuzzleError:
-        own = ParseReport(ParseOptions(format="e2hints", puzzle=puzzle))
-        board = hints.read_table(block, own)
-        own.warn("the hints are taken as piece, column and row from 1, and clockwise turns")
-    report.note(f"{len(block.body)} hints start on {block.body[0].where}")
-    # The caller's arguments describe the list, so advice on arguments for the hints could not be followed.
-    report.warnings += [warning for warning in own.warnings if not warning.suggestions]
-    return pieces_on(board)
+    """The pieces that a list's block of hints fixes. If several layouts fit, that of "e2hints" is taken.
+
+    Hints that cannot lie where they are put are left out, with a warning, since the list is sound.
+    """
+    unturned = block._replace(body=[row._replace(cells=[*row.cells[:3], "-1"]) for row in block.body])
+    attempts = [
+        (block, None, ""),
+        (block, "e2hints", "clockwise turns"),
+        (unturned, "e2hints", "are turned to fit the frame, since their own turns do not"),
+    ]
+    for table, format, turns in attempts:
+        own = ParseReport(ParseOptions(format=format, puzzle=puzzle))
+        try:
+            fixed = puzzle.with_fixed(pieces_on(hints.read_table(table, own))).fixed
+        except PuzzleError:
+            continue
+        report.note(f"{len(block.body)} hints start on {block.body[0].where}")
+        # The caller's arguments describe the list, so advice on arguments for the hints cannot be followed.
+        report.warnings += [warning for warning in own.warnings if not warning.suggestions]
+        if format:
+            report.warn(f"the hints are taken as piece, column and row from 1, and {turns}")
+        return fixed
+    if not weigh_puzzle(puzzle, False).is_convincing:
+        raise block.body[0].error("the hints do not fit the pieces")
+    first = block.body[0]
+    report.warn(
+        f"the hints from {first.where}, {excerpt(first.text)}, do not fit the pieces, so none is fixed"
+    )
+    return {}
 
 
 def _unpacked(table: Table) -> Table:
@@ -148,19 +165,7 @@ def _piece_rows(table: Table, report: ParseReport) -> list[Row]:
         numeric = [at for at in side_at if sum(map(is_integer, columns[at])) > len(body) / 2]
         side_at = numeric or [at for at in side_at if at > number_at and is_numbered]
     if len(side_at) != 4:
-        spare = ["skip"] * (table.width - 4)
-        guesses = [
-            " ".join([*spare[:at], "north east south west", *spare[at:]]) for at in range(len(spare) + 1)
-        ]
-        raise ParseError(
-            Message(
-                f"{body[0].where}: a piece is four colours, perhaps after its number, ",
-                f"not {excerpt(body[0].text)} (",
-                Suggestion({"columns": ...}, "can say which are which"),
-                ")",
-            ),
-            *(Suggestion({"columns": guess}) for guess in guesses[:4]),
-        )
+        raise body[0].error(f"a piece is four colours, perhaps after its number, not {table.width} values")
     rows = [row._replace(cells=[row.cells[at] for at in side_at]) for row in body]
     if not is_numbered:
         return rows
@@ -173,7 +178,7 @@ def _piece_rows(table: Table, report: ParseReport) -> list[Row]:
     span = range(min(numbered), max(numbered) + 1)
     if 0 < len(span) - len(rows) <= 3:
         missing = next(number for number in span if number not in numbered)
-        raise PuzzleError(f"the piece count is wrong: piece number {missing} is missing")
+        raise MisfitError(f"the piece count is wrong: piece number {missing} is missing", distance=1)
     report.note(f"column {number_at + 1} numbers the pieces, from {span[0]}")
     return [numbered[number] for number in sorted(numbered)]
 

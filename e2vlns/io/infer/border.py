@@ -9,7 +9,7 @@ from e2vlns.io.infer.frames import enclosed_shape, frame_colors, nearly_a_frame,
 from e2vlns.io.infer.mates import pairings
 from e2vlns.io.infer.typos import likely_typo
 from e2vlns.io.options import FRAMELESS
-from e2vlns.io.report import ParseError, ParseReport, listed
+from e2vlns.io.report import MisfitError, ParseError, ParseReport, listed
 from e2vlns.io.text.colors import RawPieces
 
 
@@ -46,16 +46,18 @@ def broken_frame(raw: RawPieces, border: str, shape: Shape | None) -> PuzzleErro
     """The error for a list that makes no frame with `border`. It names the wrong count and any typo."""
     per_piece, count = raw.shows(border).sum(axis=1), len(raw.rows)
     suggestions = [Suggestion({"border": name}) for name in frame_colors(raw)[:2]]
-    suggestions.append(Suggestion({"border": FRAMELESS}, "if there is no frame"))
+    if raw.is_digits:
+        suggestions.append(Suggestion({"format": "tetravex"}, "if there is no frame and no tile turns"))
+    suggestions.append(Suggestion({"border": FRAMELESS}, "if there is no frame and the pieces may turn"))
     if not per_piece.any():
-        return ParseError(f"the frame cannot be built: no side has the colour {border}", *suggestions)
+        return MisfitError(f"the frame cannot be built: no side has the colour {border}", *suggestions)
     if enclosed := enclosed_shape(raw.shows(border)):
         suggestions.insert(0, Suggestion({"shape": enclosed}, "for the size that the frame encloses"))
     if shape is None and math.isqrt(count) ** 2 == count:
         shape = square_shape(raw)
     typo = f": {found}" if (found := likely_typo(raw, border)) else ""
     if shape is None:
-        return ParseError(
+        return MisfitError(
             f"the piece count is wrong or the frame cannot be built: no rectangle has the {count} pieces "
             f"of {raw.span} with {per_piece.sum()} sides of the border colour {border}{typo}",
             *suggestions,
@@ -66,7 +68,7 @@ def broken_frame(raw: RawPieces, border: str, shape: Shape | None) -> PuzzleErro
     sides = max(sides for sides in have | need if have[sides] != need[sides])
     kind = {1: "edge pieces", 2: "corner pieces"}.get(sides) if min(shape) > 1 else None
     places = [row.where for row, count in zip(raw.rows, per_piece, strict=True) if count == sides]
-    return ParseError(
+    return MisfitError(
         f"the frame cannot be built: a {shape[0]}x{shape[1]} board takes {need[sides]} "
         f"{kind or f'pieces with {sides} border sides'}, and with {border} as the border there are "
         f"{have[sides]}{typo or (f' ({listed(places)})' if 0 < len(places) <= 6 else '')}",
@@ -81,7 +83,7 @@ def square_shape(raw: RawPieces) -> Shape:
     side = math.isqrt(count)
     if side * side != count:
         rows = max(rows for rows in range(1, side + 1) if count % rows == 0)
-        raise ParseError(
+        raise MisfitError(
             f"the {count} pieces of {raw.span} make neither a frame nor a square: is the piece count right?",
             Suggestion({"shape": (rows, count // rows)}, "or another shape, if it is"),
         )
@@ -97,7 +99,7 @@ def inferred_shape(enclosed: Shape, odd: list[str], report: ParseReport) -> Shap
     rows, cols = enclosed
     # A square less one inner piece has the frame of this rectangle, but not its even colour counts.
     if cols - rows == 2 and rows > 1 and 0 < len(odd) <= 4:
-        raise ParseError(
+        raise MisfitError(
             f"the piece count looks wrong: {rows * cols} pieces with odd counts of colours {listed(odd)} "
             f"are a {rows + 1}x{rows + 1} list that lacks a piece",
             Suggestion({"shape": enclosed}, "if none is lacking"),

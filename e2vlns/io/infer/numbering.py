@@ -21,7 +21,7 @@ from e2vlns.io.official.wrong_pieces import WrongPiecesError, compare_pieces
 from e2vlns.io.options import Columns
 from e2vlns.io.renumber import board_keeping_fixed, turned_tiles, wrong_size_error
 from e2vlns.io.report import ParseError, ParseReport, nearest_miss
-from e2vlns.io.score import Evidence, weigh_board
+from e2vlns.io.score import Evidence, breaks_most_of_rim, scores_like_chance, weigh_board
 from e2vlns.io.text.table import Row, Table
 
 _MOST_RIVALS = 4
@@ -121,9 +121,30 @@ def best_board(
     if chosen.changes:
         record = report.note if is_well_filled and not chosen.is_moved else report.warn
         record(f"to fit the puzzle's list, {' and '.join(chosen.changes)}")
-    if rim_errors := chosen.evidence.rim_errors:
-        report.warn(f"{rim_errors} pieces break the frame: is this the board's own list?")
+    _warn_of_poor_fit(board, report)
     return board
+
+
+def _warn_of_poor_fit(board: Board, report: ParseReport) -> None:
+    """Warns of a board by number that breaks the frame, or scores like a random one."""
+    problems = [f"{len(board.rim_errors)} pieces break the frame"] if board.rim_errors else []
+    is_like_chance = scores_like_chance(board)
+    if is_like_chance:
+        problems.append(f"the board scores {board.score}, little more than a random one would")
+    report.doubts_layout = is_like_chance or breaks_most_of_rim(board)
+    question = "is this the board's own list?"
+    if report.doubts_layout:
+        question += " Most likely its numbers refer to another list, or to these pieces in another order"
+    if problems:
+        report.warn(f"{', and '.join(problems)}: {question}")
+
+
+def without_zeros_as_empty(placed: list[Placed], count: int) -> list[Placed]:
+    """The pieces on a grid of `count` cells, without the zeros if those can only be empty cells."""
+    numbers = [item.piece for item in placed]
+    if numbers.count(0) > 1 or (0 in numbers and count in numbers):
+        return [item for item in placed if item.piece]
+    return placed
 
 
 def checked_best_board(

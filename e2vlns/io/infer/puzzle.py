@@ -15,18 +15,27 @@ from e2vlns.core.errors import PuzzleError, Suggestion
 from e2vlns.core.geometry import Cell, Ints, checked_cell
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io.infer.border import broken_frame, find_border, inferred_shape, square_shape
-from e2vlns.io.infer.frames import enclosed_shape, frame_colors, has_frame, misshapen, rim_pairs_up
+from e2vlns.io.infer.frames import (
+    enclosed_shape,
+    frame_colors,
+    has_frame,
+    misshapen,
+    nearly_a_frame,
+    rim_pairs_up,
+)
 from e2vlns.io.infer.mates import Pairs, both_ways, describe_pairs, pairings
 from e2vlns.io.infer.side_order import find_side_order
 from e2vlns.io.infer.typos import likely_typo
 from e2vlns.io.options import FRAMELESS
-from e2vlns.io.report import ParseError, ParseReport, listed
+from e2vlns.io.report import MisfitError, ParseError, ParseReport, listed
 from e2vlns.io.score import best_candidate, unpaired_colors, weigh_puzzle
 from e2vlns.io.sides import ORDERS, in_order, side_orders
 from e2vlns.io.text.colors import RawPieces
 
 _TETRAVEX_ORDERS = ("WNES", "NSEW", "NWES")
+_AS_TETRAVEX = Suggestion({"format": "tetravex"}, "if it is Tetravex")
 _FEWEST_TETRAVEX_DIGITS = 6
+_MOST_PIECES_FRAMED_BY_CHANCE = 9
 _MOST_PIECES_LACKING_A_HALF = 9  # on more pieces, both halves of every picture turn up
 
 
@@ -48,26 +57,41 @@ def build_puzzle(raw: RawPieces, style: ListStyle, report: ParseReport) -> Puzzl
     count = len(raw.rows)
     if report.shape is not None and math.prod(report.shape) != count:
         rows, cols = report.shape
-        raise PuzzleError(f"a {rows}x{cols} board takes {rows * cols} pieces, not the {count} of {raw.span}")
+        raise MisfitError(f"a {rows}x{cols} board takes {rows * cols} pieces, not the {count} of {raw.span}")
     is_stated = report.border is not None or report.format == "tetravex"
     if not is_stated and report.format in (None, "editor") and _is_tetravex(raw, report, style):
         report.format = "tetravex"
     if report.format == "tetravex":
         report.border, report.rotation = report.border or FRAMELESS, False
-    border = report.border = report.border or find_border(raw, report)
-    if border == FRAMELESS:
+    is_order_stated = bool(report.sides or style.named_sides)
+    before = report.copy()
+    try:
+        report.border = report.border or find_border(raw, report)
+        framed = None if report.border == FRAMELESS else _best_framed(raw, report, style)
+    except ParseError:
+        if not is_stated and _fits_as_tetravex(raw, before, style):
+            raise ParseError(
+                "the digits make no frame, though one comes near, but they do fit as tiles that may not turn",
+                _AS_TETRAVEX,
+                distance=1,
+            ) from None
+        raise
+    if framed is None:
         report.shape = report.shape or square_shape(raw)
         puzzle = _best_frameless(raw, report, style)
-        if not is_stated and report.options.puzzle is None:
-            _warn_of_no_frame(report, style)
     else:
-        puzzle = _best_framed(raw, report, style)
+        puzzle = framed
+        is_flawed = not is_stated and not weigh_puzzle(puzzle, False).is_convincing
+        if is_flawed and _fits_as_tetravex(raw, before, style):
+            report.warn("the frame may be chance, since the tiles fit without one, unturned", _AS_TETRAVEX)
     if report.pairs and report.mates is None and report.options.puzzle is None:
         report.warn(
             f"the colours are read as halves, which match {describe_pairs(report.pairs)}",
             Suggestion({"mates": "auto"}, "to confirm"),
             Suggestion({"mates": "none"}, "to match like with like"),
         )
+    if framed is None and report.options.puzzle is None:
+        _warn_of_frameless(raw, puzzle, style, report, is_stated, is_order_stated)
     return puzzle
 
 
@@ -96,7 +120,7 @@ def _as_numbers(raw: RawPieces, pairs: Pairs, report: ParseReport) -> tuple[Ints
 
 def _is_tetravex(raw: RawPieces, report: ParseReport, style: ListStyle) -> bool:
     """Whether the list is of single digits without a frame, and its look or a quick solve says so."""
-    if not all(len(name) == 1 and name.isdigit() for name in raw.names):
+    if not raw.is_digits:
         return False
     if style.is_packed and not enclosed_shape(raw.shows("0")):
         return True
@@ -107,14 +131,30 @@ def _is_tetravex(raw: RawPieces, report: ParseReport, style: ListStyle) -> bool:
         return False
     if style.has_size_line and not borders:
         return True
-    trial = report.copy()
-    trial.border, trial.rotation, trial.shape = FRAMELESS, False, report.shape or square_shape(raw)
-    puzzle = _best_frameless(raw, trial, style)
+    puzzle = _as_tetravex(raw, report, style)
     evidence = weigh_puzzle(puzzle, False)
     if not borders and "0" in raw.names and len(raw.names) >= _FEWEST_TETRAVEX_DIGITS:
         return evidence.solvable is not False
     # Pieces that may turn fit without turning too, if they are listed as they lie on a solved board.
     return evidence.is_convincing and not _is_listed_as_solved(puzzle)
+
+
+def _as_tetravex(raw: RawPieces, report: ParseReport, style: ListStyle) -> Puzzle:
+    """The pieces as frameless tiles that may not turn. `report` is left as it is."""
+    trial = report.copy()
+    trial.border, trial.rotation, trial.shape = FRAMELESS, False, report.shape or square_shape(raw)
+    return _best_frameless(raw, trial, style)
+
+
+def _fits_as_tetravex(raw: RawPieces, report: ParseReport, style: ListStyle) -> bool:
+    """Whether a list with a faulty frame may have a perfect board as Tetravex, and no likelier fault."""
+    count = len(raw.rows)
+    if not raw.is_digits or count < 4 or (report.shape is None and math.isqrt(count) ** 2 != count):
+        return False
+    if count > _MOST_PIECES_FRAMED_BY_CHANCE and nearly_a_frame(raw) == "0" and rim_pairs_up(raw, "0", 2):
+        return False  # a framed list with a typo, whose pieces happen to lie unturned
+    puzzle = _as_tetravex(raw, report, style)
+    return weigh_puzzle(puzzle, False).solvable is not False and not _is_listed_as_solved(puzzle)
 
 
 def _is_listed_as_solved(puzzle: Puzzle) -> bool:
@@ -126,15 +166,8 @@ def _is_listed_as_solved(puzzle: Puzzle) -> bool:
 def _best_frameless(raw: RawPieces, report: ParseReport, style: ListStyle) -> Puzzle:
     """The frameless puzzle in the side order and with the mates that have the best evidence."""
     assert report.shape is not None
-    if stated := report.sides or style.named_sides:
-        orders = [stated]
-    elif report.rotation:
-        orders = side_orders(style.usual_sides)
-    else:
-        orders = side_orders("NWES" if style.is_packed else "WNES", _TETRAVEX_ORDERS)
-        if report.shape[0] != report.shape[1]:  # then it also matters which pair lies across
-            orders += [order.translate(str.maketrans("NESW", "WSEN")) for order in orders]
-        orders = _orders_of_known_tiles(raw, report) or orders
+    stated = report.sides or style.named_sides
+    orders = [stated] if stated else _frameless_orders(raw, report, style)
     options = pairings(raw.names, report.mates)
     # Names such as A and a, or A1 and A2, may be plain colours. Words such as head and tail are not.
     may_be_whole = report.mates is None and all(len(name) <= 3 and name.isalnum() for name in raw.names)
@@ -151,17 +184,18 @@ def _best_frameless(raw: RawPieces, report: ParseReport, style: ListStyle) -> Pu
             report.adopt(trial)
     if options[0] and not puzzle.mates:
         _warn_of_possible_halves(options[0], "no perfect board was found that way", report)
-    if report.sides != orders[0] and report.options.puzzle is None:
-        reason = (
-            "a perfect board"
-            if weigh_puzzle(puzzle, False).solvable
-            else "colour counts that allow a perfect board"
-        )
-        report.warn(
-            f"the sides are read as {report.sides}, which gives {reason}, and not as the usual {orders[0]}",
-            Suggestion({"sides": report.sides}, "to confirm"),
-        )
     return puzzle
+
+
+def _frameless_orders(raw: RawPieces, report: ParseReport, style: ListStyle) -> list[str]:
+    """The side orders that give different frameless puzzles, the usual one first."""
+    assert report.shape is not None
+    if report.rotation:
+        return side_orders(style.usual_sides)
+    orders = side_orders("NWES" if style.is_packed else "WNES", _TETRAVEX_ORDERS)
+    if report.shape[0] != report.shape[1]:  # then it also matters which pair lies across
+        orders += [order.translate(str.maketrans("NESW", "WSEN")) for order in orders]
+    return _orders_of_known_tiles(raw, report) or orders
 
 
 def _orders_of_known_tiles(raw: RawPieces, report: ParseReport) -> list[str]:
@@ -189,21 +223,55 @@ def _warn_of_possible_halves(halves: Pairs, reason: str, report: ParseReport) ->
     )
 
 
-def _warn_of_no_frame(report: ParseReport, style: ListStyle) -> None:
-    if report.pairs:
+def _warn_of_frameless(
+    raw: RawPieces,
+    puzzle: Puzzle,
+    style: ListStyle,
+    report: ParseReport,
+    is_stated: bool,
+    is_order_stated: bool,
+) -> None:
+    """Gives one warning for all that was assumed of a frameless list: no frame, turning and side order.
+
+    `is_stated` says that the caller or the file has ruled out a frame, and `is_order_stated` that one of
+    them gave the side order. The likeliest advice comes first.
+    """
+    taken = str(report.sides)
+    orders = [taken] if is_order_stated else _frameless_orders(raw, report, style)
+    evidence = weigh_puzzle(puzzle, False)
+    rivals = {
+        order: weigh_puzzle(_frameless(raw, order, report.pairs, report.copy()), False).solvable
+        for order in orders
+        if order != taken and not evidence.is_convincing
+    }
+    solved = [order for order in rivals if rivals[order]]
+    order_text = f"the sides are read as {taken}"
+    choices = [(taken, "to confirm")]
+    if solved and not evidence.solvable:
+        order_text += ", for which no perfect board was found"
+        choices = [*((order, "for a perfect board") for order in solved), (taken, "to keep this order")]
+    else:
+        choices += [(order, "if that is their order") for order in rivals if rivals[order] is not False]
+    if taken != orders[0]:
+        order_text += f", and not as the usual {orders[0]}, which fits worse"
+    rule: dict[str, str] = {}
+    other_rule = []
+    if report.pairs and not is_stated:
         report.note("no colour makes a frame")
+    if is_stated or report.pairs or (style.is_packed and not report.rotation):
+        guesses_halves = bool(report.pairs) and report.mates is None and not is_order_stated
+        if len(choices) == 1 and taken == orders[0] and not guesses_halves:
+            report.note(order_text)
+            return
+        problem = order_text
     elif report.rotation:
-        report.warn(
-            "no colour makes a frame, so the puzzle is read as frameless, with pieces that may turn",
-            Suggestion({"border": FRAMELESS}, "to confirm"),
-            Suggestion({"format": "tetravex"}, "if they may not"),
-        )
-    elif not style.is_packed:
-        report.warn(
-            "digits that make no frame are read as Tetravex, whose tiles may not turn",
-            Suggestion({"format": "tetravex"}, "to confirm"),
-            Suggestion({"border": FRAMELESS}, "if they may"),
-        )
+        problem = "no colour makes a frame, so the puzzle is read as frameless, with pieces that may turn"
+        rule, other_rule = {"border": FRAMELESS}, [Suggestion({"format": "tetravex"}, "if they may not turn")]
+    else:
+        problem = "digits that make no frame are read as Tetravex, whose tiles may not turn"
+        rule, other_rule = {"format": "tetravex"}, [Suggestion({"border": FRAMELESS}, "if they may turn")]
+    suggestions = [Suggestion(rule | {"sides": order}, case) for order, case in choices]
+    report.warn(f"{problem}; {order_text}" if rule else problem, *suggestions, *other_rule)
 
 
 def _best_framed(raw: RawPieces, report: ParseReport, style: ListStyle) -> Puzzle:

@@ -29,6 +29,11 @@ class RawPieces(NamedTuple):
         """The lines that hold the pieces, such as "line 2 to line 17"."""
         return " to ".join(dict.fromkeys([self.rows[0].where, self.rows[-1].where]))
 
+    @property
+    def is_digits(self) -> bool:
+        """Whether every colour is a single digit, as in Tetravex."""
+        return all(len(name) == 1 and name.isdigit() for name in self.names)
+
     def shows(self, name: str) -> Ints:
         """An n×4 array with 1 where a side has the colour `name`."""
         index = self.names.index(name) if name in self.names else -1

@@ -3,11 +3,11 @@
 import re
 
 from e2vlns.core.errors import PuzzleError
-from e2vlns.io.options import Columns
+from e2vlns.io.options import SKIP, WORD, Columns
 from e2vlns.io.report import excerpt
+from e2vlns.io.sides import checked_sides
 from e2vlns.io.text.table import SIDE_OF_WORD, Table, words_in
 
-SKIP = "skip"
 _ROLE_WORDS = {
     "piece": "piece pieces tile",
     "row": "row y",
@@ -19,36 +19,67 @@ _ROLE_WORDS = {
 _ROLE_OF_WORD = {word: role for role, words in _ROLE_WORDS.items() for word in words.split()}
 _NUMBER_WORDS = ("id", "no", "nr", "num", "number")
 _DIRECTIONS = {"cw": True, "ccw": False}
+_DETAILS = {"turns": _DIRECTIONS, SKIP: (), **dict.fromkeys(("piece", "row", "col", "cell"), ("0", "1"))}
+_ITEM = re.compile(r'\(|\)\s*\*?|(?:"[^"]*"|[^\s,()"])+')
+_EMPTY = "empty:"
 
 
 def parse_columns(text: object) -> Columns:
-    """Reads the `columns` argument, such as "row:0 col:0 piece:1 turns:ccw"."""
+    """Reads the `columns` argument, such as "row:0 col:0 piece:1 turns:ccw" or "(piece turns)* empty:0"."""
     if isinstance(text, list | tuple) and all(isinstance(item, str) for item in text):
         text = " ".join(text)
     if not isinstance(text, str):
         raise PuzzleError(f"columns must be text such as 'row col piece turns', not {excerpt(text)}")
-    roles = []
-    counts: dict[str, str] = {}
-    for item in text.lower().replace(",", " ").split():
-        word, _, count = item.partition(":")
-        role = SKIP if word in (SKIP, "_") else _ROLE_OF_WORD.get(word) or SIDE_OF_WORD.get(word)
-        role = "piece" if word in _NUMBER_WORDS else role
-        if role in (None, "colors") or count not in ("", *(_DIRECTIONS if role == "turns" else "01")):
-            raise PuzzleError(
-                f"columns: {excerpt(item)} is none of piece, row, col, cell, turns, north, east, south, west "
-                "and skip, with :0 or :1 for what it counts from, or :cw or :ccw after turns"
-            )
-        roles.append(str(role))
-        if count and counts.setdefault("cell" if role in ("row", "col") else role, count) != count:
-            raise PuzzleError("columns: rows and columns must count from the same number")
-    if not _is_complete(roles) and sorted(set(roles) - {SKIP, "piece"}) != sorted("NESW"):
+    roles: list[str] = []
+    fields, brackets, empty = [], [], None
+    details: dict[str, str] = {}
+    for item in _ITEM.findall(text):
+        if item[0] in "()":
+            brackets.append((item.replace(" ", ""), len(roles)))
+        elif item.lower().startswith(_EMPTY):
+            empty = item[len(_EMPTY) :].strip('"')
+        else:
+            name, _, field = item.partition("=")
+            role, detail = _role_and_detail(name)
+            roles.append(role)
+            fields.append(field.strip('"'))
+            if detail and details.setdefault("cell" if role in ("row", "col") else role, detail) != detail:
+                raise PuzzleError("columns: rows and columns must count from the same number")
+    group = (brackets[0][1], brackets[-1][1]) if brackets else None
+    if group and ([mark for mark, _ in brackets] != ["(", ")*"] or group[0] == group[1]):
+        raise PuzzleError(f"columns may have one group that repeats, as in (piece turns)*: {excerpt(text)}")
+    if any(fields) and not all(fields):
+        raise PuzzleError(f"columns must give a JSON field for every name, or for none: {excerpt(text)}")
+    piece, cell = (int(details[role]) if role in details else None for role in ("piece", "cell"))
+    clockwise, named = _DIRECTIONS.get(details.get("turns", "")), tuple(filter(None, fields))
+    columns = Columns(tuple(roles), piece, cell, clockwise, group, details.get(WORD), empty, named)
+    if columns.problem:
+        raise PuzzleError(f"columns {columns.problem}: {excerpt(text)}")
+    return columns
+
+
+def _role_and_detail(item: str) -> tuple[str, str]:
+    """The role that one word of `columns` names, and what follows its colon."""
+    word, _, detail = item.lower().partition(":")
+    if word == WORD:
+        return WORD, checked_sides(detail) if detail else ""
+    role = SKIP if word in (SKIP, "_") else _ROLE_OF_WORD.get(word) or SIDE_OF_WORD.get(word)
+    role = "piece" if word in _NUMBER_WORDS else role
+    if role is None or role == "colors" or (detail and detail not in _DETAILS.get(role, ())):
         raise PuzzleError(
-            f"columns must name a piece with its row and col or its cell, or else four sides: {excerpt(text)}"
+            f"columns: {excerpt(item)} is none of piece, row, col, cell, turns, north, east, south, west, "
+            "sides, skip and empty:MARK, with :0 or :1 for what it counts from, or :cw or :ccw after turns"
         )
-    if len(set(roles) - {SKIP}) != len(roles) - roles.count(SKIP):
-        raise PuzzleError(f"columns names one thing twice: {excerpt(text)}")
-    piece, cell = (int(counts[role]) if role in counts else None for role in ("piece", "cell"))
-    return Columns(tuple(roles), piece, cell, _DIRECTIONS.get(counts.get("turns", "")))
+    return role, detail
+
+
+def field_roles(fields: list[str]) -> list[str]:
+    """The role that the name of each field of a JSON object suggests, or SKIP."""
+    names = [field.rpartition(".")[2] for field in fields]
+    roles = [SIDE_OF_WORD.get(name.lower()) if name[1:] else None for name in names]
+    named = [side or _field_role(name) for side, name in zip(roles, names, strict=True)]
+    meaning = {"colors": SKIP, "number": SKIP if "piece" in named else "piece"}
+    return [meaning.get(role, role) for role in named]
 
 
 def named_roles(table: Table) -> tuple[str, ...] | None:

@@ -3,8 +3,9 @@
 from functools import cached_property
 from typing import Any
 
-from e2vlns.io.options import Columns
+from e2vlns.io.options import ParseOptions
 from e2vlns.io.text.json_values import json_object, looks_like_json
+from e2vlns.io.text.records import json_records, text_records
 from e2vlns.io.text.table import Table, split_table
 
 
@@ -16,15 +17,22 @@ class Content:
         is_json: whether the text looks like JSON, or the caller named a JSON format.
     """
 
-    def __init__(self, text: str, columns: Columns | None = None, is_json: bool = False) -> None:
+    def __init__(self, text: str, options: ParseOptions, is_json: bool = False) -> None:
         self.text = text
-        self.is_json = is_json or looks_like_json(text)
-        self._columns = columns
+        has_fields = bool(options.columns and options.columns.fields) and text.lstrip().startswith("[")
+        self.is_json = is_json or has_fields or looks_like_json(text)
+        self._options = options
 
     @cached_property
     def table(self) -> Table:
-        """The text as rows of values. Raises PuzzleError if it has none."""
-        return split_table(self.text, self._columns.roles if self._columns else None)
+        """The text as rows of values, or as records of the caller's columns. Raises PuzzleError for none."""
+        columns, puzzle = self._options.columns, self._options.puzzle
+        if columns is None:
+            return split_table(self.text)
+        shape = puzzle.shape if puzzle else self._options.shape
+        if self.is_json:
+            return json_records(self.document, columns, shape)
+        return text_records(self.text, columns, shape)
 
     @cached_property
     def document(self) -> dict[str, Any]:

@@ -8,13 +8,17 @@ from e2vlns.core.errors import PuzzleError, Suggestion
 from e2vlns.core.geometry import Cell, Shape, checked_shape
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io.options import FRAMELESS
-from e2vlns.io.report import ParseError, ParseReport, excerpt
+from e2vlns.io.report import MisfitError, ParseReport, excerpt
 from e2vlns.io.sides import checked_sides
 from e2vlns.io.text.colors import RawPieces
 from e2vlns.io.text.table import Table
 
 _SETTINGS = "e2vlns:"
 _SIZE_IN_PROSE = re.compile(r"(?:^p\s+\w+\s+|\b(?=\d+\s?[x×]))(\d{1,2})(?:\s?[x×]\s?|\s+)(\d{1,2})\b")
+_FIXING = re.compile(
+    r"\b(?:fix(?:ed)?|hints?|clues?|start(?:er|ing)?|locked|pinned|pre-?placed)(?![a-z])", re.I
+)
+_COUNT = re.compile(r"\d+\s?[x×]\s?\d+|\d+\s+(?:\w+\s+)?[a-z]{3,}s\b|\d{4}[-\d:]*", re.I)  # or a size or date
 
 
 def mate_pairs(puzzle: Puzzle) -> list[tuple[int, int]]:
@@ -68,6 +72,26 @@ def apply_settings(prose: list[str], report: ParseReport) -> dict[Cell, tuple[in
     return fixed
 
 
+def warn_of_hints_in_comments(prose: list[str], report: ParseReport) -> None:
+    """Warns of the first comment that seems to fix a piece: a word such as "fixed", and a piece's place.
+
+    The place may also stand alone, in a comment under the one with that word.
+    """
+    is_announced = False
+    for text in (text[:300].strip() for text in prose):
+        numbers = len(re.findall(r"\d+", _COUNT.sub("", text)))
+        has_place = numbers >= 3 or (numbers == 2 and re.search(r"\b[A-Z]\d{1,2}\b", text))
+        has_word = bool(_FIXING.search(text))
+        is_bare = not re.search(r"[A-Za-z]{2}", text) or "piece" in text.lower()
+        if has_place and (has_word or (is_announced and is_bare)):
+            report.warn(
+                f"the comment {excerpt(text)} looks like a fixed piece, but comments are passed over: "
+                "to fix it, give it as a file of hints"
+            )
+            return
+        is_announced |= has_word
+
+
 def read_size(table: Table, raw: RawPieces, report: ParseReport) -> None:
     """Sets `report.shape` from the table's header or titles, unless it is set already.
 
@@ -99,10 +123,13 @@ def read_size(table: Table, raw: RawPieces, report: ParseReport) -> None:
     elif sizes := [pair for pair in pairwise(numbers) if math.prod(pair) == count and min(pair) > 1]:
         report.shape = checked_shape(sizes[-1][::-1])  # the size follows some flags
     elif first not in (0, count) or not may_be_one_size:
+        if report.options.columns:
+            report.note(f"{where} is not the size of {count} pieces")
+            return
         if len(table.header[-1].cells) == 3:
             raise table.header[-1].error(f"3 values are neither a piece nor the size of {count} pieces")
         size = f"{second or first}x{first}, which takes {first * (second or first)}"
-        raise ParseError(
+        raise MisfitError(
             f"the piece count is wrong: {where} gives the size {size} pieces, not {count}",
             Suggestion({"shape": (math.isqrt(count),) * 2}, "if that line is not the size"),
         )

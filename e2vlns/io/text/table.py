@@ -11,7 +11,10 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from e2vlns.core.errors import PuzzleError
-from e2vlns.io.report import excerpt
+from e2vlns.core.geometry import Shape
+from e2vlns.io.report import NoDataError, excerpt
+
+BLANK = "blank"  # the colour of a side that is left out
 
 _MAX_LINES = 50_000
 # Outside comments; several times what the largest puzzle takes.
@@ -25,6 +28,9 @@ _COMMENT = re.compile(
 )
 _VALUE = re.compile(r"""[^\s,;:|"'“”()\[\]{}<>=@]+""")
 _JOINED = re.compile(r"\w+([-./])\w+(?:\1\w+){2,}")
+_BRACKETED = re.compile(r"""(?<![^\s,;"])\(([0-9]{1,9}(?:\.0+)?)\)(?![^\s,;"])""")
+_WIDEST_SIGNED = 7  # values on a line; wider ones are rows of a board, with turns in brackets
+_HEADING = re.compile(r"\b(?:piece|tile|card|id|row|col|side|edge)", re.IGNORECASE)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _DECIMAL = re.compile(
     r"[-+]?(?=\.?[0-9])[0-9]{0,30}(?:\.[0-9]{0,30}(?:[eE][-+]?[0-9]{1,2})?|[eE][-+][0-9]{1,2})"
@@ -71,10 +77,14 @@ class Table(NamedTuple):
     border: str | None = None  # the border colour, if the layout gives it
     hints: "Table | None" = None  # the lines of hints that come with a list
     is_excerpt: bool = False  # whether the body was picked out of other text
+    grid: Shape | None = None  # the rows and columns in which the source lays out the body's records
+    passed_over: Sequence[Row] = ()  # the lines that do not have the caller's columns
 
     def check_width(self) -> None:
         """Raises PuzzleError for the first line that is not as wide as the others."""
         for row in self.body:
+            if column := empty_column(row, self.width):
+                raise row.error(f"the cell in column {column} is empty: {excerpt(row.text)}")
             if len(row.cells) != self.width:
                 raise row.error(
                     f"{len(row.cells)} values where the other lines have {self.width}: {excerpt(row.text)}"
@@ -115,25 +125,15 @@ def joined_rows(rows: Any, separator: str = " ") -> list[str]:
     return [separator.join(map(str, row)) for row in rows]
 
 
-def split_table(text: str, roles: Sequence[str] | None = None) -> Table:
-    """Cuts the text into a Table.
-
-    Args:
-        text: clean text, as `read_text` gives it.
-        roles: the caller's name for each column, which overrules any heading.
-
-    Raises:
-        PuzzleError: if the text has no rows of values, or far too many.
-    """
+def split_table(text: str) -> Table:
+    """Cuts clean text, as `read_text` gives it, into a Table. Raises PuzzleError as `lines_of` does."""
     prose: list[str] = []
-    lines = list(_rows(text, prose))
-    rows, sides = (lines, None) if roles else _select_named_columns(lines, prose)
-    if not rows:
-        raise PuzzleError("there are no pieces: the text is empty or holds only titles and comments")
-    if roles:
-        return _table_of_roles(rows, roles, prose)
+    lines = lines_of(text, prose)
+    rows, sides = _select_named_columns(lines, prose)
+    if not rows or (len(rows) == 1 and _HEADING.search(rows[0].text) and not _count_numbers(rows[0])):
+        raise NoDataError("there are no pieces: the text has a heading, and no rows under it")
     rows = _without_remarks(rows)
-    width = _usual_width(rows)
+    width = usual_width(rows)
     typical = [row for row in rows if len(row.cells) == width]
     numbers = sorted(_count_numbers(row) for row in typical)[len(typical) // 2]
     uses = Counter(cell for row in rows for cell in row.cells)
@@ -156,68 +156,75 @@ def split_table(text: str, roles: Sequence[str] | None = None) -> Table:
         strange = sum(uses[cell] == 1 and cell[0].isalpha() and len(cell) != length for cell in row.cells)
         return above_body and strange > (width / 2 if len(row.cells) == width else 0)
 
+    def is_size(row: Row) -> bool:
+        """Whether the row is a few numbers, and not a line of data with an empty cell."""
+        empty = empty_column(row, width)
+        has_heading = any(len(_cells(text[:300])) == width for text in prose[-1:])
+        if empty and (empty < width or has_heading):
+            return False
+        return len(row.cells) != width and len(row.cells) == _count_numbers(row) <= 3
+
     header: list[Row] = []
     body: list[Row] = []
     for row in rows:
         if is_prose(row, not body):
             prose.append(row.text)
-        elif not body and len(row.cells) != width and len(row.cells) == _count_numbers(row) <= 3:
+        elif not body and is_size(row):
             header.append(row)
         else:
             body.append(row)
     if not body:
         raise rows[0].error(f"{excerpt(rows[0].text)} is not part of a puzzle or board in any known format")
-    return Table(header, body, _usual_width(body), prose, sides, lines)
+    return Table(header, body, usual_width(body), prose, sides, lines)
 
 
-def _table_of_roles(rows: list[Row], roles: Sequence[str], prose: list[str]) -> Table:
-    """The table whose columns the caller has named.
+def lines_of(text: str, prose: list[str], mark: str | None = None) -> list[Row]:
+    """The lines that have values. Comments are appended to `prose`.
 
-    Its body starts at the first line that has those columns. A piece list keeps only its number and sides.
+    The `mark` of an empty cell starts no comment, and a line of such marks is not taken for a rule.
+
+    Raises:
+        PuzzleError: if there are no such lines, or far too many.
     """
-    sides = "".join(role for role in roles if role in SIDE_OF_WORD.values())
-    wanted = [at for at, role in enumerate(roles) if role != "skip"]
-    numeric = [at for at, role in enumerate(roles) if role in ("piece", "turns") and not sides]
-
-    def split(row: Row) -> Row:
-        """The row cut at its separator, if it has one: a skipped field may be empty or hold spaces."""
-        fields = _fields(row, max("\t;,|", key=row.text.count))
-        is_whole = len(fields) == len(roles) > 1 and all(fields[at] for at in wanted)
-        return row._replace(cells=fields) if is_whole and len(row.cells) != len(roles) else row
-
-    rows = [split(row) for row in rows]
-    uses = Counter(cell for row in rows for cell in row.cells)
-
-    def is_record(row: Row) -> bool:
-        if len(row.cells) != len(roles) or not all(is_integer(row.cells[at]) for at in numeric):
-            return False
-        return any(uses[row.cells[at]] > 1 or not row.cells[at][0].isalpha() for at in wanted)
-
-    if not (records := [at for at, row in enumerate(rows) if is_record(row)]):
-        row = rows[len(rows) // 2]
-        raise row.error(f"{excerpt(row.text)} does not have the {len(roles)} columns that were named")
-    above = rows[: records[0]]
-    # A damaged line of values must not be skipped as a title.
-    body = [row for row in rows[records[0] :] if is_record(row) or _count_numbers(row) > len(row.cells) / 2]
-    header = [row for row in above if len(row.cells) == _count_numbers(row)]
-    table = Table(header, body, len(roles), prose + [row.text for row in above], sides or None)
-    table.check_width()
-    if not sides:
-        return table
-    kept = sorted(wanted, key=lambda at: roles[at] != "piece")
-    body = [row._replace(cells=[row.cells[at] for at in kept]) for row in body]
-    return table._replace(body=body, width=len(kept))
+    rows = list(_rows(text, prose, mark))
+    if not rows:
+        raise NoDataError("there are no pieces: the text is empty or holds only titles and comments")
+    return _with_negatives(rows)
 
 
-def _rows(text: str, prose: list[str]) -> Iterator[Row]:
-    """The lines that have values. Comments are appended to `prose`."""
+def _with_negatives(rows: list[Row]) -> list[Row]:
+    """The rows with `(1)` read as -1, which is how a spreadsheet's accounting format saves it.
+
+    Brackets round every value, or round one whole column, are only punctuation.
+    """
+    if not any(_BRACKETED.search(row.text) for row in rows) or (width := usual_width(rows)) > _WIDEST_SIGNED:
+        return rows
+    signed = [row._replace(cells=_cells(_BRACKETED.sub(r"-\1", row.text))) for row in rows]
+    patterns = {
+        tuple(old != new for old, new in zip(row.cells, other.cells, strict=False))
+        for row, other in zip(rows, signed, strict=True)
+        if len(row.cells) == width and _count_numbers(row)
+    }
+    is_punctuation = len(patterns) == 1 and sum(*patterns) in (1, width)
+    return rows if is_punctuation else signed
+
+
+def empty_column(row: Row, width: int) -> int | None:
+    """The column, from 1, of the one empty field that leaves the row a value short of `width`, if any."""
+    fields = list(row.fields or fields_of(row)) if len(row.cells) == width - 1 > 1 else []
+    return fields.index("") + 1 if len(fields) == width and fields.count("") == 1 else None
+
+
+def _rows(text: str, prose: list[str], mark: str | None) -> Iterator[Row]:
+    """The rows for `lines_of`, within the limits on the amount of text."""
     line, counted_to, characters, values = 1, 0, 0, 0
     for count, match in enumerate(re.finditer(r"\S[^\n]*", text)):
         line += text.count("\n", counted_to, match.start())
         counted_to = match.start()
         # The indentation matters where tabs separate columns and the first is empty.
         content = text[text.rfind("\n", 0, match.start()) + 1 : match.end()]
-        if comment := _COMMENT.search(content):
+        comment = _COMMENT.search(content)
+        if comment and comment[0].strip() != mark:
             prose.append(content[comment.end() :][:_MAX_CHARACTERS])
             content = content[: comment.start()]
         characters += len(content)
@@ -226,8 +233,8 @@ def _rows(text: str, prose: list[str]) -> Iterator[Row]:
             raise PuzzleError(f"line {line}: there is more text than a puzzle at the limit of 64x64 takes")
         cells = _cells(content)
         is_rule = not "".join(cells).strip("-+_*") and not len(cells) == len("".join(cells)) >= 4
-        if not is_rule:
-            yield Row(f"line {line}", cells, content.rstrip())
+        if not is_rule or mark in (cells or [""]):
+            yield Row(f"line {line}", cells, content.rstrip(" "))
 
 
 def _cells(content: str) -> list[str]:
@@ -261,7 +268,7 @@ def _count_numbers(row: Row) -> int:
     return sum(map(is_number, row.cells))
 
 
-def _usual_width(rows: list[Row]) -> int:
+def usual_width(rows: list[Row]) -> int:
     """The commonest number of values in a row. Short rows and rows with words count for less."""
     weights: Counter[int] = Counter()
     for row in reversed(rows):  # a tie goes to the later row, since headers come first
@@ -278,7 +285,7 @@ def _select_named_columns(rows: list[Row], prose: list[str]) -> tuple[list[Row],
     """
     for index, heading in enumerate(rows[:_PREAMBLE_ROWS]):
         separator = max("\t;,|", key=heading.text.count)
-        names = _fields(heading, separator) if heading.text.count(separator) >= 3 else heading.cells
+        names = fields_of(heading, separator) if heading.text.count(separator) >= 3 else heading.cells
         side_at = {column: side for column, name in enumerate(names) if (side := _side_named(name))}
         if sorted(side_at.values()) == sorted("NESW") and _is_heading(heading, rows[index + 1 :]):
             break
@@ -286,11 +293,13 @@ def _select_named_columns(rows: list[Row], prose: list[str]) -> tuple[list[Row],
         return rows, None
     prose.append(heading.text)
     above, below = rows[:index], rows[index + 1 :]
+    if not below:
+        return [], None
     if heading.text.count(separator) >= 3:
-        fields = [_fields(row, separator) for row in below]
+        fields = [fields_of(row, separator) for row in below]
     else:
         fields = [row.cells for row in below]
-        if not below or _usual_width(below) != len(names):
+        if usual_width(below) != len(names):
             return above + below, None
     full = [values for values in fields if len(values) > max(side_at) and any(values[at] for at in side_at)]
     if len(full) < len(below) / 2:
@@ -335,8 +344,9 @@ def _numbers_pieces(name: str, column: int, records: list[list[str]]) -> bool:
     return bool(is_named) or (len(numbers) == len(records) == max(numbers) - min(numbers) + 1)
 
 
-def _fields(row: Row, separator: str) -> list[str]:
-    """The row cut as CSV, so that empty fields keep their places."""
+def fields_of(row: Row, separator: str | None = None) -> list[str]:
+    """The row cut as CSV, so that empty fields keep their places. By default at its commonest separator."""
+    separator = separator or max("\t;,|", key=row.text.count)
     try:
         fields = next(csv.reader([row.text], delimiter=separator, skipinitialspace=True))
     except csv.Error as error:

@@ -10,9 +10,8 @@ from collections.abc import Iterator
 from itertools import groupby, pairwise
 
 from e2vlns.core.errors import PuzzleError
-from e2vlns.io.text.table import Row, Table, is_integer, split_table
+from e2vlns.io.text.table import BLANK, Row, Table, is_integer, split_table
 
-BLANK = "blank"  # the colour of a side that is left out
 _HEADER_ROWS = 3
 _CODE = re.compile(
     r"^\s{0,40}(?:import |from \w+ import |#include|package |def |class )"
