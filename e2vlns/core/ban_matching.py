@@ -92,8 +92,16 @@ def pieces_for_all_cells(tables: Tables, rules: RuleTables, tiles: Ints, kept: I
     return np.array(matching.column_of, dtype=np.int32)
 
 
+def matched_columns(allowed: NDArray[np.bool_], column_of: list[int]) -> list[int]:
+    """Extends a matching of a Boolean array's rows to its columns as far as can be. EMPTY is no column."""
+    matching = _Matching(allowed, list(column_of))
+    for row in matching.unmatched_rows():
+        matching.extend(row)
+    return matching.column_of
+
+
 class _Matching:
-    """A matching of the rows of a square Boolean array to its columns, which grows a row at a time.
+    """A matching of the rows of a Boolean array to its columns, which grows a row at a time.
 
     Attributes:
         column_of: the column of each row, or EMPTY.

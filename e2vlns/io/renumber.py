@@ -5,6 +5,7 @@ puzzle of the pieces that it shows.
 """
 
 import contextlib
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import islice, product
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from e2vlns.core.ban_matching import matched_columns
 from e2vlns.core.blanks import BLANK_COLOR, count_blanks
 from e2vlns.core.board import Board, checked_board
 from e2vlns.core.errors import PuzzleError
@@ -28,6 +30,7 @@ from e2vlns.core.geometry import (
 )
 from e2vlns.core.puzzle import Puzzle, official_spelling
 from e2vlns.core.relabeling import color_maps
+from e2vlns.io.dropped_rules import rules_left_behind
 from e2vlns.io.official.wrong_pieces import WrongPiecesError, compare_colors
 from e2vlns.io.options import FRAMELESS, ParseOptions
 from e2vlns.io.report import MisfitError, ParseReport
@@ -55,18 +58,31 @@ def renumber(board: Board, puzzle: Puzzle) -> Board:
     rows and columns swapped, the board is mirrored or turned to suit. So is a board that keeps the fixed
     pieces only when it is turned.
 
+    The board takes the rules of `puzzle`, with a PuzzleWarning if it thereby loses rules of its own. Where
+    the numbering differs, identical pieces are placed so as to keep the bans.
+
     Raises:
         PuzzleError: if the pieces or their mates differ, or the board moves a fixed piece.
     """
     checked_board(board)
     options = ParseOptions(puzzle=puzzle)
-    return renumber_onto(
+    renumbered = _renumbered(
         board, options.needed_puzzle("renumbering changes a board's list"), ParseReport(options)
     )
+    if warning := rules_left_behind(board, renumbered):
+        warnings.warn(warning, stacklevel=2)
+    return renumbered
 
 
 def renumber_onto(board: Board, puzzle: Puzzle, report: ParseReport) -> Board:
-    """As `renumber`, noting in `report` how the board had to be moved."""
+    """As `renumber`, noting in `report` how the board had to be moved, and which rules it loses."""
+    renumbered = _renumbered(board, puzzle, report)
+    if warning := rules_left_behind(board, renumbered):
+        report.warn(str(warning))
+    return renumbered
+
+
+def _renumbered(board: Board, puzzle: Puzzle, report: ParseReport) -> Board:
     if board.puzzle == puzzle:
         return board
     if count_blanks(board.puzzle.pieces):
@@ -298,6 +314,7 @@ def _match_tiles(edges: Ints, own_tiles: Ints | None, puzzle: Puzzle) -> tuple[I
     """Finds a tile of `puzzle` that shows the colours of each cell.
 
     Among identical pieces, a fixed one gets its own cell, and then the source's `own_tiles` are preferred.
+    Unless those name every piece, identical pieces then change places to keep the puzzle's bans.
 
     Returns:
         The tile for each cell, and the cells for which no piece was left.
@@ -328,7 +345,48 @@ def _match_tiles(edges: Ints, own_tiles: Ints | None, puzzle: Puzzle) -> tuple[I
         if 0 <= tile < 4 * len(edges) and tile // 4 not in reserved:
             for turns in (tile % 4, 0, 1, 2, 3) if puzzle.rotation else (0,):
                 place(cell, tile - tile % 4 + turns)
+    is_numbered = own_tiles is not None and not shown
     for cell, sides in list(shown.items()):
         while cell in shown and tiles_showing[sides]:
             place(cell, tiles_showing[sides].pop())
+    if puzzle.rule_tables.has_bans and not shown:
+        _avoid_bans(tiles, puzzle, keeps_pieces=is_numbered)
     return tiles, list(shown)
+
+
+def _avoid_bans(tiles: Ints, puzzle: Puzzle, keeps_pieces: bool) -> None:
+    """Replaces flat `tiles`, in place, by tiles that look the same, so that as few as can be are banned.
+
+    With `keeps_pieces`, a piece may only be given another turn. A fixed piece never moves.
+    """
+    tables, rules = puzzle.tables, puzzle.rule_tables
+    is_banned = rules.is_banned(tiles, np.arange(len(tiles)))
+    if not is_banned.any():
+        return
+    forms = tile_table(puzzle.pieces).reshape(-1, 4, 4)[:, : 4 if puzzle.rotation else 1]
+    cell_of = {tile // 4: cell for cell, tile in enumerate(tiles.tolist()) if tile != EMPTY}
+    fixed_pieces = {piece for piece, _ in puzzle.fixed.values()}
+    twins = defaultdict(list)
+    for piece, turned in enumerate(forms.tolist()):
+        if piece not in fixed_pieces:
+            twins[piece if keeps_pieces else tuple(min(turned))].append(piece)
+    for group in twins.values():
+        cells = np.array([cell_of[piece] for piece in group if piece in cell_of], dtype=np.int32)
+        if not is_banned[cells].any():
+            continue
+        pieces = np.array(group)
+        options = 4 * pieces[:, None] + np.arange(forms.shape[1])
+        # Both arrays are cells×pieces×turns.
+        looks_same = (forms[pieces] == tables.edges[tiles[cells], None, None]).all(axis=3)
+        is_allowed = looks_same & ~rules.is_banned(options, cells[:, None, None])
+        current = np.searchsorted(pieces, tiles[cells] // 4)
+        columns = matched_columns(is_allowed.any(axis=2), np.where(is_banned[cells], EMPTY, current).tolist())
+        spare = iter(sorted(set(range(len(pieces))) - set(columns)))
+        for row, column in enumerate(columns):
+            if column == EMPTY:  # no twin is left that may lie here
+                column = next(spare)
+            elif column == current[row] and not is_banned[cells[row]]:
+                continue
+            turns = is_allowed[row, column] if is_allowed[row, column].any() else looks_same[row, column]
+            if column != current[row] or is_allowed[row, column].any():
+                tiles[cells[row]] = options[column, turns.argmax()]

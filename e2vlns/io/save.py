@@ -8,8 +8,9 @@ from typing import IO, Any
 from e2vlns.core.board import Board
 from e2vlns.core.checks import one_of
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.puzzle import Puzzle, without_rules
 from e2vlns.io.atomic import write_atomically
+from e2vlns.io.dropped_rules import FORMATS_WITH_RULES, warn_of_unwritten_rules
 from e2vlns.io.formats import FORMATS, read_content
 from e2vlns.io.options import ParseOptions
 from e2vlns.io.report import ParseReport
@@ -53,7 +54,7 @@ def save(
 
     Without `format` the suffix decides: .et2, .url, .svg, .png, .pdf and, for a puzzle, .txt and .csv. A
     suffix of another known kind of file, such as .html, is refused. Any other gets our own JSON, which loses
-    nothing.
+    nothing but constraints: a function cannot be saved. A format that drops a rule gives a PuzzleWarning.
 
     A PDF is for printing. A puzzle gives its pieces, shuffled, to cut out. A board gives the answer sheet.
 
@@ -115,7 +116,10 @@ def encode(
     if format == "pdf":
         from e2vlns.plotting.sheets import to_pdf
 
-        return to_pdf(thing, paper=paper, piece_size=piece_size, numbers=numbers, count_from=count_from)
+        sheets = to_pdf(thing, paper=paper, piece_size=piece_size, numbers=numbers, count_from=count_from)
+        if isinstance(thing, Puzzle):  # whoever gets the pieces to cut out is not told the rules
+            warn_of_unwritten_rules(thing, format, stacklevel=3)
+        return sheets
     if paper is not None or piece_size is not None:
         raise PuzzleError(f"only a PDF has a paper and a piece size, and the format here is {format}")
     if format in PICTURE_FORMATS:
@@ -124,9 +128,17 @@ def encode(
         if format == "png":
             return plotting.to_png(thing, numbers=numbers, count_from=count_from)
         return plotting.to_svg(thing, numbers=numbers, count_from=count_from).encode()
+    puzzle = puzzle_of(thing)
+    if puzzle.rule_kinds and format not in FORMATS_WITH_RULES:  # so that a score in the file counts joins
+        thing = (
+            Board(without_rules(puzzle), thing.placement)
+            if isinstance(thing, Board)
+            else without_rules(puzzle)
+        )
     text = _WRITERS[format](thing)
     if format in LIST_FORMATS.values() and not _reads_back(text, puzzle_of(thing)):
         text = "\n".join([text, *settings_comment(puzzle_of(thing))])
+    warn_of_unwritten_rules(puzzle, format, stacklevel=3)
     return f"{text}\n".encode()
 
 

@@ -121,8 +121,8 @@ def test_a_format_that_cannot_hold_mates_says_so(format):
 def test_other_keys_are_ignored_and_newer_versions_refused():
     document = to_document(BOARD)
     assert load_board(io.StringIO(json.dumps(document | {"checkpoint": {"seeds": [1]}}))) == BOARD
-    with pytest.raises(e2.PuzzleError, match=r"version 3 .* upgrade"):
-        from_document(document | {"version": 3})
+    with pytest.raises(e2.PuzzleError, match=r"version 4 .* upgrade"):
+        from_document(document | {"version": 4})
 
 
 @pytest.mark.parametrize(

@@ -21,12 +21,14 @@ _MOST_PAIRWISE = 6
 class Formula:
     """The clauses that say "this board is perfect", or with `soft` only "this board is legal".
 
-    They leave out the fixed pieces, so that the variables are the same with and without those.
+    They leave out the fixed pieces and the bans, so that the variables are the same with and without those.
+    A perfect board need not match a join of weight 0, so without `soft` such a join has no variables.
 
     Attributes:
         tiles: per cell, the tiles that may lie there, in ascending order.
         placements: per cell, the variable of each of those tiles.
         matches: with `soft`, per join, the variable that is true exactly when it matches.
+        weights: the weight of each of those joins.
         variables: how many there are.
         blocks: the clauses, many to an array, each ended by 0.
 
@@ -42,9 +44,13 @@ class Formula:
         self.blocks: list[Ints] = []
         self.placements = [self._new_variables(len(tiles)) for tiles in self.tiles]
         self.matches: list[int] = []
+        self.weights: list[int] = []
         self._use_each_cell_and_piece_once()
         sides = puzzle.tables.sides
         for cell, side, other in join_table(puzzle.shape).tolist():
+            weight = int(puzzle.rule_tables.weights[cell, side])
+            if weight == 0 and not soft:
+                continue
             ends = (cell, sides[self.tiles[cell], side]), (other, sides[self.tiles[other], side ^ 2])
             colors = np.union1d(ends[0][1], ends[1][1])
             ours = self._new_variables(len(colors))
@@ -55,6 +61,7 @@ class Formula:
             if soft:
                 self._at_most_one(theirs)
                 self._add_match(ours, theirs)
+                self.weights.append(weight)
 
     def is_satisfied_by(self, values: Ints) -> bool:
         """Whether every clause holds. `values` has 1 or -1 for each variable, after an unused first entry."""

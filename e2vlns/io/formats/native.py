@@ -2,18 +2,23 @@
 
 from typing import Any
 
+import numpy as np
+
 from e2vlns.core.board import Board
+from e2vlns.core.cells import cell_indices
 from e2vlns.core.checks import pair, whole_number
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.geometry import checked_cell, checked_shape
-from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.geometry import Shape, cells_at, checked_cell, checked_shape
+from e2vlns.core.puzzle import Puzzle, rules_of, with_rules
+from e2vlns.core.rule_tables import RuleTables, with_side_weights
+from e2vlns.core.rules import Ban, checked_pieces, checked_turn_mask, checked_weights
 from e2vlns.io.options import FRAMELESS
 from e2vlns.io.renumber import renumber_onto
 from e2vlns.io.report import ParseReport
 from e2vlns.io.score import puzzle_of
 from e2vlns.io.text.content import Content
 from e2vlns.io.text.headers import mate_pairs
-from e2vlns.io.text.json_values import json_field, json_text
+from e2vlns.io.text.json_values import is_readable_size, json_field, json_text
 
 _FORMAT = "e2vlns"
 _VERSION = 3  # 2 adds "mates", and 3 "forbidden" and "weights". A file has the lowest version that holds it
@@ -31,14 +36,25 @@ def read(content: Content, report: ParseReport) -> Puzzle | Board:
     report.format, report.sides, report.border = "e2vlns", "NESW", "0" if puzzle.framed else FRAMELESS
     report.fixed_cells = list(puzzle.fixed)
     report.pairs = {str(ours): str(theirs) for ours, theirs in mate_pairs(puzzle)}
+    if content.document["version"] < 3 and content.document["puzzle"].keys() & {"forbidden", "weights"}:
+        report.warn('"forbidden" and "weights" are ignored, because they need "version": 3')
     if isinstance(thing, Board) and report.options.puzzle is not None:
         return renumber_onto(thing, report.options.puzzle, report)
     return thing
 
 
 def write(thing: Puzzle | Board) -> str:
-    """The document of a puzzle or a board, which loses nothing but constraints."""
-    return json_text(to_document(thing))
+    """The document of a puzzle or a board, which loses nothing but constraints.
+
+    Raises:
+        PuzzleError: if the bans make it too long to be read back.
+    """
+    text = json_text(to_document(thing))
+    if not is_readable_size(text):
+        raise PuzzleError(
+            "the puzzle has too many different bans for a file that can be read back: pickle it"
+        )
+    return text
 
 
 def to_document(thing: Board | Puzzle) -> dict[str, Any]:
@@ -66,23 +82,65 @@ def to_document(thing: Board | Puzzle) -> dict[str, Any]:
 
 def _rule_records(puzzle: Puzzle) -> dict[str, Any]:
     """The keys "forbidden" and "weights", each only if the puzzle has such rules."""
-    bans = [
-        {"pieces": list(pieces), "cells": list(map(list, cells)), "turns": list(turns)}
-        for pieces, cells, turns in puzzle.forbidden
-    ]
+    bans = [_ban_record(ban, puzzle.shape) for ban in puzzle.forbidden]
     weights = [{"cells": list(map(list, join)), "weight": weight} for join, weight in puzzle.weights.items()]
     return {key: records for key, records in (("forbidden", bans), ("weights", weights)) if records}
 
 
+def _ban_record(ban: Ban, shape: Shape) -> dict[str, Any]:
+    """A ban with its "cells" or, if it covers most of the board, with the others as "all_cells_but"."""
+    key, cells = "cells", list(ban.cells)
+    if 2 * len(cells) > shape[0] * shape[1]:
+        is_free = np.ones(shape, dtype=bool)
+        is_free[tuple(np.transpose(cells))] = False
+        key, cells = "all_cells_but", cells_at(np.flatnonzero(is_free), shape)
+    return {"pieces": list(ban.pieces), key: list(map(list, cells)), "turns": list(ban.turns)}
+
+
 def _with_recorded_rules(puzzle: Puzzle, record: dict[str, Any]) -> Puzzle:
-    """The puzzle with the rules that `_rule_records` wrote into `record`."""
-    for ban in json_field(record, "forbidden", list) if "forbidden" in record else []:
-        puzzle = puzzle.with_forbidden(*(json_field(ban, key, list) for key in ("pieces", "cells", "turns")))
-    weights = {}
-    for item in json_field(record, "weights", list) if "weights" in record else []:
+    """The puzzle with the rules that `_rule_records` wrote into `record`.
+
+    They are all added in one step, because each new puzzle checks that its bans can be kept.
+    """
+    tables = puzzle.rule_tables
+    for key, add in (("forbidden", _with_bans), ("weights", _with_weights)):
+        if key in record:
+            items = json_field(record, key, list)
+            try:
+                tables = add(tables, items, puzzle)
+            except PuzzleError as error:
+                raise PuzzleError(f'in "{key}": {error}') from None
+    return with_rules(puzzle, rules_of(puzzle)._replace(tables=tables))
+
+
+def _with_bans(tables: RuleTables, items: list[Any], puzzle: Puzzle) -> RuleTables:
+    """The tables with the bans of those records in place of their own, in a row for each piece."""
+    count = len(puzzle.pieces)
+    masks = np.zeros((count + 1, count), dtype=np.uint8)
+    for item in items:
+        pieces = checked_pieces(json_field(item, "pieces", list), count)
+        if "all_cells_but" not in item:
+            cells = cell_indices(json_field(item, "cells", list), puzzle.shape)
+        elif "cells" in item:
+            raise PuzzleError('a ban has either "cells" or "all_cells_but", not both')
+        else:
+            spared = cell_indices(json_field(item, "all_cells_but", list), puzzle.shape)
+            cells = np.delete(np.arange(count, dtype=np.int32), spared)
+        masks[pieces[:, None] + 1, cells] |= checked_turn_mask(
+            json_field(item, "turns", list), puzzle.rotation
+        )
+    return tables._replace(ban_rows=np.arange(1, count + 1, dtype=np.int32), banned_turns=masks)
+
+
+def _with_weights(tables: RuleTables, items: list[Any], puzzle: Puzzle) -> RuleTables:
+    """The tables with the weights of those records."""
+    weights: dict[tuple[int, int], int] = {}
+    for item in items:
         join = tuple(checked_cell(cell, puzzle.shape) for cell in json_field(item, "cells", list))
-        weights[join] = json_field(item, "weight")
-    return puzzle.with_weights(weights)
+        for side, weight in checked_weights({join: json_field(item, "weight")}, puzzle.shape).items():
+            if weights.setdefault(side, weight) != weight:
+                raise PuzzleError(f"the join of {join[0]} and {join[1]} is given two weights")
+    return with_side_weights(tables, puzzle.shape, weights)
 
 
 def from_document(document: object) -> Board | Puzzle:

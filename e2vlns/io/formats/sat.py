@@ -1,15 +1,17 @@
 """DIMACS files for SAT and MaxSAT solvers, which we write, and the solvers' answers, which we read."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from itertools import takewhile
 
 import numpy as np
 
-from e2vlns.core.board import Board, legal_part
-from e2vlns.core.errors import PuzzleError
+from e2vlns.core.board import Board, banned_cells, legal_part
+from e2vlns.core.errors import PuzzleError, PuzzleWarning
 from e2vlns.core.geometry import EMPTY, Ints, cells_at
 from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.rules import RuleBreak, RuleKind
 from e2vlns.io.formats.clauses import Formula
 from e2vlns.io.report import ParseReport
 from e2vlns.io.text.content import Content
@@ -32,6 +34,8 @@ def detect(content: Content, report: ParseReport) -> bool:
 def read(content: Content, report: ParseReport) -> Board:
     """The board in a solver's answer to either kind of file, checked against every clause.
 
+    If the board breaks one of the puzzle's rules, the report gets a warning.
+
     Raises:
         PuzzleError: without a puzzle, or if the answer has no solution, is cut short or is about another.
     """
@@ -53,20 +57,30 @@ def read(content: Content, report: ParseReport) -> Board:
         elif formula.is_satisfied_by(values):
             report.format = "wcnf" if soft else "cnf"
             cells = zip(formula.tiles, formula.placements, strict=True)
-            return Board(puzzle, [tiles[values[placements].argmax()] for tiles, placements in cells])
+            board = Board(puzzle, [tiles[values[placements].argmax()] for tiles, placements in cells])
+            if not board.keeps_rules:
+                report.warn(f"the answer breaks a rule that the solver did not have: {board.rule_breaks[0]}")
+            return board
     if shortfalls and not is_ended:
         raise PuzzleError(f"the answer is cut short, or for another puzzle: it gives {shortfalls[0]}")
-    raise PuzzleError("the answer is for another puzzle: its pieces or its shape differ")
+    raise PuzzleError(
+        "the answer is for another puzzle: its pieces, its shape or its joins of weight 0 differ"
+    )
 
 
 def write(thing: Puzzle | Board, soft: bool, has_header: bool = True) -> str:
     """The CNF whose models are the perfect boards; with `soft`, the WCNF whose cost is a board's faults.
 
     Without the header, a WCNF is in the format of the MaxSAT Evaluation 2022, where `h` marks a hard clause.
-    A board's pieces stay where they are. Raises PuzzleError if the puzzle is too large.
+    A board's pieces stay where they are. A ban is a hard clause, and a fault costs its join's weight.
+    Constraints are left out. Raises PuzzleError if the puzzle is too large.
     """
     board = thing.empty_board() if isinstance(thing, Puzzle) else legal_part(thing)
     formula = Formula(board.puzzle, soft)
+    if isinstance(thing, Board) and (banned := banned_cells(thing)):
+        first = RuleBreak(RuleKind.BANS, banned[0], *divmod(int(thing.placement[banned[0]]), 4))
+        message = f"the board breaks a rule: {first}. Each such piece is left for the solver to place"
+        warnings.warn(message, PuzzleWarning, stacklevel=4)
     kept = [
         (placements[np.searchsorted(tiles, tile)], 0)
         for placements, tiles, tile in zip(
@@ -74,25 +88,37 @@ def write(thing: Puzzle | Board, soft: bool, has_header: bool = True) -> str:
         )
         if tile != EMPTY
     ]
-    blocks = [*formula.blocks, *np.array(kept, dtype=np.int32)]
-    clauses = sum(int(np.count_nonzero(block == 0)) for block in blocks) + len(formula.matches)
+    blocks = [*formula.blocks, *np.array(kept, dtype=np.int32), *_ban_clauses(formula, board.puzzle)]
+    joins = zip(formula.weights, formula.matches, strict=True)
+    soft_lines = [f"{weight} {match} 0" for weight, match in joins if weight]
+    clauses = sum(int(np.count_nonzero(block == 0)) for block in blocks) + len(soft_lines)
     lines = list(_legend(formula, board.puzzle))
     if not soft:
         hard = ""
         lines.append(f"p cnf {formula.variables} {clauses}")
     elif has_header:
-        top = len(formula.matches) + 1  # a weight above that of all the joins
+        top = sum(formula.weights) + 1  # a weight above that of all the joins
         hard = f"{top} "
         lines.append(f"p wcnf {formula.variables} {clauses} {top}")
     else:
         hard = "h "
     lines += [hard + " ".join(map(str, block.tolist())).replace(" 0 ", f" 0\n{hard}") for block in blocks]
-    return "\n".join([*lines, *(f"1 {match} 0" for match in formula.matches)])
+    return "\n".join([*lines, *soft_lines])
+
+
+def _ban_clauses(formula: Formula, puzzle: Puzzle) -> Iterator[Ints]:
+    """For each cell with bans, a block of clauses that make the variables of its banned tiles false."""
+    for cell, (placements, tiles) in enumerate(zip(formula.placements, formula.tiles, strict=True)):
+        banned = placements[puzzle.rule_tables.is_banned(tiles, cell)]
+        if len(banned):
+            yield np.column_stack([-banned, np.zeros_like(banned)]).ravel()
 
 
 def _legend(formula: Formula, puzzle: Puzzle) -> Iterator[str]:
     """Comment lines that say which tile on which cell each of the first variables stands for."""
     yield "c An edge-matching puzzle of {}x{} cells, written by e2vlns.".format(*puzzle.shape)
+    if puzzle.constraints:
+        yield "c The puzzle also has constraints, which are functions and are not in this file."
     yield "c A tile is 4 * piece + turns. Each line below: row, column, first variable, and the tile of each"
     yield "c variable from that one on."
     cells = cells_at(range(len(formula.tiles)), puzzle.shape)

@@ -17,6 +17,7 @@ from e2vlns.core.checks import one_of
 from e2vlns.core.errors import PuzzleError, PuzzleWarning
 from e2vlns.core.geometry import EMPTY, MAX_SIDE, Cell, Ints, Shape, checked_shape, tile_table
 from e2vlns.core.puzzle import Puzzle, official_spelling
+from e2vlns.io.dropped_rules import warn_of_unwritten_rules
 from e2vlns.io.formats.limits import check_no_mates, needed_board
 from e2vlns.io.official.wrong_pieces import NEARLY_OFFICIAL, compare_with_official
 from e2vlns.io.options import FRAMELESS
@@ -83,13 +84,14 @@ def to_url(board: Any, *, viewer: str = "bucas", name: str = "e2vlns") -> str:
 
     The official set gets the viewers' colours, whatever its own. Nothing is sent anywhere. A link comes
     with a PuzzleWarning if its viewer cannot keep the board: e2.bucas.name draws only 22 colours, and
-    eternity2.dev takes boards to be square.
+    eternity2.dev takes boards to be square. No link holds a puzzle's bans, weights or constraints.
 
     Raises:
         PuzzleError: if the puzzle has more than the 25 colours that a link can spell, or has mates.
     """
     board = checked_board(getattr(board, "board", board))
     url = url_without_warning(board, viewer, name)
+    warn_of_unwritten_rules(board.puzzle, "url", stacklevel=2)
     if viewer == "bucas" and (colors := len(known_colors(board.puzzle))) > MOTIFS:
         warnings.warn(
             f"e2.bucas.name has {MOTIFS} motifs and this puzzle has {colors} colours, so the link will not "

@@ -18,6 +18,11 @@ def looks_like_json(text: str) -> bool:
     return bool(re.match(r'\{\s*+["}]|\[\s*+[\[{]\s*+[\[{"]', start)) or start == "{"
 
 
+def is_readable_size(text: str) -> bool:
+    """Whether JSON text holds few enough values for `json_object` to take it."""
+    return text.count(",") <= _MAX_VALUES
+
+
 def json_object(text: str) -> dict[str, Any]:
     """The JSON object in `text`. A bare list is taken as {"pieces": list}. Raises PuzzleError otherwise."""
     document = _parse_json(text)
@@ -61,7 +66,7 @@ def _parse_json(text: str) -> Any:
     too_deep = PuzzleError(f"the JSON is nested more than {_MAX_DEPTH} deep, which no puzzle or board is")
     if re.match(rf"(?:\s*+\[){{{_MAX_DEPTH + 1}}}", text):
         raise too_deep
-    if text.count(",") > _MAX_VALUES:
+    if not is_readable_size(text):
         raise PuzzleError("the JSON holds more values than a puzzle at the limit of 64x64 takes")
     try:
         document = json.loads(_without_leading_comments(text))

@@ -1,0 +1,96 @@
+"""Finds the rules that a file, a link or another puzzle would drop, so that none is lost in silence."""
+
+import warnings
+from collections.abc import Collection
+
+import numpy as np
+
+from e2vlns.core.board import Board
+from e2vlns.core.errors import PuzzleWarning
+from e2vlns.core.geometry import EMPTY
+from e2vlns.core.puzzle import Puzzle, rules_of
+from e2vlns.core.rule_tables import ALL_TURNS
+from e2vlns.core.rules import BANS_AND_WEIGHTS, CONSTRAINTS, NO_RULES, RuleKind, kind_of
+
+FORMATS_WITH_RULES = ("e2vlns", "cnf", "wcnf", "wcnf-2022")  # these hold bans and weights; no other does
+
+
+class DroppedRulesWarning(PuzzleWarning):
+    """What was written or renumbered lacks some of its puzzle's rules.
+
+    Attributes:
+        kinds: the kinds of rule that were dropped, as `Puzzle.rule_kinds` names them.
+    """
+
+    def __init__(self, message: str, kinds: Collection[RuleKind] = NO_RULES) -> None:
+        super().__init__(message)
+        self.kinds = frozenset(kinds)
+
+
+def warn_of_unwritten_rules(puzzle: Puzzle, format: str, stacklevel: int) -> None:
+    """Warns if that format cannot hold all the puzzle's rules. `stacklevel` counts from the caller."""
+    dropped = puzzle.rule_kinds - (BANS_AND_WEIGHTS if format in FORMATS_WITH_RULES else NO_RULES)
+    problems = []
+    if tables := dropped & BANS_AND_WEIGHTS:
+        problems.append(f"the {format} format drops the puzzle's {_named(puzzle, tables)}, which .json keeps")
+    if dropped & CONSTRAINTS:
+        is_for_solver = format in FORMATS_WITH_RULES and format != "e2vlns"
+        outcome = "the solver's answer may break that" if is_for_solver else "add that again after loading"
+        problems.append(
+            f"a function cannot be saved, so this lacks the puzzle's {_named(puzzle, CONSTRAINTS)}: {outcome}"
+        )
+    if problems:
+        warnings.warn(DroppedRulesWarning("; ".join(problems), dropped), stacklevel=stacklevel + 1)
+
+
+def rules_left_behind(source: Board, target: Board) -> DroppedRulesWarning | None:
+    """The warning for the rules of `source` that `target`, the same board on another puzzle, lacks."""
+    kept = rules_of(target.puzzle).constraints
+    dropped = {kind_of(each) for each in rules_of(source.puzzle).constraints if each not in kept}
+    if not source.puzzle.weights.items() <= target.puzzle.weights.items():
+        dropped.add(RuleKind.WEIGHTS)
+    if RuleKind.BANS in source.puzzle.rule_kinds and not _has_every_ban(source, target):
+        dropped.add(RuleKind.BANS)
+    if not dropped:
+        return None
+    return DroppedRulesWarning(
+        "the board takes the rules of the given puzzle, and so drops rules of its own: "
+        f"its {_named(source.puzzle, dropped)}",
+        dropped,
+    )
+
+
+def _has_every_ban(source: Board, target: Board) -> bool:
+    """Whether the puzzle of `target` is sure to have every ban of the puzzle of `source`.
+
+    If the two list their pieces differently, only a piece on the board can be told in the other list.
+    """
+    ours, theirs = source.puzzle.rule_tables, target.puzzle.rule_tables
+    if source.puzzle.shape != target.puzzle.shape:
+        return False
+    if np.array_equal(source.puzzle.pieces, target.puzzle.pieces):
+        counterparts = {piece: (piece, 0) for piece in range(len(ours.ban_rows))}
+    else:
+        tiles = zip(source.placement.ravel().tolist(), target.placement.ravel().tolist(), strict=True)
+        counterparts = {
+            old // 4: (new // 4, (new - old) % 4) for old, new in tiles if EMPTY not in (old, new)
+        }
+    for piece in np.flatnonzero(ours.ban_rows).tolist():
+        if piece not in counterparts:
+            return False
+        other, turns = counterparts[piece]
+        masks = ours.banned_turns[ours.ban_rows[piece]]
+        needed = (masks << turns | masks >> (4 - turns)) & ALL_TURNS
+        if (needed & ~theirs.banned_turns[theirs.ban_rows[other]]).any():
+            return False
+    return True
+
+
+def _named(puzzle: Puzzle, kinds: Collection[RuleKind]) -> str:
+    """The puzzle's rules of those kinds, such as "bans and constraint in_one_row"."""
+    names = [str(kind) for kind in (RuleKind.BANS, RuleKind.WEIGHTS) if kind in kinds]
+    constraints = rules_of(puzzle).constraints
+    if functions := [each.name for each in constraints if kind_of(each) in kinds]:
+        noun = "constraint" if len(functions) == 1 else "constraints"
+        names.append(f"{noun} {', '.join(functions)}")
+    return " and ".join(names)

@@ -1,0 +1,235 @@
+"""Files hold a puzzle's rules, or say that they do not."""
+
+import io
+import json
+import pickle
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from pysat.examples.rc2 import RC2
+from pysat.formula import CNF, WCNF
+from pysat.solvers import Solver
+from rules_support import SideBySide, cases
+from support import shuffled
+
+import e2vlns as e2
+from e2vlns.io import from_document, to_document
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+SAMPLE = Path(__file__).parents[1] / "samples" / "board_v3.json"
+SOLVED = e2.generate_solved(4, 4, 2, 4, seed=1)
+WEIGHTS = {((0, 0), (0, 1)): 0, ((1, 1), (2, 1)): 5}
+RULED = SOLVED.puzzle.with_forbidden(SOLVED["B2"][0], "C3").with_weights(WEIGHTS)
+BOARD = e2.Board(RULED, SOLVED.placement)
+
+
+def written(thing, format="e2vlns"):
+    file = io.StringIO()
+    e2.save(thing, file, format)
+    return file.getvalue()
+
+
+def answered(model, puzzle):
+    return e2.load_board(io.StringIO(f"s SATISFIABLE\nv {' '.join(map(str, model))} 0\n"), puzzle)
+
+
+def first_model(text):
+    with Solver("cadical153", bootstrap_with=CNF(from_string=text).clauses) as solver:
+        assert solver.solve()
+        return solver.get_model()
+
+
+@settings(max_examples=40)
+@given(cases())
+def test_the_models_of_the_cnf_are_the_perfect_boards(case):
+    text, expected = written(case.puzzle, "cnf"), case.perfect_grids()
+    clauses = CNF(from_string=text).clauses
+    assert f" {len(clauses)}\n" in text
+    with Solver("cadical153", bootstrap_with=clauses) as solver:
+        models = list(solver.enum_models())
+    assert len(models) == len(expected)
+    assert all(answered(model, case.puzzle).placement.tolist() in expected for model in models[:3])
+
+
+@pytest.mark.parametrize("format", ["wcnf", "wcnf-2022"])
+@settings(max_examples=25)
+@given(cases())
+def test_the_least_cost_is_the_weight_that_the_best_board_lacks(format, case):
+    formula = WCNF(from_string=written(case.puzzle, format))
+    assert sum(formula.wght) == case.max_score
+    with RC2(formula) as solver:
+        board = answered(solver.compute(), case.puzzle)
+        assert board.score == case.optimum() == case.max_score - solver.cost
+    case.check(board)
+
+
+def test_a_banned_piece_of_a_board_is_left_to_the_solver():
+    puzzle = SOLVED.puzzle.with_forbidden(SOLVED["B2"][0], "B2").with_weights({("A1", "A2"): 2})
+    with pytest.warns(e2.PuzzleWarning, match="forbidden at B2"):
+        text = written(e2.Board(puzzle, SOLVED.without("C3").placement), "wcnf")
+    with RC2(WCNF(from_string=text)) as solver:
+        assert answered(solver.compute(), puzzle)["C3"][0] == SOLVED["B2"][0]
+
+
+def test_a_solver_is_not_given_a_constraint_and_its_answer_is_checked():
+    puzzle = RULED.with_constraint(SideBySide(SOLVED["A1"][0], SOLVED["D4"][0]))
+    with pytest.warns(e2.PuzzleWarning, match="constraint SideBySide: the solver's answer may break"):
+        text = written(puzzle, "cnf")
+    assert "c The puzzle also has constraints" in text
+    with pytest.warns(e2.PuzzleWarning, match="the answer breaks a rule.*SideBySide"):
+        assert answered(first_model(text), puzzle).score == puzzle.max_score
+
+
+@settings(max_examples=40)
+@given(cases())
+def test_our_json_keeps_bans_and_weights(case):
+    board = e2.Board(case.puzzle, shuffled(case.plain).placement)  # which may break the bans
+    text = written(board)
+    assert e2.load_board(io.StringIO(text)) == board
+    assert (json.loads(text)["version"] == 3) == bool(case.puzzle.rule_kinds)
+    assert to_document(case.plain)["version"] < 3
+
+
+def test_the_sample_of_version_3_opens():
+    board = e2.load_board(SAMPLE)
+    assert (board.score, board.puzzle.max_score, board.puzzle.weights) == (27, 27, WEIGHTS)
+    plain = e2.Puzzle(board.puzzle.pieces, board.puzzle.shape)
+    first, second = board["B2"][0], board["A1"][0]
+    expected = plain.with_forbidden(first, "C3", [1, 2]).with_confined(second, ["A1", "D4"])
+    assert board.puzzle == expected.with_weights(WEIGHTS)
+
+
+BAN, WEIGHT = {"pieces": [5], "cells": [[1, 1]], "turns": [0]}, {"cells": [[0, 0], [0, 1]], "weight": 2}
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("forbidden", {}, '"forbidden" must be a list'),
+        ("forbidden", [3], 'in "forbidden": .*lacks the key "pieces"'),
+        ("forbidden", [BAN | {"pieces": [16]}], 'in "forbidden": a piece'),
+        ("forbidden", [BAN | {"pieces": [-1]}], 'in "forbidden": a piece'),
+        ("forbidden", [BAN | {"pieces": [[1]]}], 'in "forbidden": a piece'),
+        ("forbidden", [BAN | {"cells": [[4, 0]]}], 'in "forbidden"'),
+        ("forbidden", [BAN | {"cells": [None]}], 'in "forbidden"'),
+        ("forbidden", [BAN | {"turns": [4]}], 'in "forbidden": turns'),
+        ("forbidden", [BAN | {"all_cells_but": []}], "not both"),
+        ("forbidden", [{"pieces": [5], "all_cells_but": [], "turns": [0, 1, 2, 3]}], "cannot all be kept"),
+        ("weights", None, '"weights" must be a list'),
+        ("weights", [WEIGHT | {"weight": 16}], 'in "weights": the weight'),
+        ("weights", [WEIGHT | {"weight": "2"}], 'in "weights": the weight'),
+        ("weights", [WEIGHT | {"cells": [[0, 0], [1, 1]]}], "not adjacent"),
+        ("weights", [WEIGHT | {"cells": [[0, 0]]}], 'in "weights": a join'),
+        ("weights", [WEIGHT, WEIGHT | {"weight": 3}], "two weights"),
+    ],
+)
+def test_damaged_rules_are_refused(key, value, message):
+    document = to_document(RULED)
+    document["puzzle"][key] = value
+    with pytest.raises(e2.PuzzleError, match=message):
+        e2.load(io.StringIO(json.dumps(document)))
+
+
+def test_rules_under_an_older_version_are_not_ignored_in_silence():
+    with pytest.warns(e2.PuzzleWarning, match='need "version": 3'):
+        assert e2.load(io.StringIO(json.dumps(to_document(RULED) | {"version": 1}))) == SOLVED.puzzle
+
+
+def test_thousands_of_bans_load():
+    document, rng = to_document(e2.generate(16, seed=0)) | {"version": 3}, np.random.default_rng(0)
+    bans = rng.integers(256, size=(5000, 2)).tolist()
+    document["puzzle"]["forbidden"] = [
+        {"pieces": [piece], "cells": [list(divmod(cell, 16))], "turns": [1]} for piece, cell in bans
+    ]
+    puzzle = from_document(document)
+    found = np.argwhere(puzzle.rule_tables.is_banned(np.arange(1024)[:, None], np.arange(256)))
+    assert set(map(tuple, found.tolist())) == {(4 * piece + 1, cell) for piece, cell in bans}
+    assert e2.load(io.StringIO(written(puzzle))) == puzzle
+
+
+def test_a_confined_piece_takes_little_room():
+    puzzle = e2.generate_solved(16, seed=0)
+    confined = puzzle.puzzle.with_confined(puzzle["H8"][0], ["H8", "H9"])
+    assert len(written(confined)) < len(written(puzzle.puzzle)) + 150
+
+
+def test_saving_says_that_a_function_cannot_be_saved():
+    with pytest.warns(e2.PuzzleWarning, match="a function cannot be saved.*constraint <lambda>") as caught:
+        text = written(RULED.with_constraint(lambda board: True))
+    assert e2.load(io.StringIO(text)) == RULED
+    [warning] = caught
+    assert warning.filename == __file__
+    assert pickle.loads(pickle.dumps(warning.message)).kinds == {"functions"}
+
+
+@pytest.mark.parametrize("format", ["url", "dev-url", "dev-json", "grid", "inf6102", "pieces", "csv"])
+def test_any_other_format_warns_once(format):
+    is_list = format in ("pieces", "csv")
+    with pytest.warns(e2.PuzzleWarning, match=f"the {format} format drops .* bans and weights") as caught:
+        text = written(RULED if is_list else BOARD, format)
+    assert [(each.message.kinds, each.filename) for each in caught] == [({"bans", "weights"}, __file__)]
+    assert text == written(SOLVED.puzzle if is_list else SOLVED, format)
+
+
+def test_a_link_warns():
+    with pytest.warns(e2.PuzzleWarning, match="drops the puzzle's bans and weights") as caught:
+        assert e2.to_url(BOARD) == e2.to_url(SOLVED)
+    assert caught[0].filename == __file__
+
+
+def reordered(board):
+    """The board on a list of its pieces in reverse order, each stored a quarter turn further."""
+    puzzle = e2.Puzzle(np.roll(board.puzzle.pieces[::-1], 1, axis=1), board.puzzle.shape)
+    pieces, turns = np.divmod(board.placement, 4)
+    return e2.Board(puzzle, 4 * (board.placement.size - 1 - pieces) + (turns - 1) % 4)
+
+
+def test_renumbering_warns_of_exactly_the_rules_that_are_lost():
+    rule, other = SideBySide(0, 1), reordered(SOLVED)
+    source = SOLVED.puzzle.with_forbidden(SOLVED["B2"][0], "C3", SOLVED["B2"][1]).with_weights(WEIGHTS)
+    board = e2.Board(source.with_constraint(rule), SOLVED.placement)
+    with_ban = other.puzzle.with_forbidden(other["B2"][0], "C3", other["B2"][1])
+    for target, lost in [
+        (other.puzzle, {"bans", "weights", "functions"}),
+        (with_ban, {"weights", "functions"}),
+        (with_ban.with_weights(WEIGHTS).with_constraint(rule), set()),
+        (SOLVED.puzzle.with_weights(WEIGHTS), {"bans", "functions"}),
+        (board.puzzle.with_forbidden(0, "B2", 1), set()),
+    ]:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            assert e2.renumber(board, target).puzzle == target
+        assert [each.message.kinds for each in caught] == ([lost] if lost else [])
+
+
+def test_loading_onto_another_puzzle_warns_of_the_rules_in_the_file():
+    with pytest.warns(e2.PuzzleWarning, match="drops rules of its own: its bans and weights"):
+        assert e2.load_board(io.StringIO(written(BOARD)), SOLVED.puzzle) == SOLVED
+    assert e2.load_board(io.StringIO(written(SOLVED)), RULED) == BOARD
+
+
+@settings(max_examples=60)
+@given(cases(("bans",)))
+def test_identical_pieces_are_placed_within_the_bans(case):
+    for grid in case.grids()[:: 97 if case.plain.rotation else 7][:3]:
+        edges = e2.Board(case.plain, grid).edges
+        own = e2.Puzzle(
+            edges.reshape(-1, 4),
+            case.plain.shape,
+            framed=case.plain.framed,
+            rotation=case.plain.rotation,
+            mates=case.plain.mates,
+        )
+        board = e2.renumber(e2.Board(own, 4 * np.arange(edges.size // 4)), case.puzzle)
+        assert (board.edges == edges).all()
+        if (board.placement.ravel() // 4 != np.arange(edges.size // 4)).any():
+            case.check(board)
+
+
+def test_a_board_in_the_same_numbering_keeps_its_pieces():
+    plain = e2.Puzzle([[1, 2, 3, 4]] * 2, (1, 2))
+    board = e2.renumber(e2.Board(plain, [0, 4]), plain.with_forbidden(0, "A1"))
+    assert [each.cell for each in board.rule_breaks] == [(0, 0)]
