@@ -49,6 +49,10 @@ class SlotEncoding:
         """The entry of `values` for the candidate that the slot holds."""
         return LinearExpr.weighted_sum(self._flags[slot], values.tolist())
 
+    def holding(self, slot: int, is_chosen: NDArray[np.bool_]) -> LinearExpr:
+        """1 if the slot holds one of the chosen candidates, and otherwise 0."""
+        return LinearExpr.sum([self._flags[slot][index] for index in np.flatnonzero(is_chosen)])
+
     def variable(self, slot: int, values: Whole) -> IntVar:
         """Like `value`, as a variable. It is a Boolean if the values are 0 and 1."""
         variable = self.model.new_int_var(int(values.min(initial=0)), int(values.max(initial=1)), "")

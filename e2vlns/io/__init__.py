@@ -17,6 +17,7 @@ from e2vlns.io.atomic import check_writable, write_atomically
 from e2vlns.io.formats import READ_FORMATS
 from e2vlns.io.formats.hints import HINT_FORMATS
 from e2vlns.io.formats.native import from_document, to_document
+from e2vlns.io.formats.placements import PLACEMENT_FORMAT, placement_text, read_placement_document
 from e2vlns.io.formats.url import fits_in_url, to_url, url_without_warning
 from e2vlns.io.load import describe, load, load_board, load_hints
 from e2vlns.io.official.clues import LooseCluesWarning, loose_clues, loose_clues_problem, warn_of_loose_clues
@@ -40,13 +41,14 @@ from e2vlns.io.save import (
 )
 from e2vlns.io.text.checkpoints import read_checkpoint
 from e2vlns.io.text.json_values import json_field, json_text
-from e2vlns.io.text.source import Source
+from e2vlns.io.text.source import Source, name_of, read_text
 
 __all__ = [
     "HINT_FORMATS",
     "LIST_FORMATS",
     "NEARLY_OFFICIAL",
     "PICTURE_FORMATS",
+    "PLACEMENT_FORMAT",
     "READ_FORMATS",
     "WRITTEN_FORMATS",
     "Description",
@@ -72,10 +74,14 @@ __all__ = [
     "load_hints",
     "loose_clues",
     "loose_clues_problem",
+    "name_of",
     "parse_hints",
     "parse_options",
     "parse_source",
+    "placement_text",
     "read_checkpoint",
+    "read_placement_document",
+    "read_text",
     "renumber",
     "save",
     "solvable_suggestions",

@@ -18,6 +18,7 @@ from e2vlns.core.errors import PASS_PUZZLE, FrameError, Message, PuzzleError, Su
 from e2vlns.core.geometry import checked_shape
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io.formats import READ_FORMATS, has_free_layout, read_content
+from e2vlns.io.formats.placements import text_of_puzzle
 from e2vlns.io.infer.layout_advice import LayoutAdvice, layout_advice
 from e2vlns.io.infer.layouts import is_qap_instance
 from e2vlns.io.infer.mates import mates_text
@@ -31,7 +32,7 @@ from e2vlns.io.sides import ORDERS, checked_sides
 from e2vlns.io.text.colors import color_name
 from e2vlns.io.text.columns import parse_columns
 from e2vlns.io.text.json_values import looks_like_json
-from e2vlns.io.text.source import Source, name_of, read_text
+from e2vlns.io.text.source import Source, name_of
 from e2vlns.io.text.views import looks_like_code
 
 _CODE_ADVICE = "this looks like source code: paste only its pieces, four colours to a line"
@@ -86,7 +87,7 @@ def parse_source(source: Source, options: ParseOptions) -> Parsed:
         PuzzleError: if it cannot be read. The message starts with the source's name, and ends with those of
             the reader's suggestions that do read it.
     """
-    text, report = read_text(source), ParseReport(options)
+    text, report = text_of_puzzle(source), ParseReport(options)
     try:
         thing = _read_as_wanted(text, report)
         if report.doubts_layout:

@@ -12,6 +12,7 @@ from e2vlns.core.puzzle import Puzzle, without_rules
 from e2vlns.io.atomic import write_atomically
 from e2vlns.io.dropped_rules import FORMATS_WITH_RULES, warn_of_unwritten_rules
 from e2vlns.io.formats import FORMATS, read_content
+from e2vlns.io.formats.placements import encode_placement, is_placement
 from e2vlns.io.options import ParseOptions
 from e2vlns.io.report import ParseReport
 from e2vlns.io.score import puzzle_of
@@ -56,6 +57,8 @@ def save(
     suffix of another known kind of file, such as .html, is refused. Any other gets our own JSON, which loses
     nothing but constraints: a function cannot be saved. A format that drops a rule gives a PuzzleWarning.
 
+    It also writes a placement problem, a placement or its result: as JSON for `placement.load`, or a picture.
+
     A PDF is for printing. A puzzle gives its pieces, shuffled, to cut out. A board gives the answer sheet.
 
     Args:
@@ -73,7 +76,7 @@ def save(
         ImportError: if a PNG or a PDF is asked for, and matplotlib is not installed.
     """
     subject = getattr(thing, "board", thing)
-    if not isinstance(subject, Puzzle | Board):
+    if not isinstance(subject, Puzzle | Board) and not is_placement(subject):
         raise PuzzleError(f"save takes a Puzzle, a Board or a Result, not a {type(thing).__name__}")
     if not isinstance(target, str | os.PathLike) and not hasattr(target, "write"):
         raise PuzzleError(f"save writes to a path or an open file, not to a {type(target).__name__}")
@@ -113,6 +116,8 @@ def encode(
     Raises:
         PuzzleError: if the format cannot hold the thing.
     """
+    if is_placement(thing) and format not in ("svg", "png"):
+        return encode_placement(thing, format)
     if format == "pdf":
         from e2vlns.plotting.sheets import to_pdf
 

@@ -4,10 +4,13 @@ Start with `problem.py`; `network.py` defines the words that the other modules u
 names of those for boards. `Grow`, `Tabu`, `Annealing` and `CpSat` are their older names.
 """
 
+from e2vlns.cpsat.constraints import fixed_model
+from e2vlns.io import placement_text
 from e2vlns.placement.base import PlacementSearch
 from e2vlns.placement.beam import BeamSearch, Grow
 from e2vlns.placement.drawing import draw_placement
-from e2vlns.placement.exact import CpSat, CpSearch, PlacementModel
+from e2vlns.placement.exact import CpSat, CpSearch, PlacementModel, model_of_full
+from e2vlns.placement.files import load, saved_text
 from e2vlns.placement.grids import hexagonal_grid, square_grid, triangular_grid
 from e2vlns.placement.local import Annealing, SimulatedAnnealing, Tabu, TabuSearch, rematch
 from e2vlns.placement.portfolio import Portfolio, solve
@@ -16,7 +19,11 @@ from e2vlns.placement.state import TargetCost
 from e2vlns.placement.tiles import Tiling, from_puzzle, planted_tiles
 from e2vlns.plotting.scene import draw
 
+# The layers below serve boards, and learn here what to do with placements.
 draw.register(Placement, draw_placement)
+fixed_model.register(Placement, model_of_full)
+placement_text.register(Placement, saved_text)
+placement_text.register(PlacementProblem, saved_text)
 
 # The usual spellings.
 Problem = PlacementProblem
@@ -42,6 +49,7 @@ __all__ = [
     "Tiling",
     "from_puzzle",
     "hexagonal_grid",
+    "load",
     "planted_tiles",
     "rematch",
     "solve",

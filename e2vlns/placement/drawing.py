@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from e2vlns.core.geometry import EMPTY
 from e2vlns.placement.network import Floats, arc_costs
-from e2vlns.placement.problem import Placement, slots_of
+from e2vlns.placement.problem import Placement, side_count, slots_of
 from e2vlns.plotting import artwork
 from e2vlns.plotting.artwork import BRIGHT, CARD, CELL
 from e2vlns.plotting.caption import counted
@@ -131,7 +131,7 @@ def _edges(board: Placement, points: Floats, costs: Floats) -> list[Layer]:
 def _tiles(board: Placement, points: Floats, angles: Floats, is_fault: NDArray[np.bool_]) -> list[Layer]:
     """A wedge for each side of each tile, and a mark on both sides of each edge that is a fault."""
     network = board.puzzle.network
-    sides, tile_count = network.turns, network.own.shape[1]
+    sides, tile_count = side_count(board.puzzle), network.own.shape[1]
 
     def facing(slot: int, side: int, distance: float = 0) -> Place:
         """Turned towards one side of a slot, and that far from the slot's centre."""

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
@@ -16,26 +17,28 @@ import numpy as np
 from e2vlns.core.checks import whole_number
 from e2vlns.core.errors import PuzzleError, StoppedError
 from e2vlns.core.geometry import EMPTY
+from e2vlns.core.rules import ALL_RULES, RuleKind
+from e2vlns.cpsat.constraints import CpConstraint
 from e2vlns.cpsat.driver import Optimizer, start_solver
 from e2vlns.cpsat.objectives import has_objective
 from e2vlns.cpsat.problem import OutOfTimeError, Poll
 from e2vlns.cpsat.scaling import ObjectiveScale, choose_scale, decimal_places
 from e2vlns.cpsat.settings import check_customize, copied_parameters
 from e2vlns.placement.base import PlacementSearch
-from e2vlns.placement.network import Floats, arc_costs, independent_slots
-from e2vlns.placement.problem import Placement, PlacementProblem, slots_of
+from e2vlns.placement.network import Floats, arc_costs, arcs_of, independent_slots
+from e2vlns.placement.problem import Placement, PlacementProblem, side_count, slots_of
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 
 if TYPE_CHECKING:
-    from e2vlns.cpsat.slots import Whole
+    from e2vlns.cpsat.slots import SlotEncoding, Whole
     from e2vlns.cpsat.solving import Solver
 
 _MOST_TERMS = 3_000_000
 
 
 class PlacementModel:
-    """What `CpSearch(customize=)` receives: the model, and its variables by node.
+    """What `CpSearch(customize=)` and a `CpConstraint` receive: the model, and its variables by node.
 
     Attributes:
         cp_model: the OR-Tools CpModel. It minimises `cost`, unless you set another objective.
@@ -54,7 +57,7 @@ class PlacementModel:
         self._rounding_error, self._smallest_cost = 0.0, math.inf
         self._terms, candidates = 0, []
         taken = start.placement[start.placement != EMPTY] // network.turns
-        is_spare = np.repeat(~np.isin(np.arange(problem.objects), taken), network.turns)
+        is_spare = np.repeat(~np.isin(np.arange(len(network.kinds)), taken), network.turns)
         for slot, tile in enumerate(start.placement.tolist()):
             is_allowed = is_spare & (network.own[network.kinds[slot]] < math.inf)
             candidates.append(np.flatnonzero(is_allowed) if tile == EMPTY else np.array([tile]))
@@ -62,6 +65,7 @@ class PlacementModel:
         self.encoding = SlotEncoding(candidates, network.turns, poll)
         if all(map(len, candidates)):  # otherwise there is no solution to cost
             self._add_costs(set(relaxed), poll)
+            self._add_pairs(poll)
         self.cp_model = self.model = self.encoding.model
         self.cost = self.encoding.cost()
         self.cp_model.minimize(self.cost)
@@ -92,6 +96,36 @@ class PlacementModel:
         for edge, slots, mine, theirs, groups in edges:
             costs = arc_costs(network, edge, mine[:, None], theirs)
             self.encoding.add_edge_cost(slots, groups, self._scaled(costs))
+
+    def _add_pairs(self, poll: Poll) -> None:
+        """Adds `together` and `apart`: where one object lies, the other does or does not lie beside it."""
+        problem, encoding = self._problem, self.encoding
+        network, slots = problem.network, range(len(problem.nodes))
+
+        @functools.cache
+        def lies_in(thing: int) -> list[Any]:
+            return [
+                encoding.holding(slot, encoding.candidates[slot] // network.turns == thing) for slot in slots
+            ]
+
+        for pairs, are_together in (problem.pair_rules.together, True), (problem.pair_rules.apart, False):
+            for first, second in pairs.tolist():
+                self._count_terms(len(network.arcs))
+                if are_together:
+                    encoding.model.add(sum(lies_in(first)) == 1)
+                for slot in slots:
+                    poll()
+                    beside = sum(
+                        lies_in(second)[other] for other in np.unique(arcs_of(network, slot)["other"])
+                    )
+                    encoding.model.add(lies_in(first)[slot] <= (beside if are_together else 1 - beside))
+
+    def _add_constraints(self) -> None:
+        """Adds each `CpConstraint` of the problem, but no objective that one of them sets."""
+        for rule in self._problem.constraints:
+            if isinstance(rule, CpConstraint):
+                rule.function(self)
+        self.cp_model.minimize(self.cost)
 
     def _by_color(self, slot: int, side: int) -> tuple[Whole, Whole]:
         """Groups a slot's candidates by the colour that they show on one side.
@@ -126,18 +160,40 @@ class PlacementModel:
         slot = self._problem.slot(node)
         return self.encoding.variable(slot, of_tile(self.encoding.candidates[slot]).astype(int))
 
-    def holds(self, node: Hashable, thing: int) -> Any:
-        """A Boolean for whether that object lies there. Raises PuzzleError for an unknown node or object."""
-        thing = whole_number(thing, "an object", 0, self._problem.objects - 1)
-        return self._variable(node, lambda tiles: tiles // self._problem.network.turns == thing)
+    def holds(self, node: Hashable, thing: Any) -> Any:
+        """A Boolean for whether that object lies there; for None, whether `allow_empty` leaves the slot over.
+
+        Raises PuzzleError for an unknown node or object.
+        """
+        wanted = range(self._problem.network.own.shape[1])[self._problem.tiles_of(thing)]
+        return self._variable(node, lambda tiles: (tiles >= wanted.start) & (tiles < wanted.stop))
 
     def object_at(self, node: Hashable) -> Any:
-        """An integer variable for the object in a slot. Raises PuzzleError for an unknown node."""
-        return self._variable(node, lambda tiles: tiles // self._problem.network.turns)
+        """An integer variable for the object in a slot: its index in `labels`, or -1 for a slot left over.
+
+        Raises PuzzleError for an unknown node.
+        """
+        turns, objects = self._problem.network.turns, self._problem.objects
+        return self._variable(node, lambda tiles: np.where(tiles // turns < objects, tiles // turns, -1))
+
+    @property
+    def labels(self) -> tuple[Any, ...]:
+        """The objects, in the order in which `object_at` counts them."""
+        return self._problem.labels
 
     def turns_at(self, node: Hashable) -> Any:
         """An integer variable for the turns of the tile in a slot. Raises PuzzleError for an unknown node."""
-        return self._variable(node, lambda tiles: tiles % self._problem.network.turns)
+        return self._variable(node, lambda tiles: tiles % side_count(self._problem))
+
+
+def model_of_full(board: Placement) -> tuple[SlotEncoding, PlacementModel]:
+    """The model against which a `CpConstraint` checks a full placement. Its `cost` is a constant."""
+    if not board.is_full:
+        raise PuzzleError("a CpConstraint judges a full placement, and this one has slots to fill")
+    problem = board.puzzle.with_pairs((), ())
+    model = PlacementModel(Placement(problem, board.placement), range(len(problem.nodes)), lambda: None)
+    model.cost += round(board.cost * model.scale)
+    return model.encoding, model
 
 
 def _cost_scale(problem: PlacementProblem) -> tuple[float, bool]:
@@ -155,7 +211,8 @@ class CpSearch(PlacementSearch):
     """Fills the empty slots at the least cost with CP-SAT. An iteration is a solution.
 
     The status is OPTIMAL if no other way to fill them is better, and INFEASIBLE if there is no way. With
-    relaxed slots it is FEASIBLE at best. Until the solver has a solution, the result is the start.
+    relaxed slots it is FEASIBLE at best. Until the solver has a solution, the result is the start. The model
+    includes `together`, `apart` and each `CpConstraint`. It cannot include a function of a placement.
 
     Args:
         relax: nodes to leave empty, whose costs and edges do not count; or a number, for at most that many
@@ -175,6 +232,7 @@ class CpSearch(PlacementSearch):
     parameters: Mapping[str, Any] | None = field(default=None, hash=False)
 
     name = "cp-sat"
+    honors = ALL_RULES - {RuleKind.FUNCTIONS}
 
     def __post_init__(self) -> None:
         relax = tuple(self.relax) if isinstance(self.relax, Collection) else whole_number(self.relax, "relax")
@@ -223,6 +281,8 @@ class CpSearch(PlacementSearch):
         model._prepare(solver)
         if not self.keep:
             model.encoding.hint(hint.placement)
+        if start.puzzle.constraints:
+            solver.customize(model.cp_model, model._add_constraints)
         if customize := self.customize:
             has_custom_objective = solver.customize(model.cp_model, lambda: customize(model))
         optimizer = Optimizer(solver, model.encoding, model.cp_model)

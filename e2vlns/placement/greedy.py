@@ -70,6 +70,12 @@ def fill_cheaply(network: Network, start: Ints, is_late: Callable[[], bool] = la
     return filler.tiles
 
 
+def check_fillable(network: Network) -> None:
+    """Raises PuzzleError if the bans and the fixed objects leave no way to fill every slot."""
+    if np.isinf(network.own).any():
+        fill_cheaply(network, network.fixed)
+
+
 class _Filler:
     """A placement that is being filled.
 

@@ -5,33 +5,48 @@ They speak the user's terms: nodes and objects. The searches work on the arrays 
 
 from __future__ import annotations
 
+import difflib
 import hashlib
 import math
-import sys
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from e2vlns.core.board import Board
-from e2vlns.core.checks import pair, real_number, whole_number
+from e2vlns.core.checks import integer_array, pair, whole_number
+from e2vlns.core.constraints import Constraint
 from e2vlns.core.display import Drawable
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Ints, read_only
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.placement.building import arcs_by_slot, finite_table, neutralize_diagonal, own_costs
-from e2vlns.placement.greedy import fill_cheaply
+from e2vlns.core.rules import RuleBreak, RuleKind, kind_of
+from e2vlns.placement.building import (
+    MOST_OBJECTS,
+    arcs_by_slot,
+    check_edge_count,
+    edge_array,
+    graph_of_distances,
+    neutralize_diagonal,
+    own_costs,
+)
+from e2vlns.placement.greedy import check_fillable, fill_cheaply
+from e2vlns.placement.labels import Labels, is_frame, labelled, slot_table, square_table
 from e2vlns.placement.network import ARC, Floats, Network, cost_step, total_cost
+from e2vlns.placement.pairs import NO_PAIRS, PairRules, broken_pairs, mend_pairs, new_pair_rules
 from e2vlns.plotting import to_svg
 from e2vlns.search.result import Result
 
-MOST_EDGES = 200_000
+if TYPE_CHECKING:
+    import pandas as pd
+
 _LARGEST_TOTAL = 1e150  # its square is still a float
 
-Forbidden = Iterable[tuple[Hashable, int]]
+Forbidden = Iterable[tuple[Hashable, Any]]
+Pairs = Iterable[tuple[Any, Any]]
 
 
 class PlacementProblem:
@@ -41,21 +56,33 @@ class PlacementProblem:
 
     Args:
         graph: a networkx graph of any kind, whose nodes are the slots. An edge's `weight` is 1 by default.
-        costs: a square array, with `costs[a, b]` for objects a and b side by side. It is symmetric, unless
-            the graph is directed: then a lies at the tail of the edge. Objects may outnumber the slots.
-        slot_costs: slots×objects, the cost of each object in each slot, in the order of `graph.nodes`.
+        costs: a square array or DataFrame, with `costs[a, b]` for objects a and b side by side. It is
+            symmetric, unless the graph is directed: then a lies at the tail of the edge. Objects are a
+            DataFrame's labels, and otherwise numbers from 0. They may outnumber the slots.
+        slot_costs: the cost of each object in each slot: a DataFrame with a row for each node and a column
+            for each object, or such an array in the order of `graph.nodes`.
         forbidden: pairs (node, object) that must not occur.
         fixed: `{node: object}` for the objects that no search may move.
+        allow_empty: whether there may be fewer objects than slots. A slot that is left over costs nothing,
+            and its object is None, also in `fixed` and `forbidden`.
+        together: pairs of objects that must be neighbours, which means that an edge joins their slots.
+        apart: pairs of objects that must not be neighbours. Neither rule adds to the cost.
 
     Attributes:
         graph: a frozen copy of the graph.
         nodes: its nodes, in order.
-        objects: the number of objects. They count from 0.
+        objects: the number of objects. `labels` lists them.
 
     Raises:
-        PuzzleError: for a cost that is not finite, a wrong shape, a loop, too few objects, rules that no
-            placement can keep, or more than 4,096 objects or 200,000 edges.
+        PuzzleError: for a cost that is not finite, a wrong shape or label, a loop, too few objects, rules
+            that plainly conflict, or more than 4,096 objects or 200,000 edges.
     """
+
+    # These defaults also serve the pickles of releases that had no such attributes.
+    allow_empty = False
+    _labels: Labels | None = None
+    _together = _apart = NO_PAIRS  # rows of two object numbers, the lower first
+    constraint_records: tuple[Constraint, ...] = ()
 
     def __init__(
         self,
@@ -64,34 +91,99 @@ class PlacementProblem:
         *,
         slot_costs: ArrayLike | None = None,
         forbidden: Forbidden = (),
-        fixed: Mapping[Any, int] | None = None,
+        fixed: Mapping[Any, Any] | None = None,
+        allow_empty: bool = False,
+        together: Pairs = (),
+        apart: Pairs = (),
     ) -> None:
-        table = finite_table(costs, "costs")
-        if table.shape[0] != table.shape[1]:
-            raise PuzzleError(f"costs must be square, not of shape {table.shape}")
-        self._read_graph(graph, len(table), 1)
+        table, self._labels = square_table(costs, "costs", blank_diagonal=True)
+        self._read_graph(graph, len(table), 1, allow_empty)
         if not graph.is_directed() and (unequal := table != table.T).any():
-            a, b = divmod(int(unequal.argmax()), len(table))
-            raise PuzzleError(f"costs[{a}, {b}] differs from costs[{b}, {a}], which needs a directed graph")
+            a, b = (repr(self.labels[each]) for each in divmod(int(unequal.argmax()), len(table)))
+            raise PuzzleError(
+                f"costs[{a}, {b}] differs from costs[{b}, {a}], which needs a directed graph. "
+                "To count both for each pair of neighbours, pass costs + costs.T"
+            )
+        if self._blanks:
+            table = np.pad(table, (0, self._blanks))
         neutralize_diagonal(table)
         sides = np.zeros((self.graph.number_of_edges(), 2), dtype=int)
         self._build(table, np.arange(len(table))[None], sides, {}, slot_costs, forbidden, fixed)
+        self._read_pairs(together, apart)
 
-    def _read_graph(self, graph: Any, objects: int, turns: int) -> None:
+    @staticmethod
+    def from_matrices(
+        flows: ArrayLike,
+        distances: ArrayLike,
+        *,
+        slot_costs: ArrayLike | None = None,
+        forbidden: Forbidden = (),
+        fixed: Mapping[Any, Any] | None = None,
+        allow_empty: bool = False,
+        together: Pairs = (),
+        apart: Pairs = (),
+    ) -> PlacementProblem:
+        """A quadratic assignment problem, with the cost of QAPLIB and of SciPy's `quadratic_assignment`.
+
+        That is the sum of `flows[a, b] * distances[p[a], p[b]]` over all objects a and b, where p is a
+        placement's `positions`. Both matrices may be asymmetric, and their diagonals count.
+
+        Args:
+            flows: a square array or DataFrame, between the objects.
+            distances: one of the same size, between the slots. Its labels or numbers become the nodes.
+            slot_costs, forbidden, fixed, allow_empty, together, apart: as for `Problem`. Two slots are
+                neighbours unless the distance between them is 0.
+
+        Returns:
+            The problem.
+
+        Raises:
+            PuzzleError: for matrices of different sizes, or anything that `Problem` refuses.
+        """
+        between, labels = square_table(flows, "flows")
+        lengths, names = square_table(distances, "distances")
+        if len(between) > len(lengths) or (len(between) < len(lengths) and not allow_empty):
+            advice = ": pass allow_empty=True to leave slots empty" if len(between) < len(lengths) else ""
+            raise PuzzleError(f"flows has {len(between)} rows, and distances has {len(lengths)}{advice}")
+        nodes = names or tuple(range(len(lengths)))
+        own = np.outer(lengths.diagonal(), between.diagonal())
+        if slot_costs is not None:
+            given, labels = slot_table(slot_costs, nodes, len(between), labels)
+            own += given
+        graph, costs = graph_of_distances(lengths, nodes, between)
+        return PlacementProblem(
+            graph,
+            labelled(costs, labels),
+            slot_costs=own if own.any() else None,
+            forbidden=forbidden,
+            fixed=fixed,
+            allow_empty=allow_empty,
+            together=together,
+            apart=apart,
+        )
+
+    def _read_graph(self, graph: Any, objects: int, turns: int, allow_empty: bool) -> None:
         """Checks the graph, and keeps a copy of it with the numbers of objects and turns."""
         if not isinstance(graph, nx.Graph):
             raise PuzzleError(f"the slots must be a networkx graph, not a {type(graph).__name__}")
         if not len(graph):
             raise PuzzleError("the graph has no nodes")
-        if objects < len(graph):
-            raise PuzzleError(f"there are too few objects: {objects} for {len(graph)} slots")
-        if graph.number_of_edges() > MOST_EDGES:
-            raise PuzzleError(f"{graph.number_of_edges():,} edges are past the limit of {MOST_EDGES:,}")
+        if objects < len(graph) and not (allow_empty and objects):
+            advice = ". Pass allow_empty=True to leave slots empty" if objects else ""
+            raise PuzzleError(f"there are too few objects: {objects} for {len(graph)} slots{advice}")
+        if len(graph) > MOST_OBJECTS:
+            raise PuzzleError(f"{len(graph):,} slots are past the limit of {MOST_OBJECTS:,}")
+        check_edge_count(graph.number_of_edges())
         for node in nx.nodes_with_selfloops(graph):
             raise PuzzleError(f"node {node!r} has a loop: give the cost of an object in it as slot_costs")
         self.graph, self.nodes = nx.freeze(graph.copy()), tuple(graph)
-        self.objects, self._turns = objects, turns
+        self.objects, self._turns, self.allow_empty = objects, turns, bool(allow_empty)
         self._slots = {node: slot for slot, node in enumerate(self.nodes)}
+
+    @property
+    def _blanks(self) -> int:
+        """How many slots are left over. Each holds a blank: a cost-free object, numbered after the user's."""
+        return max(len(self.nodes) - self.objects, 0)
 
     def _build(
         self,
@@ -103,42 +195,164 @@ class PlacementProblem:
         forbidden: Forbidden,
         fixed: Mapping[Any, Any] | None,
     ) -> None:
-        """Makes `network`, and checks that the rules can be kept.
+        """Makes `network`, and checks that the bans can be kept.
 
         Args:
             table: the cost of each pair of colours.
-            shows: sides×tiles, the colour of each tile on each side.
+            shows: sides×tiles, the colour of each tile on each side. The tiles include those of the blanks.
             sides: edges×2, the sides that touch at the tail and the head of each edge.
             rims: for each slot that takes only certain tiles, 0 for those and infinity for the rest.
             slot_costs, forbidden, fixed: as the user gave them.
         """
-        edges = np.zeros(len(sides), ARC)
-        for index, (tail, head, weight) in enumerate(self.graph.edges(data="weight", default=1)):
-            name, most = f"the weight of edge {(tail, head)!r}", sys.float_info.max
-            edges[index] = real_number(weight, name, -most, most), self.slot(tail), self.slot(head), 0, 0, 0
+        edges, places = edge_array(self.graph, self._slots), self.objects + self._blanks
         edges["mine"], edges["theirs"] = sides.T * shows.shape[1]
         costs = table.ravel()
         if not np.array_equal(table, table.T):
             costs, edges["plane"] = np.concatenate([costs, table.T.ravel()]), table.size
         arcs = arcs_by_slot(edges)
-        starts = np.searchsorted(arcs["slot"], np.arange(self.objects + 1)).astype(np.uint32)
-        shape = len(self.nodes), self.objects, self._turns
-        kinds, own = own_costs(shape, rims, slot_costs, self._banned(forbidden))
+        starts = np.searchsorted(arcs["slot"], np.arange(places + 1)).astype(np.uint32)
+        by_slot = None
+        if slot_costs is not None:
+            by_slot, self._labels = slot_table(slot_costs, self.nodes, self.objects, self._labels)
+        shape = len(self.nodes), places, self._turns
+        kinds, own = own_costs(shape, rims, by_slot, self._banned(forbidden))
         shown, unfixed = shows.astype(np.uint32).ravel(), np.full(len(self.nodes), EMPTY, np.int32)
         self.network = Network(
             self._turns, len(table), edges, arcs, starts, shown, costs, kinds, own, unfixed
         )
         self._measure()
         self.network = self.network._replace(fixed=self._tiles({} if fixed is None else fixed, "fixed"))
-        if np.isinf(own).any():
-            fill_cheaply(self.network, self.network.fixed)  # raises if no full placement exists
+        check_fillable(self.network)
 
-    def _banned(self, forbidden: Forbidden) -> list[tuple[int, int]]:
-        """The user's forbidden pairs, checked, as (slot, object)."""
-        if not isinstance(forbidden, Iterable) or isinstance(forbidden, Mapping):
-            raise PuzzleError(f"forbidden must be pairs (node, object), not a {type(forbidden).__name__}")
-        pairs = [pair(each, "what is forbidden", "(node, object)") for each in forbidden]
-        return [(self.slot(node), self._object(thing)) for node, thing in pairs]
+    def _banned(self, forbidden: Forbidden) -> list[tuple[int, slice]]:
+        """The user's forbidden pairs, checked, as a slot and the tiles that it may not hold."""
+        pairs = _listed_pairs(forbidden, "forbidden", "(node, object)")
+        return [(self.slot(node), self.tiles_of(thing)) for node, thing in pairs]
+
+    def tiles_of(self, thing: Any) -> slice:
+        """The tiles of an object in all its turns; for None, those of the blanks."""
+        if thing is None and self.allow_empty:
+            return slice(self.objects * self._turns, None)
+        first = self._object(thing) * self._turns
+        return slice(first, first + self._turns)
+
+    def _read_pairs(self, together: Pairs, apart: Pairs) -> None:
+        """Keeps the user's pairs, and refuses those that plainly cannot all be kept."""
+        self._together, self._apart = (
+            self._object_pairs(together, "together"),
+            self._object_pairs(apart, "apart"),
+        )
+        if not self.rule_kinds:
+            return
+        apart_pairs = set(self.apart)
+        for a, b in filter(apart_pairs.__contains__, self.together):
+            raise PuzzleError(f"{a!r} and {b!r} are to be both together and apart")
+        partners = np.bincount(self._together.ravel(), minlength=1)
+        most = int(np.bincount(self.pair_rules.arc_keys[:-1] // len(self.nodes), minlength=1).max())
+        if partners.max() > most:
+            raise PuzzleError(
+                f"{self.labels[partners.argmax()]!r} is to be together with {partners.max()} of the objects, "
+                f"and no slot has more neighbours than {most}"
+            )
+        for broken in self.empty_board().rule_breaks:
+            raise PuzzleError(f"the fixed objects break a rule: {broken}")
+
+    def _object_pairs(self, given: Pairs, name: str) -> Ints:
+        """A user's pairs of objects as sorted rows of two numbers, each pair once."""
+        pairs = set()
+        for both in _listed_pairs(given, name, "(object, object)"):
+            first, second = sorted(map(self._object, both))
+            if first == second:
+                raise PuzzleError(f"{name} pairs {both[0]!r} with itself")
+            pairs.add((first, second))
+        return read_only(np.array(sorted(pairs), np.int32).reshape(-1, 2))
+
+    @cached_property
+    def pair_rules(self) -> PairRules:
+        """`together` and `apart` as arrays of the objects' numbers, for fast code."""
+        return new_pair_rules(self.network, self._together, self._apart)
+
+    @property
+    def labels(self) -> tuple[Any, ...]:
+        """The objects in order: the labels of a DataFrame, or else the numbers from 0."""
+        return self._labels or tuple(range(self.objects))
+
+    @property
+    def together(self) -> list[tuple[Any, Any]]:
+        """The pairs of objects that must be neighbours."""
+        labels = self.labels
+        return [(labels[a], labels[b]) for a, b in self._together]
+
+    @property
+    def apart(self) -> list[tuple[Any, Any]]:
+        """The pairs of objects that must not be neighbours."""
+        labels = self.labels
+        return [(labels[a], labels[b]) for a, b in self._apart]
+
+    @property
+    def constraints(self) -> tuple[Callable[[Any], object], ...]:
+        """What `with_constraint` was given, in order."""
+        return tuple(constraint.rule for constraint in self.constraint_records)
+
+    @property
+    def rule_kinds(self) -> frozenset[RuleKind]:
+        """The kinds of rule that runs check. Pairs count as "cp_constraints", since models include them."""
+        kinds = {kind_of(constraint) for constraint in self.constraint_records}
+        if len(self._together) or len(self._apart):
+            kinds.add(RuleKind.CP_CONSTRAINTS)
+        return frozenset(kinds)
+
+    def with_constraint(self, rule: Callable[[Placement], object]) -> Self:
+        """Adds a rule of any kind, which every full placement that a search gives must keep.
+
+        If a search finds no full placement that keeps it, the result is partial, and says so.
+
+        Args:
+            rule: a function of a full `Placement` that gives True or False, or `e2.CpConstraint(function)`,
+                whose function gets a `PlacementModel`.
+
+        Returns:
+            A new problem. It can be pickled if `rule` can.
+
+        Raises:
+            PuzzleError: if `rule` is neither.
+        """
+        return self._with(
+            constraint_records=tuple(dict.fromkeys([*self.constraint_records, Constraint(rule)]))
+        )
+
+    def without_constraints(self) -> Self:
+        """The problem as it was before any `with_constraint`, which is what a file can hold."""
+        return self._with(constraint_records=()) if self.constraint_records else self
+
+    def with_banned_tiles(self, is_banned: NDArray[np.bool_]) -> Self:
+        """The problem with the bans of a slots×tiles mask added. Slots with equal own costs share a row."""
+        network, row_of = self.network, {self.network.own[0].tobytes(): 0}
+        kinds = network.kinds.copy()
+        for slot, mask in enumerate(is_banned):
+            row = np.where(mask, math.inf, network.own[network.kinds[slot]])
+            kinds[slot] = row_of.setdefault(row.tobytes(), len(row_of))
+        own = np.array([np.frombuffer(row) for row in row_of])
+        problem = self._with(network=network._replace(kinds=kinds, own=own))
+        problem._measure()
+        return problem
+
+    def with_fixed_tiles(self, tiles: Ints) -> Self:
+        """The problem with these tiles fixed. They have to include the tiles that are fixed already."""
+        self._check_tiles(tiles)
+        return self._with(network=self.network._replace(fixed=tiles.astype(np.int32)))
+
+    def with_pairs(self, together: Pairs, apart: Pairs) -> Self:
+        """The problem with these pairs in place of its own. Raises PuzzleError as `Problem` does."""
+        problem = self._with()
+        problem._read_pairs(together, apart)
+        return problem
+
+    def _with(self, **changes: Any) -> Self:
+        """A copy with other values for some attributes. It shares the rest, but nothing that is cached."""
+        copy = object.__new__(type(self))
+        vars(copy).update(self.__getstate__(), **changes)
+        return copy
 
     def _measure(self) -> None:
         """Sets three facts about the costs.
@@ -171,8 +385,27 @@ class PlacementProblem:
             raise PuzzleError(f"the graph has no node {node!r}")
         return self._slots[node]
 
-    def _object(self, thing: object) -> int:
-        return whole_number(thing, "an object", 0, self.objects - 1)
+    @cached_property
+    def _numbers(self) -> dict[Hashable, int]:
+        return {label: number for number, label in enumerate(self.labels)}
+
+    def _object(self, thing: Any) -> int:
+        """The number of a user's object. Raises PuzzleError if there is no such object."""
+        if self._labels is None:
+            return whole_number(thing, "an object", 0, self.objects - 1)
+        try:
+            return self._numbers[thing]
+        except (KeyError, TypeError):
+            texts = {str(label): label for label in self._labels}
+            alike = difflib.get_close_matches(str(thing), texts, n=1)
+            advice = f"did you mean {texts[alike[0]]!r}?" if alike else f"the first is {self._labels[0]!r}"
+            raise PuzzleError(f"no object has the label {thing!r}: {advice}") from None
+
+    def _label(self, number: int) -> Any:
+        """The user's name for an object's number; None for a blank."""
+        if number >= self.objects:
+            return None
+        return self._labels[number] if self._labels else int(number)
 
     def _tile(self, thing: Any) -> int:
         """The tile for a value of a user's assignment."""
@@ -182,35 +415,63 @@ class PlacementProblem:
         """A tile or EMPTY for each slot, from a user's assignment and the fixed objects."""
         if not isinstance(assignment, Mapping):
             raise PuzzleError(f"{name} must map nodes to objects, not be a {type(assignment).__name__}")
-        network, tiles = self.network, self.network.fixed.copy()
+        tiles, first_blank = self.network.fixed.copy(), self.objects * self._turns
+        blanks = (tile for tile in self._blank_tiles() if tile not in self.network.fixed)
         for node, thing in assignment.items():
-            slot, tile = self.slot(node), self._tile(thing)
-            if tiles[slot] not in (EMPTY, tile):
-                raise PuzzleError(f"node {node!r} is fixed, and cannot hold {thing!r}")
-            if network.own[network.kinds[slot], tile] == math.inf:
-                raise PuzzleError(f"{thing!r} is forbidden at node {node!r}")
-            tiles[slot] = tile
-        uses = np.bincount(tiles[tiles != EMPTY] // self._turns, minlength=1)
-        if uses.max() > 1:
-            first, second, *_ = (
-                self.nodes[at] for at in np.flatnonzero(tiles // self._turns == uses.argmax())
-            )
-            raise PuzzleError(f"object {uses.argmax()} is used twice, at {first!r} and {second!r}")
+            slot = self.slot(node)
+            if thing is not None or not self.allow_empty:
+                tiles[slot] = self._tile(thing)
+            elif tiles[slot] < first_blank:
+                tiles[slot] = next(blanks, EMPTY)
+                if tiles[slot] == EMPTY:
+                    raise PuzzleError(
+                        f"{name} leaves too many slots empty: only {self._blanks} are left over"
+                    )
+        self._check_tiles(tiles)
         return tiles
+
+    def _blank_tiles(self) -> range:
+        return range(self.objects * self._turns, (self.objects + self._blanks) * self._turns, self._turns)
+
+    def _check_tiles(self, tiles: NDArray[Any]) -> None:
+        """Raises PuzzleError unless each slot has a tile or EMPTY, within the bans and the fixed tiles."""
+        network, turns = self.network, self._turns
+        count = network.own.shape[1]
+        if tiles.shape != network.fixed.shape or tiles.min() < EMPTY or tiles.max() >= count:
+            raise PuzzleError(f"a placement needs {len(self.nodes)} tiles, each from -1 to {count - 1}")
+        for slot in np.flatnonzero((network.fixed != EMPTY) & (tiles != network.fixed)):
+            thing = None if tiles[slot] == EMPTY else self._label(tiles[slot] // turns)
+            raise PuzzleError(f"node {self.nodes[slot]!r} is fixed, and cannot hold {thing!r}")
+        slots = np.flatnonzero(tiles != EMPTY)
+        for slot in slots[network.own[network.kinds[slots], tiles[slots]] == math.inf]:
+            thing, turn = self._label(tiles[slot] // turns), f" with {tiles[slot] % turns} turns"
+            raise PuzzleError(
+                f"{thing!r}{turn if turns > 1 else ''} is forbidden at node {self.nodes[slot]!r}"
+            )
+        uses = np.bincount(tiles[slots] // turns, minlength=1)
+        if uses.max() > 1:
+            first, second, *_ = (self.nodes[at] for at in np.flatnonzero(tiles // turns == uses.argmax()))
+            thing = self._label(int(uses.argmax()))
+            raise PuzzleError(f"object {thing!r} is used twice, at {first!r} and {second!r}")
 
     def place(self, assignment: Mapping[Any, Any]) -> Placement:
         """Makes a partial or full placement, to see its cost or to start a search from.
 
         Args:
-            assignment: `{node: object}`; in a tiling, `{node: (tile, turns)}`. What is fixed is added.
+            assignment: `{node: object}`; in a tiling, `{node: (tile, turns)}`. What is fixed is added. Once
+                every object is placed, the slots that are left over count as decided.
 
         Returns:
-            The placement.
+            The placement. It may break `together`, `apart` or a constraint: see its `rule_breaks`.
 
         Raises:
-            PuzzleError: for an unknown node or object, one used twice, or one that a rule keeps from there.
+            PuzzleError: for an unknown node or object, one used twice, or one that is forbidden there.
         """
-        return Placement(self, self._tiles(assignment, "an assignment"))
+        tiles = self._tiles(assignment, "an assignment")
+        unused = np.setdiff1d(self._blank_tiles(), tiles)
+        if len(unused) == np.count_nonzero(tiles == EMPTY):
+            tiles[tiles == EMPTY] = unused
+        return Placement(self, tiles)
 
     def empty_board(self) -> Placement:
         """The placement that holds only the fixed objects."""
@@ -220,37 +481,64 @@ class PlacementProblem:
         """Whether this is `from_puzzle(puzzle)`, which only a tiling can be."""
         return False
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Its attributes, without those that are cached."""
+        kind = type(self)
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(kind, name, None), cached_property)
+        }
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Gives an older pickle today's diagonal, so that it equals the same problem made afresh."""
         vars(self).update(state)
         if self._turns == 1:
             costs = self.network.costs.copy()
-            tables = costs.reshape(-1, self.objects, self.objects)
+            tables = costs.reshape(-1, self.network.colors, self.network.colors)
             neutralize_diagonal(tables[0])
             np.fill_diagonal(tables[-1], tables[0, 0, 0])
             self.network = self.network._replace(costs=costs)
-            vars(self).pop("_digest", None)
+        vars(self).pop("_digest", None)
 
     @cached_property
     def _digest(self) -> bytes:
-        network, digest = self.network, hashlib.sha256(repr((self.objects, self._turns)).encode())
+        """A hash of all that defines the problem, except its nodes, labels and constraints."""
+        network, counts = self.network, (self.objects, self._turns, len(self._together))
+        digest = hashlib.sha256(repr(counts).encode())
         edges = [network.edges[field] for field in ARC.names or ()]
-        for part in *edges, network.shows, network.costs, network.kinds, network.own, network.fixed:
-            digest.update(np.ascontiguousarray(part).data)
+        for part in *edges, network.shows, network.costs, network.fixed, self._together, self._apart:
+            digest.update(np.ascontiguousarray(part + 0).tobytes())  # adding 0 turns -0.0 into 0.0
+        rows = [hashlib.sha256(row.tobytes()).digest() for row in network.own]
+        digest.update(b"".join(rows[kind] for kind in network.kinds))
         return digest.digest()
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, PlacementProblem):
             return False
-        return self is other or (self.nodes == other.nodes and self._digest == other._digest)
+        return self is other or self._identity() == other._identity()
+
+    def _identity(self) -> tuple[object, ...]:
+        return self.nodes, self._labels, self._digest, set(self.constraint_records)
 
     def __hash__(self) -> int:
         return hash(self._digest)
 
     def __repr__(self) -> str:
-        return (
-            f"<Problem of {len(self.nodes)} slots, {len(self.network.edges)} edges, {self.objects} objects>"
-        )
+        facts = [f"{len(self.nodes)} slots", f"{len(self.network.edges)} edges", f"{self.objects} objects"]
+        if rules := len(self._together) + len(self._apart) + len(self.constraint_records):
+            facts.append(f"{rules} rules" if rules > 1 else "1 rule")
+        return f"<Problem of {', '.join(facts)}>"
+
+
+class PairBreak(RuleBreak):
+    """A broken pair. Its `name` is "together" or "apart", and its `constraint` is the two objects."""
+
+    __slots__ = ()
+
+    def __str__(self) -> str:
+        first, second = pair(self.constraint, "the objects", "")
+        return f"{first!r} and {second!r} are not {self.name}"
 
 
 class Placement(Drawable):
@@ -259,42 +547,101 @@ class Placement(Drawable):
     It is to a problem what a `Board` is to a `Puzzle`. Make one with `problem.place`. It draws itself.
 
     Attributes:
-        puzzle: its problem.
-        placement: an array with the tile in each slot, as `object * turns + turn`, or -1.
+        puzzle: its problem, which is also `problem`.
+        placement: an array with the tile in each slot, as `object * turns + turn`, or -1 if the slot
+            is still to be filled. Under `allow_empty`, a slot that is left over has a higher number.
         cost: the cost of the filled slots and the edges between them. It is an int if all costs are whole.
-        score: what runs and stops compare: minus the cost, or minus infinity while a slot is empty.
+        score: what runs and stops compare: minus the cost, or minus infinity until it is full.
         placed: the number of filled slots.
     """
 
     puzzle: PlacementProblem
     score: Any  # an int or a float
 
-    def __init__(self, problem: PlacementProblem, tiles: Ints) -> None:
-        self.puzzle, self.placement = problem, read_only(tiles.astype(np.int32))
+    def __init__(self, problem: PlacementProblem, tiles: ArrayLike) -> None:
+        self.puzzle, self.placement = problem, read_only(integer_array(tiles, "a placement"))
+        problem._check_tiles(self.placement)
         self.placed = int(np.count_nonzero(self.placement != EMPTY))
         cost = total_cost(problem.network, self.placement)
         self.cost = int(cost) if problem.has_whole_costs else cost
         self.score = -self.cost if self.is_full else -math.inf
 
     @property
+    def problem(self) -> PlacementProblem:
+        """The problem that it belongs to."""
+        return self.puzzle
+
+    @property
     def is_full(self) -> bool:
-        """Whether no slot is empty."""
+        """Whether no slot is still to be filled."""
         return self.placed == self.placement.size
 
     @property
     def is_perfect(self) -> bool:
-        """Whether it is full, and every edge and slot has the least cost that it can have."""
-        return bool(self.score >= self.puzzle.max_score)
+        """Whether it is full and keeps the rules, and every edge and slot has the least possible cost."""
+        return bool(self.score >= self.puzzle.max_score) and self.keeps_rules
 
     @property
-    def assignment(self) -> dict[Any, int]:
-        """The object in each filled slot, by node."""
-        return {node: tile // self.puzzle.network.turns for node, tile in self._tiles()}
+    def rule_breaks(self) -> list[RuleBreak]:
+        """Each pair of `together` or `apart` that it breaks and, if it is full, each broken constraint."""
+        return list(self._rule_breaks())
+
+    @cached_property
+    def keeps_rules(self) -> bool:
+        """Whether it has no `rule_breaks`. This stops at the first, so it may be quicker."""
+        return next(self._rule_breaks(), None) is None
+
+    def _rule_breaks(self) -> Iterator[RuleBreak]:
+        problem = self.puzzle
+        if len(problem._together) or len(problem._apart):
+            for index in np.flatnonzero(broken_pairs(problem.network, problem.pair_rules, self.placement)):
+                name = "together" if index < len(problem._together) else "apart"
+                both = [*problem.together, *problem.apart][index]
+                yield PairBreak(RuleKind.CP_CONSTRAINTS, name=name, constraint=both)
+        if self.is_full:
+            for broken in broken_constraints(problem, self.placement):
+                yield RuleBreak(kind_of(broken), name=broken.name, constraint=broken.rule)
+
+    @property
+    def assignment(self) -> dict[Any, Any]:
+        """The object in each filled slot, by node. It is None in a slot that `allow_empty` left over."""
+        return {node: self.puzzle._label(tile // self.puzzle.network.turns) for node, tile in self._tiles()}
+
+    @property
+    def positions(self) -> dict[Any, Any]:
+        """The node of each placed object, in the objects' order: the permutation of QAPLIB and SciPy."""
+        nodes = {thing: node for node, thing in self.assignment.items()}
+        return {thing: nodes[thing] for thing in self.puzzle.labels if thing in nodes}
 
     @property
     def turns(self) -> dict[Any, int]:
         """How far the tile in each filled slot is turned clockwise, by node. Other objects have 0."""
-        return {node: tile % self.puzzle.network.turns for node, tile in self._tiles()}
+        return {node: turn % side_count(self.puzzle) for node, turn in self._orientations()}
+
+    @property
+    def flipped(self) -> dict[Any, bool]:
+        """Whether the tile in each filled slot was turned over before it got its `turns`, by node."""
+        return {node: turn >= side_count(self.puzzle) for node, turn in self._orientations()}
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A row for each filled slot, with its `slot` and `object`; for tiles also `turns` and `flipped`."""
+        import pandas as pd
+
+        assignment = self.assignment
+        columns = {
+            "slot": pd.Series(list(assignment)),
+            "object": pd.Series(list(assignment.values()), dtype=object if self.puzzle._blanks else None),
+        }
+        if self.puzzle.network.turns > 1:
+            columns["turns"] = pd.Series(list(self.turns.values()))
+        if self.puzzle.network.turns > side_count(self.puzzle):
+            columns["flipped"] = pd.Series(list(self.flipped.values()))
+        return pd.DataFrame(columns)
+
+    def _orientations(self) -> list[tuple[Hashable, int]]:
+        """Each filled slot's node, and its tile's turn as the network counts it. A blank has the turn 0."""
+        turns, first_blank = self.puzzle.network.turns, self.puzzle._blank_tiles().start
+        return [(node, min(tile, first_blank) % turns) for node, tile in self._tiles()]
 
     def _tiles(self) -> list[tuple[Hashable, int]]:
         pairs = zip(self.puzzle.nodes, self.placement.tolist(), strict=True)
@@ -308,10 +655,17 @@ class Placement(Drawable):
         return Placement(self.puzzle, tiles)
 
     def filled(self) -> Placement:
-        """The empty slots filled greedily. Objects move only where forbidden pairs demand it."""
+        """The empty slots filled greedily. Objects move only where forbidden pairs demand it.
+
+        It tries to keep `together` and `apart`, and knows nothing of constraints: see `keeps_rules`.
+        """
         if self.is_full:
             return self
-        return Placement(self.puzzle, fill_cheaply(self.puzzle.network, self.placement))
+        problem = self.puzzle
+        tiles = fill_cheaply(problem.network, self.placement)
+        if problem.rule_kinds:
+            tiles = mend_pairs(problem.network, problem.pair_rules, tiles, self.placement == EMPTY)
+        return Placement(problem, tiles)
 
     def to_board(self, puzzle: Puzzle) -> Board:
         """The same tiles as a Board.
@@ -352,10 +706,14 @@ class Placement(Drawable):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Placement):
             return False
-        return np.array_equal(self.placement, other.placement) and self.puzzle == other.puzzle
+        return self._key() == other._key() and self.puzzle == other.puzzle
 
     def __hash__(self) -> int:
-        return hash(self.placement.tobytes())
+        return hash(self._key())
+
+    def _key(self) -> bytes:
+        """The tiles, with all blanks alike."""
+        return np.minimum(self.placement, self.puzzle._blank_tiles().start).tobytes()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Placement, (self.puzzle, self.placement)
@@ -373,9 +731,23 @@ class PlacementResult(Result[Placement]):
         return self.board.cost
 
     @property
-    def assignment(self) -> dict[Any, int]:
-        """The object in each filled slot, by node."""
+    def assignment(self) -> dict[Any, Any]:
+        """The object in each filled slot, by node. It is None in a slot that `allow_empty` left over."""
         return self.board.assignment
+
+    @property
+    def positions(self) -> dict[Any, Any]:
+        """The node of each placed object, in the order of the objects."""
+        return self.board.positions
+
+    @property
+    def flipped(self) -> dict[Any, bool]:
+        """Whether the tile in each filled slot is turned over, by node."""
+        return self.board.flipped
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """The best placement as a table, with a row for each filled slot."""
+        return self.board.to_dataframe()
 
     @property
     def turns(self) -> dict[Any, int]:
@@ -384,7 +756,9 @@ class PlacementResult(Result[Placement]):
 
     @property
     def remark(self) -> str:
-        """In words, your own objective or a proved lower limit on the cost. Often empty."""
+        """In words: why it is partial, your own objective or a bound on the cost. Often empty."""
+        if self.board.puzzle.rule_kinds and not self.board.is_full:
+            return "partial, as no full placement that keeps the rules was found"
         if self.objective is not None:
             return f"objective {self.objective:.10g}"
         if self.bound is None or self.bound == self.score:
@@ -402,6 +776,39 @@ class PlacementResult(Result[Placement]):
     def __repr__(self) -> str:
         facts = f"{_summary_of(self.board)}, {self.status}, {self.runtime:.1f} s"
         return f"<Result {facts}: {self.remark}>" if self.remark else f"<Result {facts}>"
+
+
+def broken_constraints(problem: PlacementProblem, tiles: Ints) -> Iterator[Constraint]:
+    """Yields the constraints that a full placement breaks, the quickest to check first."""
+    if problem.constraint_records:
+        # A constraint gets a placement without constraints, or asking `is_perfect` would call it again.
+        board = Placement(problem.without_constraints(), tiles)
+        in_order = sorted(problem.constraint_records, key=lambda each: each.is_for_models)
+        yield from (each for each in in_order if not each.is_kept_by(board))
+
+
+def with_labels(problem: PlacementProblem, labels: Labels) -> PlacementProblem:
+    """The problem with other labels for its objects. Raises PuzzleError unless there is one for each."""
+    if len(labels) != problem.objects:
+        raise PuzzleError(f"there are {len(labels)} labels for {problem.objects} objects")
+    return problem._with(_labels=labels)
+
+
+def side_count(problem: PlacementProblem) -> int:
+    """The number of sides of a tile, which is 1 for objects without sides."""
+    return len(problem.network.shows) // int(problem.network.own.shape[1])
+
+
+def _listed_pairs(given: object, name: str, meaning: str) -> list[tuple[Any, Any]]:
+    """The pairs of the user's argument `name`. `meaning` shows one in errors, such as "(node, object)"."""
+    if is_frame(given):
+        given = cast("pd.DataFrame", given).itertuples(index=False, name=None)
+    if not isinstance(given, Iterable) or isinstance(given, Mapping):
+        raise PuzzleError(f"{name} must be pairs {meaning}, not a {type(given).__name__}")
+    items = list(given)
+    for text in (item for item in items if isinstance(item, str)):  # two letters would pass for a pair
+        raise PuzzleError(f"{name} must be a list of pairs {meaning}, and {text!r} is not a pair")
+    return [pair(item, f"each item of {name}", meaning) for item in items]
 
 
 def slots_of(problem: PlacementProblem, nodes: Iterable[Hashable]) -> list[int]:

@@ -3,25 +3,40 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
+import numbers
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from e2vlns.core.blanks import check_no_blanks
-from e2vlns.core.checks import Seed, integer_array, pair, random_generator, whole_number
+from e2vlns.core.board import Board
+from e2vlns.core.checks import Seed, pair, random_generator, whole_number
+from e2vlns.core.constraints import Constraint
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import Ints
-from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.puzzle import Puzzle, rules_of, without_constraints
 from e2vlns.placement.building import MOST_OBJECTS
 from e2vlns.placement.grids import square_grid
+from e2vlns.placement.labels import is_frame
 from e2vlns.placement.network import Floats
-from e2vlns.placement.problem import Forbidden, PlacementProblem
+from e2vlns.placement.problem import Forbidden, Pairs, Placement, PlacementProblem
 
 _MOST_SIDES = 12
+
+
+class TileSet(NamedTuple):
+    """A tiling's own arguments, as the user gave them. Files store them, and pickles name this class."""
+
+    tiles: tuple[tuple[Hashable, ...], ...]
+    border: Hashable
+    rotation: bool
+    mates: tuple[tuple[Hashable, Hashable], ...]
+    flips: bool
 
 
 class Tiling(PlacementProblem):
@@ -30,63 +45,150 @@ class Tiling(PlacementProblem):
     Args:
         graph: a networkx graph. Each edge has `sides={u: i, v: j}`: side i of u touches side j of v. An
             edge's `weight` is what a fault costs there, 1 by default.
-        tiles: n×k colours, clockwise, for up to 12 sides. A turn takes side s to side s + 1.
+        tiles: n×k colours, clockwise, for up to 12 sides. A colour is anything hashable, such as a number
+            or a word. A turn takes side s to side s + 1.
         border: a colour that must lie on exactly the sides that touch nothing. By default those are free.
         rotation: whether tiles may be turned.
         mates: `{a: b}` makes colour a match b and not itself, and b match a.
-        slot_costs: slots×tiles, the cost of each tile in each slot, in the order of `graph.nodes`.
-        forbidden: pairs (node, tile) that must not occur, in any turn.
-        fixed: `{node: (tile, turns)}` for the tiles that no search may move.
+        flips: whether tiles may be turned over. That reverses their sides, and leaves side 0 where it is.
+        forbidden: pairs (node, tile) that must not occur in any turn, or (node, (tile, turns)) for one turn.
+        fixed: `{node: (tile, turns)}` for the tiles that no search may move. With `flips`, here and in
+            `forbidden` and `place`, (tile, turns, True) is the tile turned over and then turned.
+        slot_costs, allow_empty, together, apart: as for `Problem`, with the tiles as its objects.
 
     Raises:
         PuzzleError: for an edge without its sides, a side used twice, or anything that `Problem` refuses.
     """
 
+    _tile_set: TileSet | None = None  # None only in the pickles of releases that did not keep it
+
     def __init__(
         self,
         graph: Any,
-        tiles: ArrayLike,
+        tiles: ArrayLike | Iterable[Iterable[Hashable]],
         *,
-        border: int | None = None,
+        border: Hashable = None,
         rotation: bool = True,
-        mates: Mapping[int, int] | None = None,
+        mates: Mapping[Any, Any] | None = None,
+        flips: bool = False,
         slot_costs: ArrayLike | None = None,
         forbidden: Forbidden = (),
-        fixed: Mapping[Any, tuple[int, int]] | None = None,
+        fixed: Mapping[Any, Any] | None = None,
+        allow_empty: bool = False,
+        together: Pairs = (),
+        apart: Pairs = (),
     ) -> None:
-        given = integer_array(tiles, "tiles")
-        if given.ndim != 2 or not 2 <= given.shape[1] <= _MOST_SIDES:
-            raise PuzzleError(f"tiles must be rows of 2 to {_MOST_SIDES} colours, not of shape {given.shape}")
-        (count, turns), (colors, ranks) = given.shape, np.unique(given, return_inverse=True)
-        if max(count, len(colors)) > MOST_OBJECTS:
-            raise PuzzleError(
-                f"{count} tiles of {len(colors)} colours are past the limit of {MOST_OBJECTS:,}"
-            )
-        self._read_graph(graph, count, turns)
-        turned = [np.roll(ranks.reshape(count, turns), turn, axis=1) for turn in range(turns)]
-        shows = np.stack(turned, axis=1).reshape(-1, turns).T
-        sides, joined = _read_sides(self.graph, turns)
-        border = None if border is None else whole_number(border, "the border colour", -(2**31), 2**31 - 1)
-        rim_of_tile = (1 << np.arange(turns)) @ (colors[shows] == border)  # a bit for each border side
+        if not isinstance(mates, Mapping | None):
+            raise PuzzleError(f"mates must map colours to colours, not be a {type(mates).__name__}")
+        rows = _read_tiles(tiles)
+        mate_pairs = tuple((_color(color), _color(mate)) for color, mate in (mates or {}).items())
+        self._tile_set = TileSet(rows, _color(border), bool(rotation), mate_pairs, bool(flips))
+        rank_of = _ranks(rows)
+        side_count = len(rows[0])
+        self._read_graph(graph, len(rows), 2 * side_count if flips else side_count, allow_empty)
+        table, ranks = (
+            _faults(rank_of, mate_pairs),
+            np.array([[rank_of[each] for each in row] for row in rows]),
+        )
+        if self._blanks:  # they have a colour of their own, which matches every colour
+            table = np.pad(table, (0, 1))
+            ranks = np.pad(ranks, ((0, self._blanks), (0, 0)), constant_values=len(rank_of))
+        faces = [ranks, np.roll(ranks[:, ::-1], 1, axis=1)] if flips else [ranks]
+        turned = [np.roll(face, turn, axis=1) for face in faces for turn in range(side_count)]
+        shows = np.stack(turned, axis=1).reshape(-1, side_count).T
+        sides, _ = _read_sides(self.graph, side_count)
+        self._build(table, shows, sides, self.rims(shows), slot_costs, forbidden, fixed)
+        self._read_pairs(together, apart)
+
+    def rims(self, shows: NDArray[Any]) -> dict[int, Floats]:
+        """Under a border or `rotation=False`, for each slot: 0 for the tiles that suit it, else infinity.
+
+        Args:
+            shows: sides×tiles, the rank of each tile's colour on each side.
+        """
+        given, (side_count, count) = self._tile_set, shows.shape
+        if given is None or (given.border is None and given.rotation):
+            return {}
+        border = -1 if given.border is None else _ranks(given.tiles).get(given.border, -1)
+        rim_of_tile = (1 << np.arange(side_count)) @ (shows == border)  # a bit for each border side
+        has_allowed_turn = given.rotation | (np.arange(count) % side_count == 0)
+        is_blank = np.arange(count) >= self.objects * self._turns
 
         @cache
         def rim(open_sides: int) -> Floats:
-            """0 for the tiles that suit a slot whose border sides are these bits; infinity for others."""
-            suits = (rim_of_tile == open_sides) & (bool(rotation) | (np.arange(count * turns) % turns == 0))
-            return np.where(suits, 0, math.inf)
+            return np.where(((rim_of_tile == open_sides) & has_allowed_turn) | is_blank, 0, math.inf)
 
-        mask = 0 if border is None else 2**turns - 1
-        rims = {
-            slot: rim(mask & ~joined[node]) for slot, node in enumerate(self.nodes) if mask or not rotation
-        }
-        self._build(_faults(colors, mates), shows, sides, rims, slot_costs, forbidden, fixed)
+        mask = 0 if given.border is None else 2**side_count - 1
+        _, joined = _read_sides(self.graph, side_count)
+        return {slot: rim(mask & ~joined[node]) for slot, node in enumerate(self.nodes)}
 
     def _tile(self, thing: Any) -> int:
+        flips, is_flipped = self._tile_set is not None and self._tile_set.flips, False
+        if flips and isinstance(thing, tuple | list) and len(thing) == 3:
+            *thing, is_flipped = thing
+        side_count = self._turns // 2 if flips else self._turns
         tile, turns = pair(thing, "what lies on a node of a tiling", "(tile, turns)")
-        return self._object(tile) * self._turns + whole_number(turns, "turns", 0, self._turns - 1)
+        turn = whole_number(turns, "turns", 0, side_count - 1) + (side_count if is_flipped else 0)
+        return self._object(tile) * self._turns + turn
+
+    def tiles_of(self, thing: Any) -> slice:
+        if isinstance(thing, list | tuple) and thing not in (self._labels or ()):
+            return slice(self._tile(thing), self._tile(thing) + 1)
+        return super().tiles_of(thing)
 
     def _is_made_from(self, puzzle: Puzzle) -> bool:
-        return self == from_puzzle(puzzle)
+        return self.without_constraints() == from_puzzle(puzzle).without_constraints()
+
+
+def tile_set_of(tiling: Tiling) -> TileSet:
+    """The tiling's own arguments. For an older pickle they are rebuilt, and its border counts as bans."""
+    if tiling._tile_set is not None:
+        return tiling._tile_set
+    network = tiling.network
+    tiles = network.shows.reshape(network.turns, -1).T[:: network.turns].tolist()
+    matches = network.costs.reshape(network.colors, -1) == 0
+    mates = [(color, int(row.argmax()) if row.any() else -1 - color) for color, row in enumerate(matches)]
+    return TileSet(tuple(map(tuple, tiles)), None, True, tuple(mates), False)
+
+
+def _read_tiles(tiles: Any) -> tuple[tuple[Hashable, ...], ...]:
+    """The user's tiles as rows of equal length, checked."""
+    if is_frame(tiles) or isinstance(tiles, np.ndarray):
+        tiles = np.asarray(tiles).tolist()
+    try:
+        rows = [tuple(row) for row in tiles]
+    except TypeError:
+        raise PuzzleError(f"tiles must be rows of 2 to {_MOST_SIDES} colours") from None
+    if len(rows) > MOST_OBJECTS:
+        raise PuzzleError(f"{len(rows):,} tiles are past the limit of {MOST_OBJECTS:,}")
+    if len({len(row) for row in rows}) > 1:
+        raise PuzzleError("tiles must have rows of equal length")
+    if not rows or not 2 <= len(rows[0]) <= _MOST_SIDES:
+        shape = len(rows), len(rows[0]) if rows else 0
+        raise PuzzleError(f"tiles must be rows of 2 to {_MOST_SIDES} colours, not of shape {shape}")
+    return tuple(tuple(map(_color, row)) for row in rows)
+
+
+def _color(color: Any) -> Hashable:
+    """A user's colour as a plain Python value. Raises PuzzleError for one that can match nothing."""
+    try:
+        hash(color)
+    except TypeError:
+        raise PuzzleError(f"a colour must be hashable, such as a number or a word, not {color!r}") from None
+    plain: Hashable = color.item() if isinstance(color, np.generic) else color
+    if isinstance(plain, float) and math.isnan(plain):
+        raise PuzzleError("a colour is missing: it is NaN")
+    return plain
+
+
+def _ranks(tiles: Iterable[Iterable[Any]]) -> dict[Hashable, int]:
+    """The index of each colour in the table of costs: by size for numbers, and else by first appearance."""
+    colors = list(dict.fromkeys(color for tile in tiles for color in tile))
+    if len(colors) > MOST_OBJECTS:
+        raise PuzzleError(f"{len(colors):,} colours are past the limit of {MOST_OBJECTS:,}")
+    if all(isinstance(color, numbers.Real) for color in colors):
+        colors.sort()
+    return {color: rank for rank, color in enumerate(colors)}
 
 
 def _read_sides(graph: Any, count: int) -> tuple[Ints, dict[Hashable, int]]:
@@ -103,21 +205,34 @@ def _read_sides(graph: Any, count: int) -> tuple[Ints, dict[Hashable, int]]:
     return np.array(sides, dtype=np.int32).reshape(-1, 2), joined
 
 
-def _faults(colors: Ints, mates: Mapping[int, int] | None) -> Floats:
+def _faults(rank_of: Mapping[Hashable, int], mates: Iterable[tuple[Hashable, Hashable]]) -> Floats:
     """The table of costs by the rank of a colour: 0 for two that match, and 1 for two that do not."""
-    if not isinstance(mates, Mapping | None):
-        raise PuzzleError(f"mates must map colours to colours, not be a {type(mates).__name__}")
-    mate_of: dict[int, int] = {}
-    for both in integer_array(list((mates or {}).items()), "mates").tolist():
+    mate_of: dict[Hashable, Hashable] = {}
+    for both in mates:
         for color, mate in both, both[::-1]:
             if mate_of.setdefault(color, mate) != mate:
-                raise PuzzleError(f"colour {color} has two mates, {mate_of[color]} and {mate}")
-    wanted = np.array([mate_of.get(color, color) for color in colors.tolist()])
-    return np.asarray(wanted[:, None] != colors, dtype=np.float64)
+                raise PuzzleError(f"colour {color!r} has two mates, {mate_of[color]!r} and {mate!r}")
+    wanted = np.array([rank_of.get(mate_of.get(color, color), -1) for color in rank_of])
+    return np.asarray(wanted[:, None] != np.arange(len(wanted)), dtype=np.float64)
+
+
+@dataclass(frozen=True)
+class _BoardConstraint:
+    """A puzzle's constraint, as a function of a placement. `puzzle` is that puzzle without constraints."""
+
+    constraint: Constraint
+    puzzle: Puzzle
+
+    @property
+    def __name__(self) -> str:
+        return self.constraint.name
+
+    def __call__(self, board: Placement) -> bool:
+        return self.constraint.is_kept_by(Board(self.puzzle, board.placement))
 
 
 def from_puzzle(puzzle: Puzzle) -> Tiling:
-    """A puzzle as a placement problem, with its frame, fixed pieces, mates and rule on turns.
+    """A puzzle as a placement problem, with its frame, fixed pieces, mates, bans, weights and constraints.
 
     Args:
         puzzle: any Puzzle.
@@ -132,14 +247,22 @@ def from_puzzle(puzzle: Puzzle) -> Tiling:
     if not isinstance(puzzle, Puzzle):
         raise PuzzleError(f"from_puzzle takes a Puzzle, not a {type(puzzle).__name__}")
     check_no_blanks(puzzle.pieces)
-    return Tiling(
-        square_grid(*puzzle.shape),
+    graph = square_grid(*puzzle.shape)
+    nx.set_edge_attributes(graph, dict(puzzle.weights), "weight")
+    problem = Tiling(
+        graph,
         puzzle.pieces,
         border=0 if puzzle.framed else None,
         rotation=puzzle.rotation,
         mates=puzzle.mates,
         fixed=puzzle.fixed,
     )
+    if puzzle.rule_tables.has_bans:
+        cells, tiles = np.arange(len(graph))[:, None], np.arange(4 * len(graph))
+        problem = problem.with_banned_tiles(puzzle.rule_tables.is_banned(tiles, cells))
+    for constraint in rules_of(puzzle).constraints:
+        problem = problem.with_constraint(_BoardConstraint(constraint, without_constraints(puzzle)))
+    return problem
 
 
 def planted_tiles(graph: Any, sides: int, colors: int, seed: Seed = None) -> Ints:

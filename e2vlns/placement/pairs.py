@@ -1,0 +1,94 @@
+"""The rules `together` and `apart`: that two objects are, or are not, neighbours.
+
+This module finds the pairs that a placement breaks, and mends them without compiled code. Objects are
+numbers here. Two slots are neighbours if any edge joins them, whatever its direction or weight.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.core.geometry import EMPTY, Ints, read_only
+from e2vlns.placement.network import Network, arcs_of
+
+NO_PAIRS: Ints = read_only(np.zeros((0, 2), np.int32))
+_MOST_MENDING_SWAPS = 1000  # mending has to be finished even if its run has ended, so it must be short
+_TOLERANCE = 0.02  # the chance that mending keeps a swap that breaks more pairs than it mends
+
+
+class PairRules(NamedTuple):
+    """A problem's pairs, as rows of two objects, and the keys by which to tell neighbouring slots."""
+
+    together: Ints
+    apart: Ints
+    arc_keys: NDArray[np.int64]  # `slot * slots + other` for each arc, sorted, and then one larger key
+
+
+def new_pair_rules(network: Network, together: Ints, apart: Ints) -> PairRules:
+    """The record of a problem's pairs."""
+    slots = len(network.fixed)
+    keys = network.arcs["slot"].astype(np.int64) * slots + network.arcs["other"]
+    return PairRules(together, apart, np.append(np.unique(keys), slots * slots))
+
+
+def broken_pairs(network: Network, rules: PairRules, tiles: Ints) -> NDArray[np.bool_]:
+    """Whether each pair is broken: first those of `together`, and then those of `apart`.
+
+    While a slot is still to be filled, only a pair of two placed objects can be broken.
+    """
+    ends = _slot_of_objects(network, tiles)[np.concatenate([rules.together, rules.apart])]
+    is_placed, keys = (ends != EMPTY).all(axis=1), ends[:, 0] * len(tiles) + ends[:, 1]
+    touches = is_placed & (rules.arc_keys[rules.arc_keys.searchsorted(keys)] == keys)
+    is_together = np.arange(len(ends)) < len(rules.together)
+    is_broken: NDArray[np.bool_] = (touches != is_together) & (is_placed | (tiles != EMPTY).all())
+    return is_broken
+
+
+def mend_pairs(network: Network, rules: PairRules, tiles: Ints, is_movable: NDArray[np.bool_]) -> Ints:
+    """A full placement after swaps among the movable slots that mend its pairs. Some may stay broken.
+
+    Each swap moves one object of a broken pair: next to its partner, or else to any slot.
+    """
+    pairs, rng = np.concatenate([rules.together, rules.apart]), np.random.default_rng(0)
+    broken = np.flatnonzero(broken_pairs(network, rules, tiles))
+    for _ in range(_MOST_MENDING_SWAPS):
+        if not len(broken):
+            break
+        index, slot_of = rng.choice(broken), _slot_of_objects(network, tiles)
+        mover, partner = rng.permutation(pairs[index])
+        targets = np.arange(len(tiles))
+        if index < len(rules.together) and slot_of[partner] != EMPTY and rng.random() < 0.8:
+            targets = arcs_of(network, slot_of[partner])["other"]
+        targets = targets[is_movable[targets]]
+        if not len(targets) or (slot_of[mover] != EMPTY and not is_movable[slot_of[mover]]):
+            continue
+        swapped = with_object_moved(network, tiles, mover * network.turns, rng.choice(targets))
+        if swapped is not None:
+            still_broken = np.flatnonzero(broken_pairs(network, rules, swapped))
+            if len(still_broken) <= len(broken) or rng.random() < _TOLERANCE:
+                tiles, broken = swapped, still_broken
+    return tiles
+
+
+def with_object_moved(network: Network, tiles: Ints, tile: Any, slot: Any) -> Ints | None:
+    """A full placement with a tile's object in `slot`, and that slot's object in the place that it left.
+
+    Each keeps its turn if that is allowed. The answer is None if either is forbidden there, or is fixed.
+    """
+    moved, turns = tiles.copy(), network.turns
+    sources = np.flatnonzero(tiles // turns == tile // turns).tolist()
+    for place, arriving in [*((source, tiles[slot]) for source in sources), (slot, tile)]:
+        own, first = network.own[network.kinds[place]], arriving - arriving % turns
+        moved[place] = arriving if own[arriving] < math.inf else first + own[first : first + turns].argmin()
+        if own[moved[place]] == math.inf or network.fixed[place] != EMPTY:
+            return None
+    return moved
+
+
+def _slot_of_objects(network: Network, tiles: Ints) -> NDArray[np.int64]:
+    """The slot of each object, or EMPTY."""
+    slot_of, slots = np.full(len(network.kinds), EMPTY, np.int64), np.flatnonzero(tiles != EMPTY)
+    slot_of[tiles[slots] // network.turns] = slots
+    return slot_of
