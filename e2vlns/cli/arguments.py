@@ -39,7 +39,7 @@ def build_parser() -> ArgumentParser:
     _solve_options(command(searching.solve, "search for the best board, and save it"))
     _count_options(command(searching.count, "count the perfect boards"))
     _sweep_options(command(sweeping.sweep, "improve a region of a board, or prove that none can be"))
-    _verify_options(command(viewing.verify, "recount a board and check its pieces, frame and clues"))
+    _verify_options(command(viewing.verify, "recount a board and check its pieces, frame, clues and rules"))
     _show_options(command(viewing.show, "describe a puzzle or board, or draw it"))
     _convert_options(command(files.convert, "write a puzzle or board in another format"))
     _generate_options(command(files.generate, "make a puzzle that has a perfect solution"))

@@ -15,12 +15,12 @@ from e2vlns.cli import console
 from e2vlns.cli.console import Exit
 from e2vlns.cli.inputs import Input, read_input, suggest_other_options, warn_of_loose_clues
 from e2vlns.cli.outputs import check_not_checkpoint, check_output, save_and_report
-from e2vlns.core.board import Board, checked_board
+from e2vlns.core.board import Board, checked_board, legal_part
 from e2vlns.core.checks import real_number, whole_number
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.fill import fill_greedily
 from e2vlns.exact.backtracking import BacktrackingSearch
 from e2vlns.search.result import Result, Status
+from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxRuntime, Progress
 from e2vlns.solver.counting import count_with_checkpoint
 from e2vlns.solver.generate import generate
@@ -46,7 +46,7 @@ def solve(arguments: Namespace) -> int:
         except Exception as error:
             so_far = getattr(error, "result", None)
             if isinstance(so_far, Result):
-                save_and_report(replace(so_far, board=fill_greedily(so_far.board)), arguments)
+                save_and_report(replace(so_far, board=_filled(so_far.board)), arguments)
             raise
         status = save_and_report(result, arguments)
     if result.status == Status.INFEASIBLE and source is not None:
@@ -138,6 +138,11 @@ def _cluster(address: str | None) -> Iterator[dict[str, Any]]:
         yield {"executor": client}
 
 
+def _filled(board: Board) -> Board:
+    """The board with its holes filled, as a run that ends does it: only as far as the rules allow."""
+    return Run("fill", legal_part(board)).finish(None, fill=True).board
+
+
 def _search(start: Board, arguments: Namespace, options: dict[str, Any]) -> Result:
     """Calls `solve`. After Ctrl-C it still gives a result, with the best board so far."""
     best, began = start, time.perf_counter()
@@ -159,6 +164,6 @@ def _search(start: Board, arguments: Namespace, options: dict[str, Any]) -> Resu
             **options,
         )
     except KeyboardInterrupt:  # Ctrl-C came before the search began, or as it ended
-        return Result(fill_greedily(best), Status.INTERRUPTED, time.perf_counter() - began)
+        return Result(_filled(best), Status.INTERRUPTED, time.perf_counter() - began)
     finally:
         arguments.signals.ignore_briefly()

@@ -9,10 +9,12 @@ from e2vlns.cli import console
 from e2vlns.cli.advice import in_options
 from e2vlns.cli.console import Exit
 from e2vlns.cli.inputs import read_input
-from e2vlns.core.board import Board
+from e2vlns.core.board import Board, banned_cells
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.geometry import EAST, EMPTY, SOUTH, Cell
-from e2vlns.core.puzzle import Fixed
+from e2vlns.core.geometry import EAST, EMPTY, SOUTH, Cell, Join
+from e2vlns.core.listing import break_in_words
+from e2vlns.core.puzzle import Fixed, without_rules
+from e2vlns.core.rules import RuleKind
 from e2vlns.io import (
     NEARLY_OFFICIAL,
     PICTURE_FORMATS,
@@ -28,7 +30,7 @@ from e2vlns.plotting.subjects import row_label
 
 
 def verify(arguments: Namespace) -> int:
-    """Reports on a board. The exit status is 1 if it is not legal."""
+    """Reports on a board. The exit status is 1 if it is not legal, as when it breaks a rule."""
     first = arguments.count_from
     try:
         source = read_input(arguments, "board", allows_blanks=True, omitted_warning=NEARLY_OFFICIAL)
@@ -45,7 +47,7 @@ def verify(arguments: Namespace) -> int:
     clues_kept = [cell for cell in clues if cell not in _not_kept(board, clues)]
     wrong = compare_with_official(board) if arguments.puzzle is None else None
     has_blanks = source.parsed.report.has_blanks
-    is_legal = not moved and not board.rim_errors and not wrong
+    is_legal = not moved and not board.rim_errors and not wrong and board.keeps_rules
     facts = board_facts(board) | {
         "legal": is_legal,
         "official": None if has_blanks else puzzle.is_official,
@@ -55,7 +57,7 @@ def verify(arguments: Namespace) -> int:
         "clues_kept": len(clues_kept) if clues else None,
         "faults": board.faults,
     }
-    facts |= _wrong_piece_facts(wrong or WrongPieces([], [], []), first)
+    facts |= _wrong_piece_facts(wrong or WrongPieces([], [], []), first) | _rule_facts(board, first)
 
     if puzzle.is_official:
         piece_set = "the official set"
@@ -81,6 +83,7 @@ def verify(arguments: Namespace) -> int:
         kept = len(puzzle.fixed) - len(moved)
         which = f" (not {_cell_names(moved)})" if moved else ""
         lines.append(f"fixed: {kept} of {len(puzzle.fixed)} kept{which}")
+    lines += _rule_lines(board, first)
     lines += [f"legal: {'yes' if is_legal else 'no'}", f"faults: {len(board.faults)}", *_fault_lines(board)]
     console.print_result(facts, "\n".join(lines), arguments.json)
     return Exit.OK if is_legal else Exit.FAILED
@@ -103,10 +106,11 @@ def show(arguments: Namespace) -> int:
     notes = tuple(map(in_options, source.parsed.report.notes))
     lines = [str(dataclasses.replace(description, notes=notes, warnings=()))]  # the warnings went to stderr
     if isinstance(thing, Board):
-        facts |= board_facts(thing) | {"url": viewer_url(thing)}
+        facts |= board_facts(thing) | {"url": viewer_url(thing)} | _rule_facts(thing, arguments.count_from)
         lines += [
             score_line(thing),
             *(_text_picture(thing, arguments.count_from) if arguments.out is None else []),
+            *_rule_lines(thing, arguments.count_from),
         ]
     else:
         counts = " ".join(f"{color}:{count}" for color, count in puzzle.color_counts.items())
@@ -189,6 +193,47 @@ def _wrong_piece_lines(wrong: WrongPieces, first: int) -> list[str]:
     return [*lines, f"  (pieces count from {first})"]
 
 
+def _weighted_joins(board: Board) -> list[tuple[Join, int, bool | None]]:
+    """Each join that does not weigh 1, its weight, and whether it matches; None if it is next to a hole."""
+    faults = set(Board(without_rules(board.puzzle), board.placement).faults)  # with those of weight 0
+    return [
+        (join, weight, join not in faults if board[join[0]] and board[join[1]] else None)
+        for join, weight in board.puzzle.weights.items()
+    ]
+
+
+def _rule_facts(board: Board, first: int) -> dict[str, Any]:
+    """The weighted joins and the rule breaks for a JSON report, with pieces counted from `first`."""
+    weights = [
+        {"cells": join, "weight": weight, "matched": is_matched}
+        for join, weight, is_matched in _weighted_joins(board)
+    ]
+    breaks = [
+        {"kind": each.kind, "cell": each.cell, "piece": each.piece + first, "turns": each.turns}
+        for each in board.rule_breaks
+        if each.piece is not None  # always, since no file holds a constraint
+    ]
+    return {"weighted_joins": weights, "rule_breaks": breaks}
+
+
+def _rule_lines(board: Board, first: int) -> list[str]:
+    """The weighted joins and the rule breaks for people. A puzzle without rules has no such lines."""
+    lines = []
+    if joins := _weighted_joins(board):
+        states = {True: "matched", False: "not matched", None: "next to a hole"}
+        lines.append(f"weighted joins: {len(joins)}")
+        lines += [
+            f"  {_cell_names(list(join))}: weight {weight}, {states[is_matched]}"
+            for join, weight, is_matched in joins
+        ]
+    if RuleKind.BANS in board.puzzle.rule_kinds:
+        breaks = [f"  {break_in_words(broken, first)}" for broken in board.rule_breaks]
+        lines += [f"rule breaks: {len(breaks)}", *breaks]
+        if breaks:
+            lines.append(f"  (pieces count from {first})")
+    return lines
+
+
 def _fault_lines(board: Board) -> list[str]:
     """A line for each join that does not match, with its two cells and their colours."""
     edges, lines = board.edges, []
@@ -201,15 +246,30 @@ def _fault_lines(board: Board) -> list[str]:
 
 
 def _text_picture(board: Board, first: int) -> list[str]:
-    """The piece numbers, from `first`, with a line on each join that does not match."""
+    """The piece numbers, from `first`, with marks for faults, weighted joins and banned pieces."""
     rows, cols = board.puzzle.shape
     width, faults = max(len(str(rows * cols - 1 + first)), 2), set(board.faults)
+    weights, banned = board.puzzle.weights, set(banned_cells(board))
+    if banned:
+        width += 1
+
+    def mark(join: Join, fault: str) -> str:
+        if join in weights:
+            return "#" if join in faults else "*"
+        return fault if join in faults else " "
+
     lines = ["   " + " ".join(f"{col + 1:>{width}}" for col in range(cols))]
     for row, tiles in enumerate(board.placement.tolist()):
         pieces, below = f"{row_label(row):<3}", "   "
         for col, tile in enumerate(tiles):
-            pieces += f"{'.' if tile == EMPTY else tile // 4 + first:>{width}}"
-            pieces += "|" if ((row, col), (row, col + 1)) in faults else " "
-            below += ("-" if ((row, col), (row + 1, col)) in faults else " ") * width + " "
+            name = "." if tile == EMPTY else str(tile // 4 + first)
+            pieces += (f"!{name}" if (row, col) in banned else name).rjust(width)
+            pieces += mark(((row, col), (row, col + 1)), "|")
+            below += mark(((row, col), (row + 1, col)), "-") * width + " "
         lines += [pieces.rstrip(), below.rstrip()]
-    return [*lines[:-1], f"pieces count from {first}"]
+    key = [f"pieces count from {first}"]
+    if weights:
+        key.append("* is a weighted join, and # one that is a fault")
+    if banned:
+        key.append("! is a piece that breaks a ban")
+    return [*lines[:-1], *key]

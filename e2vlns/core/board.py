@@ -269,12 +269,14 @@ class Board(Drawable):
 
         Returns:
             A heading, then a line for each placed piece: its cell's label, its number, its turns and the
-            colours that face north, east, south and west.
+            colours that face north, east, south and west. The heading lists weighted joins and rule breaks.
 
         Raises:
             PuzzleError: if `count_from` is neither 0 nor 1.
         """
-        return listing.as_text(*self._arrays, self._describe_score(), count_from)
+        return listing.as_text(
+            *self._arrays, self._describe_score(), count_from, self._puzzle.weights, self.rule_breaks
+        )
 
     def to_dataframe(self, *, count_from: int = 0) -> Any:
         """The list of `to_text` as a table. It needs pandas.

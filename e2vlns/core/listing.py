@@ -1,12 +1,14 @@
 """A board as a list to lay the physical pieces by: `Board.to_text` and `Board.to_dataframe`."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from e2vlns.core.cells import cell_label
 from e2vlns.core.checks import whole_number
-from e2vlns.core.geometry import EMPTY, Ints
+from e2vlns.core.geometry import EMPTY, Ints, Join
+from e2vlns.core.rules import RuleBreak
 from e2vlns.core.tables import Tables
 
 _SIDES = ("north", "east", "south", "west")
@@ -17,15 +19,33 @@ def checked_count_from(count_from: object) -> int:
     return whole_number(count_from, "count_from", 0, 1)
 
 
-def as_text(tables: Tables, placement: Ints, score: str, count_from: int) -> str:
+def break_in_words(broken: RuleBreak, count_from: int) -> str:
+    """The sentence for a rule break, with its piece counted from `count_from`."""
+    return str(broken if broken.piece is None else broken._replace(piece=broken.piece + count_from))
+
+
+def as_text(
+    tables: Tables,
+    placement: Ints,
+    score: str,
+    count_from: int,
+    weights: Mapping[Join, int],
+    breaks: Sequence[RuleBreak],
+) -> str:
     """The text of `Board.to_text`. `score` goes into the heading, and reads like "458/480"."""
     count_from = checked_count_from(count_from)
     columns, (rows, cols) = _columns(tables, placement, count_from), placement.shape
     table = [[name, *map(str, columns[name])] for name in ("cell", "piece", "turns", *_SIDES)]
     widths = [max(map(len, column)) for column in table]
+    score_name = "weighted score" if weights else "score"
     lines = [
-        f"# {rows}x{cols} board, {len(columns['cell'])} pieces placed, score {score}",
+        f"# {rows}x{cols} board, {len(columns['cell'])} pieces placed, {score_name} {score}",
         f"# Pieces are numbered from {count_from}. Turns are quarters clockwise.",
+        *(
+            f"# The join {cell_label(a)}-{cell_label(b)} weighs {weight}."
+            for (a, b), weight in weights.items()
+        ),
+        *(f"# Rule break: {break_in_words(broken, count_from)}." for broken in breaks),
     ]
     for label, *numbers in zip(*table, strict=True):
         lines.append("  ".join([label.ljust(widths[0]), *map(str.rjust, numbers, widths[1:])]))

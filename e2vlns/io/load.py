@@ -71,6 +71,8 @@ def load_board(
     source gives pieces by number. Without it, a board that shows only some pieces comes with a warning, and
     with blanks for the others: it can be drawn and scored, but not searched.
 
+    A board of `puzzle` has that puzzle's rules. If the file has others, it comes with a warning.
+
     Raises:
         PuzzleError: if the source cannot be read, or holds no board of that puzzle.
     """

@@ -17,7 +17,7 @@ from e2vlns.core.checks import one_of
 from e2vlns.core.errors import PASS_PUZZLE, FrameError, Message, PuzzleError, Suggestion, message_of
 from e2vlns.core.geometry import checked_shape
 from e2vlns.core.puzzle import Puzzle
-from e2vlns.io.formats import READ_FORMATS, has_free_layout, read_content
+from e2vlns.io.formats import READ_FORMATS, has_free_layout, knows_weights, read_content
 from e2vlns.io.formats.placements import text_of_puzzle
 from e2vlns.io.infer.layout_advice import LayoutAdvice, layout_advice
 from e2vlns.io.infer.layouts import is_qap_instance
@@ -87,7 +87,23 @@ def parse_source(source: Source, options: ParseOptions) -> Parsed:
         PuzzleError: if it cannot be read. The message starts with the source's name, and ends with those of
             the reader's suggestions that do read it.
     """
-    text, report = text_of_puzzle(source), ParseReport(options)
+    text, puzzle = text_of_puzzle(source), options.puzzle
+    if not isinstance(puzzle, Puzzle) or not puzzle.weights or knows_weights(text, options):
+        return _parse_text(text, source, options)
+    # A score that the file states, and the evidence for a reading, count every join once.
+    unweighted = puzzle.with_weights(dict.fromkeys(puzzle.weights, 1))
+    parsed = _parse_text(text, source, replace(options, puzzle=unweighted))
+    if parsed.puzzle.with_fixed(None) != unweighted.with_fixed(None):  # the file has a puzzle of its own
+        return parsed
+    weighted = parsed.puzzle.with_weights(puzzle.weights)
+    return parsed._replace(
+        thing=Board(weighted, parsed.thing.placement) if isinstance(parsed.thing, Board) else weighted
+    )
+
+
+def _parse_text(text: str, source: Source, options: ParseOptions) -> Parsed:
+    """As `parse_source`, for the text of that source."""
+    report = ParseReport(options)
     try:
         thing = _read_as_wanted(text, report)
         if report.doubts_layout:

@@ -148,6 +148,13 @@ RIM_ERROR = [
     Shape(RED, [[(0, -11.3), (11.5, 8.4), (-11.5, 8.4)]]),
     Shape(WHITE, [moved(rectangle(2.6, 7.5), 0, -1), moved(disc(1.5), 0, 5.5)]),
 ]
+RULE_BREAK = [  # a no-entry sign
+    Shape(_BLACK, [disc(16)]),
+    Shape(WHITE, [disc(14.3)]),
+    Shape(RED, [disc(12.3)]),
+    Shape(WHITE, [rectangle(17, 4.6)]),
+]
+WEIGHT = [Shape(_BLACK, [star(4, 11.5)]), Shape(WHITE, [star(4, 9.5)])]  # the weight is written on it
 CLUE = [
     Shape(_BLACK, [*_square_ring(CELL + 6, CELL - 8), disc(7.5)]),
     Shape(GOLD, [*_square_ring(CELL + 2, CELL - 5), disc(5)]),

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from e2vlns.core.board import Board
+from e2vlns.core.board import Board, banned_cells
 from e2vlns.core.cells import Cells, cell_indices, row_label
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.geometry import EMPTY, Cell, Ints, cells_at
+from e2vlns.core.geometry import EMPTY, Cell, Ints, Join, cells_at
 from e2vlns.core.listing import checked_count_from
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.plotting import artwork
@@ -96,12 +96,17 @@ def _marked(
     """Adds marks, rings and numbers, with their notes, to the layers `pieces`, which show `tiles`."""
     rows, cols = shape = board.puzzle.shape
     ringed = cells_at(cell_indices(options.highlight, shape), shape)
-    layers = [*pieces, *board_marks(board), Stamp("highlights", artwork.HIGHLIGHT, _centers(ringed))]
+    layers = [
+        *pieces,
+        *board_marks(board),
+        *weight_layers(board.puzzle),
+        Stamp("highlights", artwork.HIGHLIGHT, _centers(ringed)),
+    ]
     notes = notes + counted(len(ringed), "highlighted cell", artwork.HIGHLIGHT) + _explain_mates(board.puzzle)
     if options.numbers:
-        marked = dict.fromkeys(board.puzzle.fixed, (GOLD, CARD)) | dict.fromkeys(
-            board.rim_errors, (RED, WHITE)
-        )
+        marked = dict.fromkeys(board.puzzle.fixed, (GOLD, CARD))
+        marked |= dict.fromkeys(banned_cells(board), (WHITE, CARD))
+        marked |= dict.fromkeys(board.rim_errors, (RED, WHITE))
         layers += number_layers(tiles, tiles.size, options.count_from, marked)
         notes.append(Note(f"pieces numbered from {options.count_from}"))
     return Drawing(Box(0, 0, cols * CELL, rows * CELL), layers, headline, notes, shape)
@@ -116,6 +121,12 @@ def _centers(cells: Iterable[Cell]) -> list[Place]:
     return [cell_center(*cell) for cell in cells]
 
 
+def _join_center(join: Join) -> Place:
+    """The middle of a join, turned so that the x axis runs along it."""
+    (row, col), (other_row, other_col) = join
+    return cell_center((row + other_row) / 2, (col + other_col) / 2, turns=other_col - col)
+
+
 def piece_layers(puzzle: Puzzle, tiles: Ints, size: float = 1) -> list[Layer]:
     """The sides of the tiles in a grid, as one layer for each colour. `size` shrinks each piece."""
     style_of = artwork.style_numbers(puzzle)
@@ -127,15 +138,25 @@ def piece_layers(puzzle: Puzzle, tiles: Ints, size: float = 1) -> list[Layer]:
 
 
 def board_marks(board: Board) -> list[Stamp]:
-    """The marks that lie over the pieces: clues, faults and rim errors."""
-    faults = [
-        cell_center((row + other_row) / 2, (col + other_col) / 2, turns=other_col - col)
-        for (row, col), (other_row, other_col) in board.faults
-    ]
+    """The marks that lie over the pieces: clues, faults, banned pieces and rim errors."""
     return [
         Stamp("clues", artwork.CLUE, _centers(board.puzzle.fixed)),
-        Stamp("faults", artwork.FAULT, faults),
+        Stamp("faults", artwork.FAULT, list(map(_join_center, board.faults))),
+        Stamp("rule-breaks", artwork.RULE_BREAK, _centers(banned_cells(board))),
         Stamp("rim-errors", artwork.RIM_ERROR, _centers(board.rim_errors)),
+    ]
+
+
+def weight_layers(puzzle: Puzzle) -> list[Layer]:
+    """The weight of each join that does not weigh 1, on a badge in the middle of that join."""
+    weights = puzzle.weights
+    places = [_join_center(join)._replace(turns=0) for join in weights]
+    strings = [(x, y + 2.9, str(weight)) for (x, y, _), weight in zip(places, weights.values(), strict=True)]
+    if not places:
+        return []
+    return [
+        Stamp("weighted-joins", artwork.WEIGHT, places),
+        Text("weights", CARD, 8, "middle", strings, bold=True),
     ]
 
 
@@ -178,6 +199,9 @@ def _puzzle_notes(board: Board) -> list[Note]:
     puzzle = board.puzzle
     notes = counted(len(puzzle.color_counts), "colour") + counted(len(puzzle.fixed), "clue", artwork.CLUE)
     notes += counted(len(board.faults), "fault", artwork.FAULT)
+    notes += counted(len(puzzle.weights), "weighted join", artwork.WEIGHT)
+    notes += counted(np.count_nonzero(puzzle.rule_tables.ban_rows), "restricted piece")
+    notes += counted(len(puzzle.constraints), "constraint")
     facts = {
         "official set": puzzle.is_official,
         "frameless": not puzzle.framed,
@@ -193,6 +217,9 @@ def _board_notes(board: Board) -> list[Note]:
         *notes,
         *counted(len(board.faults), "fault", artwork.FAULT),
         *counted(len(board.rim_errors), "rim error", artwork.RIM_ERROR),
+        *counted(len(banned_cells(board)), "rule break", artwork.RULE_BREAK),
+        *(Note(f"breaks the constraint {each.name}") for each in board.rule_breaks if each.cell is None),
+        *counted(len(board.puzzle.weights), "weighted join", artwork.WEIGHT),
         *counted(len(board.holes), "hole", artwork.HOLE),
         *counted(len(board.puzzle.fixed), "clue", artwork.CLUE),
     ]

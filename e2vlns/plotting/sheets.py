@@ -20,7 +20,14 @@ from e2vlns.core.puzzle import Puzzle
 from e2vlns.plotting import artwork
 from e2vlns.plotting.artwork import CELL, WHITE
 from e2vlns.plotting.figure import draw_scene, require_matplotlib
-from e2vlns.plotting.scene import board_marks, cell_center, grid_labels, number_layers, piece_layers
+from e2vlns.plotting.scene import (
+    board_marks,
+    cell_center,
+    grid_labels,
+    number_layers,
+    piece_layers,
+    weight_layers,
+)
 from e2vlns.plotting.shapes import Box, Layer, Place, Scene, Shape, Stamp, line, moved, rectangle
 
 if TYPE_CHECKING:
@@ -141,6 +148,7 @@ def _board_page(
     units = CELL / fitted  # in a millimetre
     layers = [*_printed_pieces(board.puzzle, board.placement), _grid_lines(rows, cols, units)]
     layers += [mark for mark in board_marks(board) if mark.name != "clues"]  # which would hide the motifs
+    layers += weight_layers(board.puzzle)
     layers.append(grid_labels(rows, cols, min(3 * units, CELL / 2))._replace(fill=_INK))
     if first is not None:
         layers += number_layers(board.placement, board.placement.size, first, {})

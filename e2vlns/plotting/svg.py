@@ -11,7 +11,7 @@ from itertools import zip_longest
 from e2vlns.core.cells import Cells
 from e2vlns.plotting.caption import printable
 from e2vlns.plotting.scene import build_scene
-from e2vlns.plotting.shapes import Place, Shape, Stamp, Text
+from e2vlns.plotting.shapes import Layer, Place, Shape, Stamp, Text
 from e2vlns.plotting.subjects import Subject
 
 _PREFIX = "\0"  # stands in for the start of every id; `_escaped` keeps it out of all text
@@ -51,7 +51,7 @@ def to_svg(
         f"<{tag}>{_escaped(description)}</{tag}>",
     ]
     for index, layer in enumerate(layers):
-        lines.append(_stamp(layer, f"{_PREFIX}{index}") if isinstance(layer, Stamp) else _text(layer))
+        lines.append(layer_element(layer, f"{_PREFIX}{index}"))
     document = "\n".join([*lines, "</svg>\n"]).encode("ascii", "xmlcharrefreplace")
     # Pictures inlined in one page share their ids, so each takes its own from its content.
     return document.decode().replace(_PREFIX, "e" + hashlib.sha256(document).hexdigest()[:7])
@@ -60,6 +60,11 @@ def to_svg(
 def _escaped(text: str) -> str:
     """Any text as the content of an element. All text in the document passes through here."""
     return escape(printable(text))
+
+
+def layer_element(layer: Layer, name: str) -> str:
+    """The layer as one SVG group. `name` is an id that is free for it to use."""
+    return _stamp(layer, name) if isinstance(layer, Stamp) else _text(layer)
 
 
 def _stamp(stamp: Stamp, name: str) -> str:

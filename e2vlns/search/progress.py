@@ -10,11 +10,26 @@ import shutil
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 _REFRESH_SECONDS = 0.25
 _BAR_WIDTH = 20
 _OUTPUT_ERRORS = (OSError, ValueError, AttributeError)  # a broken stream, a closed one, and None
+
+
+class Standing(NamedTuple):
+    """How a run stands. As text, it is the words of the progress line.
+
+    Attributes:
+        score: the best board so far, in a few words. A change in it is news.
+        note: what the search is doing, which may change all the time.
+    """
+
+    score: str
+    note: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.score}; {self.note}" if self.note else self.score
 
 
 def in_notebook() -> bool:
@@ -39,15 +54,15 @@ class ProgressLine(ABC):
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds if 0 < seconds < math.inf else None
         self._shown_at = self._looked_at = -math.inf
-        self._words = ""
+        self._shown = Standing("")
 
-    def update(self, runtime: float, describe: Callable[[], str]) -> None:
+    def update(self, runtime: float, describe: Callable[[], Standing]) -> None:
         """Shows what `describe` gives, but no more often than a few times a second."""
         if runtime - self._looked_at >= _REFRESH_SECONDS:
-            self._looked_at, words = runtime, describe()
-            if self._is_due(runtime, words):
-                self._shown_at, self._words = runtime, words
-                self._show(self._text(runtime, words), stays=False)
+            self._looked_at, standing = runtime, describe()
+            if self._is_due(runtime, standing):
+                self._shown_at, self._shown = runtime, standing
+                self._show(self._text(runtime, str(standing)), stays=False)
 
     def say(self, message: str) -> None:
         """Shows a message at once."""
@@ -57,8 +72,8 @@ class ProgressLine(ABC):
         """Shows how the run ended."""
         self.say(self._text(runtime, words))
 
-    def _is_due(self, runtime: float, words: str) -> bool:
-        """Whether these words are worth showing now."""
+    def _is_due(self, runtime: float, standing: Standing) -> bool:
+        """Whether this standing is worth showing now."""
         return True
 
     def _text(self, runtime: float, words: str) -> str:
@@ -90,9 +105,8 @@ class _TerminalLine(ProgressLine):
 class _LogLines(ProgressLine):
     """Plain lines for a file or a pipe, further apart as the run goes on and while nothing changes."""
 
-    def _is_due(self, runtime: float, words: str) -> bool:
-        # The score stands before the first semicolon. The note after it changes all the time.
-        is_news = words.partition(";")[0] != self._words.partition(";")[0]
+    def _is_due(self, runtime: float, standing: Standing) -> bool:
+        is_news = standing.score != self._shown.score
         pause = min(1 + runtime / 5, 30) if is_news else min(10 + runtime / 2, 600)
         return runtime - self._shown_at >= pause
 

@@ -36,7 +36,7 @@ from e2vlns.search.executors import Pool
 from e2vlns.search.honoring import check_honors
 from e2vlns.search.loading import load_once
 from e2vlns.search.memory import default_memory
-from e2vlns.search.progress import ProgressLine
+from e2vlns.search.progress import ProgressLine, Standing
 from e2vlns.search.proof import Proof, Scope, is_best_of_puzzle
 from e2vlns.search.result import History, Improvement, Result, Status, proof_of_status
 from e2vlns.search.stops import NEVER, MaxIterations, MaxRuntime, Progress, Stop, StopLike, as_stop
@@ -246,7 +246,7 @@ class Run(Generic[SolutionT]):
         """Whether to end now, because a stop says so or no better board exists. Ask about every 20 ms."""
         with self.lock:
             if self.line:
-                self.line.update(self._top.runtime, self.describe)
+                self.line.update(self._top.runtime, self._standing)
             return any(run._has_ended() for run in self._chain)
 
     def _has_ended(self) -> bool:
@@ -448,14 +448,16 @@ class Run(Generic[SolutionT]):
 
     def describe(self) -> str:
         """The words of the progress line."""
+        return str(self._standing())
+
+    def _standing(self) -> Standing:
         board = self._top.best
         facts = [f"{self.name}: {describe_score(board)}"]
         if not board.is_full:
             facts.append(f"{board.placed} placed")
         if self._root is self._top and (remark := self.result().remark):
             facts.append(remark)
-        words = ", ".join(facts)
-        return f"{words}; {self.note}" if self.note else words
+        return Standing(", ".join(facts), self.note)
 
 
 def lift_proof(

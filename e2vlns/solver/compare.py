@@ -24,7 +24,7 @@ from e2vlns.search.base import Search
 from e2vlns.search.cancellation import cancellation_check
 from e2vlns.search.executors import ExecutorLike, PoolError, as_pool
 from e2vlns.search.neighborhood import BuiltInNeighborhood
-from e2vlns.search.progress import in_notebook, progress_line
+from e2vlns.search.progress import Standing, in_notebook, progress_line
 from e2vlns.search.result import Result, Status
 from e2vlns.search.stops import NEVER, Stop, StopLike, as_stop
 from e2vlns.search.task_loop import TaskLoop, WorkerLostError
@@ -157,7 +157,7 @@ class _Runs:
                     loop.step()
         finally:
             if self._line:
-                self._line.close(time.perf_counter() - self._began, self._describe())
+                self._line.close(time.perf_counter() - self._began, str(self._describe()))
 
     def _next_task(self) -> _Task | None:
         return self._waiting.popleft() if self._waiting else None
@@ -173,8 +173,8 @@ class _Runs:
             raise error
         self._waiting.appendleft(task)
 
-    def _describe(self) -> str:
-        return f"compare: {len(self._finished)} of {self._planned} runs"
+    def _describe(self) -> Standing:
+        return Standing(f"compare: {len(self._finished)} of {self._planned} runs")
 
 
 def _run_task(task: _Task) -> Result[Any]:

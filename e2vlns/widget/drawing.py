@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from e2vlns.core.board import Board
+from e2vlns.core.board import Board, banned_cells
 from e2vlns.core.cells import cell_label, row_label
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.plotting import artwork
-from e2vlns.plotting.scene import board_marks
+from e2vlns.plotting.scene import board_marks, weight_layers
 from e2vlns.plotting.shapes import Shape
-from e2vlns.plotting.svg import path_element
+from e2vlns.plotting.svg import layer_element, path_element
 from e2vlns.widget.workbench import Workbench
 
 _PREFIX = "VIEW"  # each view of the widget replaces this with a unique name, so that SVG ids do not clash
@@ -27,6 +27,8 @@ def artwork_of(puzzle: Puzzle) -> dict[str, Any]:
     parts = [define(f"side{number}", artwork.wedge(number)) for number in sorted(set(style_of.values()))]
     parts += [define(mark.name, mark.shapes) for mark in board_marks(puzzle.empty_board())]
     parts.append(define("hole", artwork.HOLE))
+    weights = "".join(layer_element(layer, f"{_PREFIX}-weight") for layer in weight_layers(puzzle))
+    parts.append(f'<g id="{_PREFIX}-weights">{weights}</g>')
     for piece, colors in enumerate(puzzle.pieces.tolist()):
         sides = (
             f'<use href="#{_PREFIX}-side{style_of[color]}" transform="rotate({90 * side})"/>'
@@ -45,9 +47,12 @@ def scene_of(bench: Workbench, board: Board) -> dict[str, Any]:
     cols, fixed = board.puzzle.shape[1], board.puzzle.fixed
     tray = bench.tray() if board is bench.board else [(piece, 0, None) for piece in board.unused]
     fitting = bench.fitting_holes()
+    marks = [[mark.name, *place] for mark in board_marks(board) for place in mark.places]
+    if board.puzzle.weights:
+        marks.append(["weights", 0, 0, 0])  # all of them, as one drawing
     return {
         "tiles": board.placement.ravel().tolist(),
-        "marks": [[mark.name, *place] for mark in board_marks(board) for place in mark.places],
+        "marks": marks,
         "pinned": np.flatnonzero(board.puzzle.tables.fixed >= 0).tolist(),
         "selection": sorted(row * cols + col for row, col in bench.selection),
         "held": bench.held[0] * cols + bench.held[1] if bench.held else None,
@@ -79,5 +84,7 @@ def _tray_title(bench: Workbench, fits: list[bool | None], fitting_holes: int) -
 def _score(board: Board) -> str:
     """The status line, such as "Score 57/60, 1 fault, 2 holes"."""
     counts = {"fault": len(board.faults), "hole": len(board.holes), "rim error": len(board.rim_errors)}
+    counts["rule break"] = len(banned_cells(board))
     words = [f"1 {noun}" if count == 1 else f"{count} {noun}s" for noun, count in counts.items() if count]
+    words += [f"breaks the constraint {each.name}" for each in board.rule_breaks if each.cell is None]
     return ", ".join([f"Score {board.score}/{board.puzzle.max_score}", *(words or ["perfect"])])

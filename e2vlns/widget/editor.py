@@ -220,6 +220,7 @@ class BoardEditor(anywidget.AnyWidget):
             self.send({"view": details["view"], "link": link})
         elif name == "download":
             file = download_of(self._shown, details["suffix"], self.numbers, self._count_from)
+            self._publish(doubts=file.warnings)
             self.send({"view": details["view"], "file": file.name, "type": file.media_type}, [file.data])
         elif name == "stop":
             if self._search and self._is_searching:
@@ -316,6 +317,8 @@ def _movable_clues(board: Board, region: Cells | None) -> Fixed:
 
 def _ending(result: Result) -> str:
     """Why the search ended, in a few words."""
+    if result.board.puzzle.constraints and not result.board.is_full:
+        return "no full board that keeps the constraints was found"
     if result.status == "infeasible":
         return "no board is perfect"
     if result.status == "feasible" and result.proof and result.proof.is_optimal:

@@ -3,7 +3,8 @@
 import io
 from typing import NamedTuple
 
-from e2vlns.core.board import Board
+from e2vlns.core.ban_matching import BanConflictError
+from e2vlns.core.board import Board, banned_cells
 from e2vlns.core.errors import PuzzleError, message_of
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io import Parsed, encode, parse_options, parse_source, to_url
@@ -26,11 +27,12 @@ class OpenedLink(NamedTuple):
 
 
 class Download(NamedTuple):
-    """A file for the browser to save."""
+    """A file for the browser to save, and any warnings about what it lacks."""
 
     name: str
     media_type: str
     data: bytes
+    warnings: list[str]
 
 
 def open_link(link: str, puzzle: Puzzle) -> OpenedLink:
@@ -54,13 +56,23 @@ def open_link(link: str, puzzle: Puzzle) -> OpenedLink:
             board, parsed = _read(link, known)
         except PuzzleError:
             continue
-        can_be_pinned = set(parsed.report.fixed_cells) - {*board.holes, *board.rim_errors}
-        return OpenedLink(board.pinned(sorted(can_be_pinned)), message, _doubts(parsed))
+        can_be_pinned = set(parsed.report.fixed_cells) - {
+            *board.holes,
+            *board.rim_errors,
+            *banned_cells(board),
+        }
+        try:
+            return OpenedLink(board.pinned(sorted(can_be_pinned)), message, _doubts(parsed))
+        except BanConflictError:
+            doubt = "the link's pins are left out, because the bans could not be kept with them"
+            return OpenedLink(board, message, [*_doubts(parsed), doubt])
 
     board, parsed = _read(link, None)
     doubts = _doubts(parsed)
     if parsed.report.has_blanks:
         doubts.append(f"the link leaves out {len(board.holes)} pieces, so this board cannot be solved here")
+    if puzzle.rule_kinds:
+        doubts.append("the rules of the last puzzle do not hold for this one")
     return OpenedLink(board, "Opened the link as another puzzle. Undo goes back.", doubts)
 
 
@@ -90,9 +102,11 @@ def link_to(board: Board) -> tuple[str, list[str]]:
 def download_of(board: Board, suffix: str, numbers: bool, count_from: int) -> Download:
     """The file that `save` would write. Raises PuzzleError, also if a PNG lacks matplotlib."""
     format, media_type = _DOWNLOADS[suffix]
+    doubts: list[str] = []
     try:
-        data = encode(board, format, numbers=numbers, count_from=count_from)
+        with listening_to_warnings(lambda warning: doubts.append(str(warning))):
+            data = encode(board, format, numbers=numbers, count_from=count_from)
     except ImportError as error:
         raise PuzzleError(str(error)) from error
     rows, cols = board.puzzle.shape
-    return Download(f"board-{rows}x{cols}-{board.score}.{suffix}", media_type, data)
+    return Download(f"board-{rows}x{cols}-{board.score}.{suffix}", media_type, data, doubts)

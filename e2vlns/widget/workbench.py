@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from e2vlns.core.board import Board
+from e2vlns.core.board import Board, banned_cells
 from e2vlns.core.cells import Cell, cell_label
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
-from e2vlns.core.handling import MISFIT, matches_in_cell
+from e2vlns.core.handling import matches_in_cell
 
 
 class LoosePiece(NamedTuple):
@@ -14,7 +14,7 @@ class LoosePiece(NamedTuple):
 
     piece: int
     turns: int
-    fits: bool | None  # whether it would make no fault there; None while no hole is selected
+    fits: bool | None  # whether it may lie there and makes no fault; None while no hole is selected
 
 
 class Workbench:
@@ -60,18 +60,18 @@ class Workbench:
         pieces = self.board.unused
         if (hole := self.hole) is None:
             return [LoosePiece(piece, 0, None) for piece in pieces]
-        joins, neighbors = self._matches(hole)
-        most_joins, turns = joins.max(axis=1).tolist(), joins.argmax(axis=1).tolist()
-        pieces.sort(key=lambda piece: -most_joins[piece])
-        return [LoosePiece(piece, turns[piece], MISFIT < most_joins[piece] == neighbors) for piece in pieces]
+        gains, full_gain = self._gains(hole)
+        best_gains, turns = gains.max(axis=1).tolist(), gains.argmax(axis=1).tolist()
+        pieces.sort(key=lambda piece: -best_gains[piece])
+        return [LoosePiece(piece, turns[piece], best_gains[piece] == full_gain) for piece in pieces]
 
     def fitting_holes(self) -> dict[Cell, int]:
-        """The holes where the picked piece would make no fault, each with the joins that it would match."""
+        """The holes where the picked piece may lie and makes no fault, each with the score that it adds."""
         fitting = {}
         for hole in self.board.holes if self.picked is not None else ():
-            joins, neighbors = self._matches(hole)
-            if joins[self.picked].max() == neighbors:
-                fitting[hole] = neighbors
+            gains, full_gain = self._gains(hole)
+            if gains[self.picked].max() == full_gain:
+                fitting[hole] = full_gain
         return fitting
 
     def cells_to_rebuild(self) -> list[Cell] | None:
@@ -86,6 +86,8 @@ class Workbench:
             raise PuzzleError(
                 f"the piece at {cell_label(wrong[0])} breaks the frame: turn it or lift it first"
             )
+        if banned := banned_cells(self.board):
+            raise PuzzleError(f"the piece at {cell_label(banned[0])} breaks a ban: move it or lift it first")
         return self.board.holes
 
     def change_to(self, board: Board) -> None:
@@ -203,12 +205,14 @@ class Workbench:
         self.board = board
         self.let_go()
 
-    def _matches(self, hole: Cell) -> tuple[Ints, int]:
-        """What `matches_in_cell` gives for a hole, and the number of pieces next to that hole."""
-        tables, placement = self.board.puzzle.tables, self.board.placement
-        around = tables.neighbors[hole[0] * placement.shape[1] + hole[1]]
-        neighbors = (placement.ravel()[around[around != OUTSIDE]] != EMPTY).sum()
-        return matches_in_cell(tables, placement, hole), int(neighbors)
+    def _gains(self, hole: Cell) -> tuple[Ints, int]:
+        """What `matches_in_cell` gives for a hole, and what a piece that makes no fault there would score."""
+        puzzle, placement = self.board.puzzle, self.board.placement
+        index = hole[0] * placement.shape[1] + hole[1]
+        around = puzzle.tables.neighbors[index]
+        has_neighbor = (around != OUTSIDE) & (placement.ravel()[around] != EMPTY)
+        full_gain = int(puzzle.rule_tables.weights[index, has_neighbor].sum())
+        return matches_in_cell(puzzle.tables, placement, hole, puzzle.rule_tables), full_gain
 
     def _movable_block(self, cell: Cell) -> set[Cell]:
         """The cells that move when `cell` is dragged. Raises PuzzleError if any of them is pinned."""

@@ -233,3 +233,18 @@ def test_a_board_in_the_same_numbering_keeps_its_pieces():
     plain = e2.Puzzle([[1, 2, 3, 4]] * 2, (1, 2))
     board = e2.renumber(e2.Board(plain, [0, 4]), plain.with_forbidden(0, "A1"))
     assert [each.cell for each in board.rule_breaks] == [(0, 0)]
+
+
+@pytest.mark.parametrize("weight", [0, 9])
+def test_a_file_without_weights_is_judged_by_its_joins(weight):
+    solved = e2.generate_solved(6, seed=1)
+    plain = solved.swap("B2", "E5").swap("B5", "E2")
+    weights = {((row, col), (row, col + 1)): weight for row in range(6) for col in range(5)}
+    puzzle = plain.puzzle.with_weights(weights).with_forbidden(plain["C3"][0], "C3")
+    board = e2.Board(puzzle, plain.placement)
+    for text in (written(plain, "dev-json"), written(plain, "grid")):
+        assert e2.load_board(io.StringIO(text), puzzle) == board
+    columns = "skip piece:0 turns skip skip skip skip"
+    assert e2.load_board(io.StringIO(board.to_text()), puzzle, columns=columns) == board
+    hints = e2.load_hints(io.StringIO(written(plain.without(np.tri(6, dtype=bool)), "grid")), puzzle)
+    assert (len(hints.fixed), hints.with_fixed(None)) == (15, puzzle)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.puzzle import Puzzle
+from e2vlns.io.dropped_rules import FORMATS_WITH_RULES
 from e2vlns.io.formats import (
     angers,
     brendan,
@@ -103,6 +104,14 @@ def read_content(text: str, report: ParseReport) -> Puzzle | Board:
         return reader(report)
     _report_passed_over(content.table, report)
     return best_candidate(_with_rivals(reader, content, report.options), report)
+
+
+def knows_weights(text: str, options: ParseOptions) -> bool:
+    """Whether the text is in a format that can hold the weights of joins."""
+    try:
+        return _detected(text, ParseReport(options))[1].name in FORMATS_WITH_RULES
+    except PuzzleError:
+        return False
 
 
 def has_free_layout(text: str, options: ParseOptions) -> bool:

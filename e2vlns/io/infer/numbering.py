@@ -25,7 +25,9 @@ from e2vlns.io.score import Evidence, breaks_most_of_rim, scores_like_chance, we
 from e2vlns.io.text.table import Row, Table
 
 _MOST_RIVALS = 4
-_STATED_SCORE = re.compile(r"\b(?:score|matches|matched(?: edges| joins)?)\W{1,4}(\d{1,4})\b", re.IGNORECASE)
+_STATED_SCORE = re.compile(
+    r"\b(?:(?<!weighted )score|matches|matched(?: edges| joins)?)\W{1,4}(\d{1,4})\b", re.IGNORECASE
+)
 _NEAR_SCORE = 2  # programs differ a little in what they count
 
 

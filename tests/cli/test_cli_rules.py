@@ -1,0 +1,72 @@
+"""The command reports a puzzle's rules, and keeps them."""
+
+import json
+
+import pytest
+
+import e2vlns as e2
+from e2vlns.cli import main
+
+SOLVED = e2.generate_solved(4, 4, 2, 6, seed=1)
+WEIGHED = SOLVED.puzzle.with_weights({("A1", "A2"): 0, ("B2", "C2"): 5})
+PIECE, TURNS = SOLVED["B2"]
+BANNED = WEIGHED.with_forbidden(PIECE, "B2")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    e2.save(e2.Board(WEIGHED, SOLVED.placement), "kept.json")
+    e2.save(e2.Board(BANNED, SOLVED.placement), "broken.json")
+
+
+def test_verify_lists_the_weighted_joins(capsys):
+    assert main(["verify", "kept.json"]) == 0
+    text = capsys.readouterr().out
+    assert "score: 27/27" in text
+    assert "weighted joins: 2\n  A1 A2: weight 0, matched\n  B2 C2: weight 5, matched\nlegal: yes" in text
+
+    e2.save(e2.Board(WEIGHED, SOLVED.turn("C2").without("A1").placement), "worse.json")
+    assert main(["verify", "worse.json", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["weighted_joins"] == [
+        {"cells": [[0, 0], [0, 1]], "weight": 0, "matched": None},
+        {"cells": [[1, 1], [2, 1]], "weight": 5, "matched": False},
+    ]
+
+
+@pytest.mark.parametrize("source", [["broken.json"], ["plain.et2", "--puzzle", "rules.json"]])
+def test_verify_fails_on_a_rule_break(capsys, source):
+    e2.save(SOLVED, "plain.et2")
+    e2.save(BANNED, "rules.json")
+    assert main(["verify", *source, "--count-from", "1"]) == 1
+    text = capsys.readouterr().out
+    assert f"rule breaks: 1\n  piece {PIECE + 1} with {TURNS} turns is forbidden at B2" in text
+    assert "legal: no" in text
+    assert main(["verify", *source, "--json", "--count-from", "0"]) == 1
+    facts = json.loads(capsys.readouterr().out)
+    assert facts["rule_breaks"] == [{"kind": "bans", "cell": [1, 1], "piece": PIECE, "turns": TURNS}]
+    assert (facts["legal"], facts["perfect"], facts["score"]) == (False, False, 27)
+
+
+def test_show_marks_the_rules(capsys):
+    assert main(["show", "broken.json", "--count-from", "0"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    at = next(index for index, line in enumerate(lines) if line.startswith("B "))
+    assert lines[at - 2].split()[1] == f"{SOLVED['A1'][0]}*"
+    assert lines[at].split()[2] == f"!{PIECE}"
+    assert lines[at + 1] == "       ***"
+
+
+def test_converting_warns_of_dropped_rules(capsys):
+    assert main(["convert", "broken.json", "board.url"]) == 0
+    assert capsys.readouterr().err.count("drops the puzzle's bans and weights") == 1
+
+
+def test_the_board_that_is_saved_after_an_early_ctrl_c_keeps_the_bans(monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(e2, "solve", interrupt)
+    assert main(["solve", "broken.json", "--from-board", "--out", "out.json"]) == 0
+    board = e2.load_board("out.json")
+    assert (board.puzzle, board.is_full, board.rule_breaks) == (BANNED, True, [])

@@ -1,0 +1,73 @@
+"""The widget shows a puzzle's rules, and its edits and hints keep them."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from rules_support import cases
+from support import fits_frame, shuffled
+
+import e2vlns as e2
+
+pytest.importorskip("anywidget")
+
+SOLVED = e2.generate_solved(4, seed=1)
+PUZZLE = SOLVED.puzzle.with_weights({("B2", "C2"): 5}).with_forbidden(SOLVED["B2"][0], "C3")
+BOARD = e2.Board(PUZZLE, SOLVED.placement)
+
+
+def gesture(editor, name, **details):
+    editor._handle_custom_msg({"name": name, **details}, [])
+    return editor.get_state()["_scene"]
+
+
+@settings(max_examples=40)
+@given(cases(), st.data())
+def test_hints_keep_the_bans_and_count_the_weights(case, data):
+    rows, cols = case.puzzle.shape
+    cells = st.tuples(st.integers(0, rows - 1), st.integers(0, cols - 1))
+    board = e2.Board(case.puzzle, shuffled(case.plain).placement).without(data.draw(st.lists(cells)))
+    if board.is_full:
+        return
+    gains = {}
+    for piece in board.unused:
+        for hole in board.holes:
+            for tile in range(4 * piece, 4 * piece + 4):
+                if fits_frame(case.plain, tile, *hole) and (tile, hole) not in case.banned:
+                    after = board.place(hole, piece, tile % 4)
+                    if after.faults == board.faults:
+                        gains[piece, hole] = case.score(after.placement) - case.score(board.placement)
+    editor, piece, hole = e2.edit(board), board.unused[0], board.holes[0]
+    expected = {row * cols + col: gain for (each, (row, col)), gain in gains.items() if each == piece}
+    assert dict(gesture(editor, "choose", piece=piece)["fitting"]) == expected
+    tray = gesture(editor, "select", cell=hole)["tray"]
+    assert {each for each, _, fits in tray if fits} == {each for each, cell in gains if cell == hole}
+
+
+def test_a_break_is_marked_and_blocks_a_fill():
+    editor = e2.edit(BOARD.without("A1"))
+    scene = gesture(editor, "move", source=[1, 1], cell=[2, 2])
+    assert ["rule-breaks", 100, 100, 0] in scene["marks"]
+    assert ["weights", 0, 0, 0] in scene["marks"]
+    assert scene["score"].endswith("1 rule break")
+    assert "C3 breaks a ban" in gesture(editor, "fill", seconds=1)["message"]
+
+
+def test_pins_and_links_keep_the_rules():
+    editor = e2.edit(BOARD)
+    editor.selection = "B2"
+    gesture(editor, "pin")
+    assert editor.board.puzzle == PUZZLE.with_fixed({"B2": SOLVED["B2"]})
+    gesture(editor, "pin")
+    gesture(editor, "open", link=e2.to_url(SOLVED.swap("B2", "C3").pinned("C3")))
+    assert (editor.board.puzzle, len(editor.board.rule_breaks)) == (PUZZLE, 1)
+    scene = gesture(editor, "open", link=e2.to_url(e2.generate_solved(3, seed=1)))
+    assert scene["warnings"] == ["The rules of the last puzzle do not hold for this one."]
+
+
+@pytest.mark.filterwarnings("always::e2vlns.PuzzleWarning")
+def test_a_broken_constraint_is_named_and_what_is_shared_says_what_it_drops():
+    editor = e2.edit(e2.Board(PUZZLE.with_constraint(lambda board: False), SOLVED.placement))
+    scene = gesture(editor, "download", view="a", suffix="json")
+    assert scene["score"] == "Score 28/28, breaks the constraint <lambda>"
+    assert scene["warnings"][0].startswith("A function cannot be saved")
+    assert "drops the puzzle's bans and weights" in gesture(editor, "link", view="a")["warnings"][0]
