@@ -9,9 +9,16 @@ import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from e2vlns.core.errors import PuzzleError
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from e2vlns.core.board import Board
+    from e2vlns.core.geometry import Ints
+    from e2vlns.core.puzzle import Puzzle
 
 
 class ModelConstraint(ABC):
@@ -22,6 +29,28 @@ class ModelConstraint(ABC):
     @abstractmethod
     def __call__(self, board: Any) -> bool:
         """Whether a full board keeps the constraint."""
+
+    @abstractmethod
+    def check_for(self, puzzle: Puzzle) -> Callable[[Ints], bool]:
+        """A quicker form of that test for many boards of one puzzle. It takes their flat placements."""
+
+    @abstractmethod
+    def fill(
+        self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool], *, optimize: bool
+    ) -> Board | None:
+        """Fills a board's holes within the bans and all the CpConstraints of its puzzle, not only this one.
+
+        It is how the searches that know nothing of CP-SAT reach it.
+
+        Args:
+            board: its pieces stay.
+            rng: the random generator to draw from.
+            stopped: ends the work early.
+            optimize: look for the best score, which suits a few holes. Otherwise any filling will do.
+
+        Returns:
+            The full board, or None if there is none, or none was found within a limit on the work.
+        """
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -18,7 +18,7 @@ from e2vlns.core.blanks import check_no_blanks
 from e2vlns.core.board import Board, legal_part
 from e2vlns.core.cells import CellLike, Cells, cell_indices, checked_cell
 from e2vlns.core.checks import integer_array, pair, whole_number
-from e2vlns.core.constraints import Constraint
+from e2vlns.core.constraints import Constraint, ModelConstraint
 from e2vlns.core.display import Drawable
 from e2vlns.core.errors import FrameError, PuzzleError
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Cell, Ints, Join, Shape, checked_shape, read_only
@@ -324,9 +324,18 @@ class Puzzle(Drawable):
         # A constraint gets a board without constraints, or asking `is_perfect` would call it again.
         puzzle, constraints = without_constraints(self), self._rules.constraints
 
+        @cache
+        def check_of(index: int) -> Callable[[Ints], bool]:
+            constraint = constraints[index]
+            if not isinstance(constraint.rule, ModelConstraint):
+                return lambda tiles: constraint.is_kept_by(Board(puzzle, tiles))
+            back = -constraint.turns % 4
+            check = constraint.rule.check_for(puzzle.rotated(back))
+            return lambda tiles: check(rotated_placement(tiles, back, puzzle.rotation).ravel())
+
         @lru_cache(_CACHED_VERDICTS)
         def verdict(index: int, tiles: bytes) -> bool:
-            return constraints[index].is_kept_by(Board(puzzle, np.frombuffer(tiles, dtype=np.int32)))
+            return check_of(index)(np.frombuffer(tiles, dtype=np.int32).reshape(puzzle.shape))
 
         return verdict
 

@@ -9,8 +9,11 @@ One run of `CpSearch` (in `search`) goes through these modules:
 5. `driver` and `solving` call CP-SAT, and decide which of its proofs can be trusted. They know nothing of
    boards, and `e2vlns.placement` uses them too.
 
-Only `forms`, `slots`, `solving` and `parameters` import OR-Tools, which is slow to load. The others reach
-them as `cpsat.forms` and `cpsat.solving`, which load on first use.
+A `CpConstraint` (in `constraints`) is added to models by `model`. `checking` judges a board by it, and
+`filling` makes a board keep it.
+
+Only `forms`, `checking`, `slots`, `solving` and `parameters` import OR-Tools, which is slow to load. The
+others reach them as `cpsat.forms` and so on, which load on first use.
 """
 
 import lazy_loader

@@ -1,2 +1,3 @@
+from . import checking as checking
 from . import forms as forms
 from . import solving as solving

@@ -15,8 +15,10 @@ from e2vlns import cpsat
 from e2vlns.core.board import Board
 from e2vlns.core.constraints import ModelConstraint
 from e2vlns.core.errors import PuzzleError
-from e2vlns.cpsat.model import encode_whole, model_around
-from e2vlns.cpsat.problem import DROPPED, Problem
+from e2vlns.core.geometry import Ints
+from e2vlns.core.puzzle import Puzzle
+from e2vlns.cpsat.filling import filled_by_model
+from e2vlns.cpsat.model import apply_constraint
 
 if TYPE_CHECKING:
     from e2vlns.cpsat.solving import Decodable
@@ -31,7 +33,8 @@ class CpConstraint(ModelConstraint):
 
     Args:
         function: gets a `PuzzleModel`, as `customize` does, and adds variables and constraints to its
-            `cp_model`. It is called for each model and each check. Any objective that it sets is ignored.
+            `cp_model`. It is called for each model, and must add the same each time. The model has every
+            cell, relaxed or not. Any objective that the function sets is ignored.
 
     Raises:
         PuzzleError: if `function` is not a function.
@@ -45,35 +48,31 @@ class CpConstraint(ModelConstraint):
 
     def __call__(self, board: Any) -> bool:
         """Whether a full board keeps the constraint. Raises PuzzleError for anything but a full board."""
+        if isinstance(board, Board):
+            if holes := board.holes:
+                raise PuzzleError(f"a CpConstraint judges a full board, and this one has {len(holes)} holes")
+            return self.check_for(board.puzzle)(board.placement.ravel())
         encoding, view = fixed_model(board)
-
-        def add_constraints() -> None:
-            if isinstance(self.function(view), bool | np.bool_):
-                raise PuzzleError(
-                    "a CpConstraint's function must add to model.cp_model, not return True or False. "
-                    "Give a function of a board to with_constraint as it is"
-                )
-            encoding.model.clear_objective()  # type: ignore[no-untyped-call]
-
         solver = cpsat.solving.Solver({}, np.random.default_rng(0), lambda: None, Counter())
-        solver.customize(encoding.model, add_constraints)
+        solver.customize(encoding.model, lambda: apply_constraint(self.function, encoding.model, view))
+        encoding.model.clear_objective()  # type: ignore[no-untyped-call]
         return solver.solve(encoding, math.inf).tiles is not None
+
+    def check_for(self, puzzle: Puzzle) -> Callable[[Ints], bool]:
+        """For searches: a quick test of the flat placements of one puzzle's full boards."""
+        return cpsat.checking.Checker(self.function, puzzle).is_kept_by
+
+    def fill(
+        self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool], *, optimize: bool
+    ) -> Board | None:
+        """For searches: fills a board's holes within its puzzle's bans and CpConstraints, or gives None."""
+        return filled_by_model(board, rng, stopped, optimize=optimize)
 
 
 @singledispatch
 def fixed_model(board: object) -> tuple[Decodable, object]:
-    """A model in which all of a full board is constant, and the user's view of that model.
+    """A model in which all of a full arrangement is constant, and the user's view of that model.
 
-    Another kind of problem registers its own kind of board here.
+    A kind of problem other than a puzzle registers its kind of arrangement here.
     """
     raise PuzzleError(f"a CpConstraint judges a full Board, not a {type(board).__name__}")
-
-
-@fixed_model.register(Board)
-def _fixed_model_of_board(board: Board) -> tuple[Decodable, object]:
-    if not board.is_full:
-        raise PuzzleError(f"a CpConstraint judges a full board, and this one has {len(board.holes)} holes")
-    tiles = board.placement.flatten()
-    modes = np.full((len(tiles), 4), DROPPED, dtype=np.uint8)
-    encoding = encode_whole("boolean", Problem(board.puzzle, tiles, np.zeros(0, dtype=np.int32), modes))
-    return encoding, model_around(encoding)

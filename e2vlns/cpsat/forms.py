@@ -18,7 +18,7 @@ from ortools.sat.python.cp_model import CpModel, Domain, IntVar, LinearExpr
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.core.tables import rim_kinds
-from e2vlns.cpsat.problem import DROPPED, HARD, SOFT, Domains, Poll, Problem
+from e2vlns.cpsat.problem import HARD, SOFT, Domains, Poll, Problem
 
 Values = NDArray[np.integer[Any]]
 # Writing variables into the proto is faster, but before OR-Tools 9.15 a CpModel keeps its own list of them.
@@ -41,7 +41,7 @@ def encode(
         domains: the candidates of its cells.
         poll: called often.
         prefix: what the variables' names start with. Without one they have no names, which is faster.
-        model: the user's model to add to. By default a new one, which maximises the soft joins that match.
+        model: the user's model to add to. By default a new one, which maximises the soft joins' score.
 
     Returns:
         The encoding, whose `model` is ready to solve.
@@ -53,8 +53,8 @@ def encode(
     if not isinstance(model, CpModel | None):
         raise PuzzleError(f"model must be an OR-Tools CpModel, not a {type(model).__name__}")
     encoding = kinds[form](problem, domains, poll, prefix, model)
-    if model is None and (soft := [encoding.match(*join) for join in problem.joins(SOFT)]):
-        encoding.model.maximize(cp_model.LinearExpr.sum(soft))
+    if model is None and (soft := list(problem.joins(SOFT))):
+        encoding.model.maximize(encoding.score_of(soft))
     return encoding
 
 
@@ -86,6 +86,7 @@ class Encoding(ABC):
         if not all(len(tiles) for tiles in domains.values()):
             self.model.add_bool_or([])
         self._build()
+        self._use_due_pieces()
         self._built = range(self._first_variable, len(self.model.proto.variables))
 
     def variable(self, cell: int, what: str | int) -> IntVar:
@@ -114,17 +115,15 @@ class Encoding(ABC):
             self._flags[cell, tiles] = self._value(cell, is_one, f"{self._name('holds', cell)}{label}")
         return self._flags[cell, tiles]
 
-    def score(self) -> LinearExpr:
-        """The number of joins that match, among the cells that have or get a piece."""
-        problem = self.problem
-        varying = [self.match(*join) for mode in (SOFT, DROPPED) for join in problem.joins(mode)]
-        return cp_model.LinearExpr.sum(varying) + problem.sure_score()
+    def score_of(self, joins: list[list[int]]) -> LinearExpr:
+        """The sum of the weights of those of these joins that match."""
+        return LinearExpr.weighted_sum([self.match(*join) for join in joins], self.problem.weights(joins))
 
-    def require_matches(self, count: int, model: CpModel) -> None:
-        """Makes `model`, a copy of this one with the same objective, match at least so many soft joins."""
+    def require_soft_score(self, score: int, model: CpModel) -> None:
+        """Makes the soft joins score at least so much in `model`, a copy of this one with its objective."""
         # The objective is stored negated, and this limits its domain.
         # As a constraint, the same limit would get into every core and make a proof several times slower.
-        model.proto.objective.domain.extend([-len(model.proto.objective.vars) - 1, -count])
+        model.proto.objective.domain.extend([sum(model.proto.objective.coeffs) - 1, -score])
 
     def branch_first_fail(self, rng: np.random.Generator) -> None:
         """Branches on the cell with the fewest tiles left, ties and tiles at random."""
@@ -173,6 +172,25 @@ class Encoding(ABC):
             linear.coeffs.append(1)
             linear.domain.extend([values[index]] * 2)
         return model
+
+    def exclude(self, tiles: Ints, model: CpModel) -> None:
+        """Rules out, in a copy of the model, the solutions that have all these tiles, given per cell."""
+        differences = []
+        for cell in self.domains:
+            if tiles[cell] != EMPTY:
+                variables, values = self.assignment(cell, int(tiles[cell]))
+                index = int(np.argmax(values))
+                differences.append(model.new_bool_var(""))
+                variable = model.get_int_var_from_proto_index(variables[index])
+                model.add(variable != values[index]).only_enforce_if(differences[-1])
+        model.add_bool_or(differences)
+
+    def _use_due_pieces(self) -> None:
+        """Places each piece that the bans would leave without a cell if it stayed unused."""
+        for piece in self.problem.due_pieces():
+            tiles = tuple(range(4 * piece, 4 * piece + 4))
+            cells = (cell for cell, domain in self.domains.items() if (domain // 4 == piece).any())
+            self.model.add_bool_or([self.holds(cell, tiles, f"=piece_{piece}") for cell in cells])
 
     def _other_hints(self) -> dict[int, int]:
         """The model's hints on variables that are not this puzzle's."""

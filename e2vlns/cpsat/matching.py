@@ -17,9 +17,10 @@ from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import touching_holes
-from e2vlns.core.geometry import cells_at
-from e2vlns.core.puzzle import Puzzle, starting_board
-from e2vlns.core.rules import NO_RULES
+from e2vlns.core.geometry import EMPTY, cells_at
+from e2vlns.core.puzzle import Puzzle, starting_board, without_constraints
+from e2vlns.core.rules import RuleKind
+from e2vlns.cpsat.filling import filled_by_model
 from e2vlns.cpsat.problem import SOFT, is_plainly_imperfect
 from e2vlns.cpsat.relaxations import NoRelaxation, RandomCells, RelaxationLike, relaxed_problem
 from e2vlns.cpsat.session import SolveSession
@@ -41,6 +42,8 @@ class CpMatchingSearch(Search):
     Every perfect board extends one of them, so running out of them proves that there is none. The result
     is the best full board. An iteration is a solver call or a relaxed solution.
 
+    Bans, weights and CpConstraints are in the model. A constraint that is a function only sifts the boards.
+
     Args:
         relax: as for CpSearch, but not soft, and no two empty cells adjacent. By default, one hole in eight.
         form, branching, hint, parameters: as for CpSearch.
@@ -57,7 +60,6 @@ class CpMatchingSearch(Search):
     parameters: Mapping[str, Any] | None = field(default=None, hash=False)
 
     name = "cp-matching"
-    honors = NO_RULES
     gives_full_board = True
 
     def __post_init__(self) -> None:
@@ -115,8 +117,10 @@ class CpMatchingSearch(Search):
         with contextlib.closing(session.steps(list_all=True)) as steps:
             for found, solves in steps:
                 run.count()
-                if found:
-                    run.offer(completed(found, run) if solves else found)
+                if found and solves:
+                    _offer_filling(found, run)
+                elif found:
+                    run.offer(found)
                 if run.best.is_perfect or (solves and hopeless):
                     break
         reason = session.why_cut_short()
@@ -135,18 +139,37 @@ class CpMatchingSearch(Search):
     def _session(self, board: Board, run: Run) -> SolveSession:
         """The session for a board. Raises PuzzleError if a matching cannot fill what is relaxed."""
         relax = self.relax or RandomCells(len(board.holes) // _HOLES_PER_RELAXED_CELL)
-        session = SolveSession(board, relax, self, run)
+        # Under bans alone, the matching sifts out dead ends more quickly than the model would.
+        completable = RuleKind.CP_CONSTRAINTS in board.puzzle.rule_kinds
+        session = SolveSession(board, relax, self, run, completable=completable)
         problem = session.problem
         if (problem.modes == SOFT).any():
             raise PuzzleError("CpMatchingSearch lists every relaxed solution, so no join may be soft")
         filled = problem.tiles.copy()
         filled[problem.cells] = 0
+        filled[list(problem.hidden)] = EMPTY
         if len(touching := touching_holes(board.puzzle.tables, filled)):
             first, second = cells_at(touching[0], board.puzzle.shape)
             raise PuzzleError(
                 f"a matching cannot fill the relaxed cells {first} and {second}: they are adjacent"
             )
         return session
+
+
+def _offer_filling(board: Board, run: Run) -> None:
+    """Offers a relaxed solution's best filling. That is a perfect one if any keeps the constraints."""
+    best: Board | None = _matched(board, run)
+    if best and not best.keeps_rules:
+        best = next(_perfect_fillings(board, run), None)
+    if best is None and RuleKind.CP_CONSTRAINTS in board.puzzle.rule_kinds:
+        best = filled_by_model(board, run.rng, run.stopped, optimize=True)
+    run.offer(best if best and best.keeps_rules else board)
+
+
+def _matched(board: Board, run: Run) -> Board:
+    """The board with its holes filled by the matching, which takes no notice of constraints."""
+    unconstrained = Board(without_constraints(board.puzzle), board.placement)
+    return Board(board.puzzle, completed(unconstrained, run).placement)
 
 
 def _perfect_boards(session: SolveSession, run: Run) -> Generator[Board, None, None]:
@@ -166,13 +189,15 @@ def _perfect_fillings(board: Board, run: Run) -> Iterator[Board]:
     """Every way to fill holes that do not touch so that the board is perfect."""
     problem = relaxed_problem(board, NoRelaxation(), run.rng)
     options = [tiles.tolist() for _, tiles in problem.candidates()]
-    if not all(options) or not completed(board, run).is_perfect:
+    if not all(options) or _matched(board, run).score < board.puzzle.max_score:
         return
     stack: list[list[int]] = [[]]
     while stack:
         chosen = stack.pop()
         if len(chosen) == len(options):
-            yield problem.board(np.array(chosen, dtype=np.int32))
+            filled = problem.board(np.array(chosen, dtype=np.int32))
+            if filled.keeps_rules:
+                yield filled
         elif run.stopped():
             return
         else:

@@ -1,7 +1,7 @@
 """`PuzzleModel`, the user's view of a whole CP-SAT model of a board.
 
 A user builds one to solve it, or receives one through `CpSearch(customize=)`. It checks cells and pieces,
-and leaves the variables to a `forms.Encoding`.
+and leaves the variables to a `forms.Encoding`. The function of a `CpConstraint` receives one too.
 """
 
 from __future__ import annotations
@@ -14,17 +14,22 @@ import numpy as np
 from e2vlns import cpsat
 from e2vlns.core.board import Board, checked_board, legal_part
 from e2vlns.core.checks import Seed, one_of, random_generator, whole_number
+from e2vlns.core.constraints import ModelConstraint
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Cell, Join, cells_at, checked_cell, join_table
 from e2vlns.core.parking import parking_cells
-from e2vlns.core.puzzle import Puzzle
-from e2vlns.cpsat.problem import FORMS, MAX_CANDIDATES, Poll, Problem
+from e2vlns.core.puzzle import Puzzle, rules_of, without_constraints
+from e2vlns.cpsat.objectives import objective_kept
+from e2vlns.cpsat.problem import DROPPED, FORMS, MAX_CANDIDATES, SOFT, Poll, Problem
 from e2vlns.cpsat.relaxations import RelaxationLike, as_relaxation, relaxed_problem, side_towards
+from e2vlns.cpsat.settings import MODEL_RULES
+from e2vlns.search.honoring import check_honors
 
 if TYPE_CHECKING:
     from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr
 
     from e2vlns.cpsat.forms import Encoding
+    from e2vlns.cpsat.solving import Solver
 
 
 class PuzzleModel:
@@ -34,17 +39,21 @@ class PuzzleModel:
     The variables of a cell that already has its piece are constants. A method raises PuzzleError for a cell
     that is off the board, or that is relaxed and stays empty.
 
+    The model holds the puzzle's bans, weights and CpConstraints. If relaxed cells stay empty, a solution
+    leaves pieces that can fill them within those rules.
+
     Args:
         board: its pieces stay, unless they lie on relaxed cells; a Puzzle stands for its empty board.
         relax: a relaxation, or a function of (board, rng) that gives one, or cells and joins to drop.
         form: "boolean", or the paper's "table" or "element".
         seed: for a random relaxation.
         model: a CpModel of yours to add the puzzle to. Its objective and hints are left alone. By default a
-            new one, which maximises the soft joins that match.
+            new one, which maximises the score of the soft joins.
         prefix: what the names of the variables start with.
 
     Raises:
-        PuzzleError: for a bad argument, or a model of more than 500,000 placements.
+        PuzzleError: for a bad argument, a model of more than 500,000 placements, or a puzzle with a
+            constraint that is a function of a board.
     """
 
     def __init__(
@@ -60,8 +69,11 @@ class PuzzleModel:
         if not isinstance(prefix, str):
             raise PuzzleError(f"prefix must be text, not {prefix!r}")
         board = board.empty_board() if isinstance(board, Puzzle) else legal_part(checked_board(board))
+        check_honors("PuzzleModel", MODEL_RULES, board)
         problem = relaxed_problem(board, as_relaxation(relax), random_generator(seed))
         self._encoding = encode_whole(one_of(form, "form", FORMS), problem, prefix=prefix, model=model)
+        self._problem = problem
+        add_constraints(self._encoding)
         if problem.wants_perfect_board() and problem.start.faults:
             self.cp_model.add_bool_or([])  # the encoding holds only the joins of the cells to fill
 
@@ -73,13 +85,14 @@ class PuzzleModel:
     @property
     def puzzle(self) -> Puzzle:
         """The puzzle that is modelled."""
-        return self._encoding.problem.puzzle
+        return self._problem.puzzle
 
     @property
     def cells(self) -> list[Cell]:
         """The cells that have variables, in reading order: all but the relaxed ones that stay empty."""
-        problem = self._encoding.problem
-        return cells_at(np.union1d(problem.cells, np.flatnonzero(problem.tiles != EMPTY)), self.puzzle.shape)
+        problem = self._problem
+        present = np.union1d(problem.cells, np.flatnonzero(problem.tiles != EMPTY))
+        return cells_at(np.setdiff1d(present, problem.hidden), self.puzzle.shape)
 
     @property
     def joins(self) -> list[Join]:
@@ -93,7 +106,8 @@ class PuzzleModel:
     @property
     def score(self) -> LinearExpr:
         """The score of the whole board, as a linear expression."""
-        return self._encoding.score()
+        problem = self._problem
+        return self._encoding.score_of([*problem.joins(SOFT), *problem.joins(DROPPED)]) + problem.sure_score()
 
     def holds(self, cell: Cell, piece: int, turn: int | None = None) -> IntVar:
         """A Boolean that is true exactly when `piece` lies on `cell`: in that turn, or by default in any."""
@@ -116,9 +130,7 @@ class PuzzleModel:
 
     def color(self, cell: Cell, side: str | int) -> IntVar:
         """The colour on a side of `cell`: "N", "E", "S" or "W", or 0 to 3."""
-        if isinstance(side, str):
-            side = "NESW".index(one_of(side, "side", tuple("NESW")))
-        return self._encoding.variable(self._index(cell), whole_number(side, "side", 0, 3))
+        return self._encoding.variable(self._index(cell), _side_number(side))
 
     def join(self, cell: Cell, other: Cell) -> IntVar:
         """A Boolean that is true exactly when these adjacent cells match."""
@@ -156,7 +168,8 @@ class PuzzleModel:
         """The flat index of a cell that has variables."""
         row, col = checked_cell(cell, self.puzzle.shape)
         index = row * self.puzzle.shape[1] + col
-        if index not in self._encoding.domains and self._encoding.problem.tiles[index] == EMPTY:
+        is_filled = index in self._encoding.domains or self._problem.tiles[index] != EMPTY
+        if not is_filled or index in self._problem.hidden:
             raise PuzzleError(f"cell {(row, col)} is relaxed and stays empty, so it has no variables")
         return index
 
@@ -172,8 +185,108 @@ Customize = Callable[[PuzzleModel], object]
 def model_around(encoding: Encoding) -> PuzzleModel:
     """The user's view of an encoding that exists already."""
     model = PuzzleModel.__new__(PuzzleModel)
-    model._encoding = encoding
+    model._encoding, model._problem = encoding, encoding.problem
     return model
+
+
+class _ConstraintView(PuzzleModel):
+    """What a CpConstraint's function gets: a model of a full board, in which no cell is hidden.
+
+    Args:
+        encoding: has the variables.
+        turns: how far the puzzle has been rotated since it got the constraint. The view turns it back.
+    """
+
+    def __init__(self, encoding: Encoding, turns: int) -> None:
+        self._encoding, self._problem, self._turns = encoding, encoding.problem.revealed(), turns
+        puzzle = without_constraints(self._problem.puzzle)
+        self._puzzle = puzzle.rotated(-turns) if turns else puzzle
+        indices = np.arange(len(puzzle.pieces)).reshape(puzzle.shape)
+        self._indices = np.rot90(indices, turns)
+        self._piece_turns = turns if puzzle.rotation else 0
+
+    @property
+    def puzzle(self) -> Puzzle:
+        return self._puzzle
+
+    @property
+    def cells(self) -> list[Cell]:
+        return cells_at(range(self._indices.size), self.puzzle.shape)
+
+    def holds(self, cell: Cell, piece: int, turn: int | None = None) -> IntVar:
+        if turn is not None:
+            turn = (whole_number(turn, "turn", 0, 3) + self._piece_turns) % 4
+        return super().holds(cell, piece, turn)
+
+    def turn(self, cell: Cell) -> IntVar:
+        return self._turned_back(super().turn(cell), 4)
+
+    def tile(self, cell: Cell) -> IntVar:
+        return self._turned_back(super().tile(cell), 4 * self._indices.size)
+
+    def color(self, cell: Cell, side: str | int) -> IntVar:
+        return super().color(cell, (_side_number(side) + self._turns) % 4)
+
+    def join(self, cell: Cell, other: Cell) -> IntVar:
+        side = side_towards(checked_cell(cell, self.puzzle.shape), checked_cell(other, self.puzzle.shape))
+        return self._encoding.match(self._index(cell), (side + self._turns) % 4, self._index(other))
+
+    def hint(self, board: Board) -> None:
+        """Does nothing: the search that builds the model gives the hints."""
+
+    def _index(self, cell: Cell) -> int:
+        return int(self._indices[checked_cell(cell, self.puzzle.shape)])
+
+    def _turned_back(self, variable: IntVar, count: int) -> IntVar:
+        """A variable for what a turn or a tile, from 0 up to `count`, was before the puzzle was rotated."""
+        if not self._piece_turns:
+            return variable
+        before = self.cp_model.new_int_var(0, count - 1, "")
+        values = [value // 4 * 4 + (value - self._piece_turns) % 4 for value in range(count)]
+        self.cp_model.add_element(variable, values, before)
+        return before
+
+
+def _side_number(side: str | int) -> int:
+    """A user's side, "N", "E", "S" or "W" or its number, as 0 to 3."""
+    if isinstance(side, str):
+        return "NESW".index(one_of(side, "side", tuple("NESW")))
+    return whole_number(side, "side", 0, 3)
+
+
+def add_constraints(encoding: Encoding, solver: Solver | None = None) -> None:
+    """Adds the puzzle's CpConstraints to an encoding that leaves no cell empty.
+
+    Args:
+        encoding: gets them.
+        solver: if one is to solve the model, it is prepared for the size of their numbers.
+    """
+
+    def add() -> None:
+        for each in constraints:
+            assert isinstance(each.rule, ModelConstraint)
+            apply_constraint(each.rule.function, encoding.model, constraint_view(encoding, each.turns))
+
+    constraints = [each for each in rules_of(encoding.problem.puzzle).constraints if each.is_for_models]
+    if constraints and solver:
+        solver.customize(encoding.model, add)
+    else:
+        add()
+
+
+def constraint_view(encoding: Encoding, turns: int = 0) -> PuzzleModel:
+    """The model as the function of a CpConstraint sees it, in a puzzle that has since been given `turns`."""
+    return _ConstraintView(encoding, turns)
+
+
+def apply_constraint(function: Callable[[Any], object], model: CpModel, view: object) -> None:
+    """Calls a CpConstraint's function with its view of `model`, and undoes any objective that it sets."""
+    with objective_kept(model):
+        if isinstance(function(view), bool | np.bool_):
+            raise PuzzleError(
+                "a CpConstraint's function must add to model.cp_model, not return True or False. "
+                "Give a function of a board to with_constraint as it is"
+            )
 
 
 def encode_whole(

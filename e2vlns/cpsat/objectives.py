@@ -6,8 +6,10 @@ version of OR-Tools.
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,6 +37,24 @@ def objective_text(model: CpModel) -> str:
     """The model's objective in a form that can be compared; empty if it has none."""
     fields = (field for field in _OBJECTIVE_FIELDS if _has(model.proto, field))
     return "".join(f"{field} {getattr(model.proto, field)}" for field in fields)
+
+
+@contextlib.contextmanager
+def objective_kept(model: CpModel) -> Iterator[None]:
+    """Gives the model back the objective that it had before the block, or none if it had none."""
+    saved = type(model)()
+    _copy_objective(model, saved)
+    yield
+    model.clear_objective()  # type: ignore[no-untyped-call]
+    _copy_objective(saved, model)
+
+
+def _copy_objective(source: CpModel, target: CpModel) -> None:
+    for field in _OBJECTIVE_FIELDS:
+        if _has(source.proto, field):
+            message = getattr(target.proto, field)
+            copy_from = message.CopyFrom if hasattr(message, "CopyFrom") else message.copy_from
+            copy_from(getattr(source.proto, field))
 
 
 def make_objective_whole(model: CpModel) -> ObjectiveScale:

@@ -2,17 +2,21 @@
 
 `relaxations` makes a `Problem` from a board, and `forms` writes it as a CpModel. Cells are flat indices, and
 a tile is a piece in one turn, `4 * piece + turn`. A cell's candidates are the tiles that it may hold.
+
+Under bans or constraints, a relaxed cell that is to stay empty is hidden: the model fills it, and boards
+leave it empty. So every solution is part of a full board that keeps the rules.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from e2vlns.core.ban_matching import allowed_cells
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
 from e2vlns.core.parking import joins_of
@@ -35,6 +39,7 @@ class Problem:
     tiles: Ints  # per cell, EMPTY where there is no piece
     cells: Ints  # in the order in which solutions list their tiles
     modes: NDArray[np.uint8]  # cells×4: HARD, SOFT or DROPPED, the same from both sides of a join
+    hidden: tuple[int, ...] = ()  # those of `cells` whose pieces no board shows; their joins do not count
 
     @property
     def start(self) -> Board:
@@ -46,10 +51,15 @@ class Problem:
         return replace(self, tiles=tiles, cells=cells)
 
     def board(self, chosen: Ints) -> Board:
-        """The board with the `chosen` tiles on `cells`, in order. If there are fewer, the rest stay empty."""
+        """The board with the `chosen` tiles on `cells`, in order. The rest, and hidden cells, stay empty."""
         tiles = self.tiles.copy()
         tiles[self.cells[: len(chosen)]] = chosen
+        tiles[list(self.hidden)] = EMPTY
         return Board(self.puzzle, tiles)
+
+    def revealed(self) -> Problem:
+        """The same problem, with its hidden cells as ordinary ones."""
+        return replace(self, hidden=())
 
     def unused(self) -> NDArray[np.bool_]:
         """For each piece, whether it is off the board."""
@@ -61,6 +71,15 @@ class Problem:
         """Every turn of every unused piece."""
         return np.flatnonzero(self.unused().repeat(4)).astype(np.int32)
 
+    def due_pieces(self) -> list[int]:
+        """The unused pieces that must go to `cells`, as bans keep them from every cell that stays empty."""
+        rules, stays_empty = self.puzzle.rule_tables, self.tiles == EMPTY
+        stays_empty[self.cells] = False
+        if not (rules.has_bans and stays_empty.any()):
+            return []
+        has_later_cell = allowed_cells(self.puzzle.tables, rules)[:, stays_empty].any(axis=1)
+        return np.flatnonzero(self.unused() & (rules.ban_rows != 0) & ~has_later_cell).tolist()
+
     def joins(self, mode: int) -> Iterator[list[int]]:
         """The joins of a mode, as (cell, side, other cell), with an end to fill and none that stays empty."""
         table = joins_of(self.puzzle)
@@ -68,8 +87,18 @@ class Problem:
         is_open = np.zeros(len(self.tiles), dtype=bool)
         is_open[self.cells] = True
         present = is_open | (self.tiles != EMPTY)
+        present[list(self.hidden)] = False
         counts = present[cell] & present[other] & (is_open[cell] | is_open[other])
         yield from table[counts & (self.modes[cell, side] == mode)].tolist()
+
+    def weights(self, joins: Iterable[list[int]]) -> list[int]:
+        """What each of these joins scores if it matches."""
+        table = self.puzzle.rule_tables.weights
+        return [int(table[cell, side]) for cell, side, _ in joins]
+
+    def total_weight(self, mode: int) -> int:
+        """What the joins of a mode score if they all match."""
+        return sum(self.weights(self.joins(mode)))
 
     def has_soft_joins(self) -> bool:
         """Whether there are joins to match if possible."""
@@ -80,41 +109,46 @@ class Problem:
         return bool((self.modes == HARD).all()) and len(self.cells) == len(self.start.holes)
 
     def sure_score(self) -> int:
-        """How many joins match in every solution: the hard ones, and the matches of the pieces that stay."""
-        return self.start.score + len(list(self.joins(HARD)))
+        """What every solution scores: the hard joins, and the matches of the pieces that stay."""
+        return self.start.score + self.total_weight(HARD)
 
-    def soft_matches(self, board: Board) -> int:
-        """How many of the soft joins match on a board that has all the cells filled."""
+    def soft_score(self, board: Board) -> int:
+        """What the soft joins score on a board that has all the cells filled."""
         sides = self.puzzle.tables.sides[board.placement.ravel()]
-        return sum(
-            bool(sides[cell, side] == sides[other, side ^ 2]) for cell, side, other in self.joins(SOFT)
+        matched = (
+            join for join in self.joins(SOFT) if sides[join[0], join[1]] == sides[join[2], join[1] ^ 2]
         )
+        return sum(self.weights(matched))
 
     def is_solved_by(self, tiles: Ints) -> bool:
-        """Whether these tiles, given per cell, fill the cells, keep the frame and match every hard join."""
+        """Whether these tiles, given per cell, fill the cells within the frame, rules and hard joins."""
         tables, chosen = self.puzzle.tables, tiles[self.cells]
         if (chosen == EMPTY).any() or not self.unused()[chosen // 4].all():
             return False
         if (tables.tile_rim[chosen] != tables.cell_rim[self.cells]).any():
             return False
-        sides = tables.sides[self.board(chosen).placement.flatten()]
-        return all(sides[cell, side] == sides[other, side ^ 2] for cell, side, other in self.joins(HARD))
+        board = self.revealed().board(chosen)
+        sides = tables.sides[board.placement.flatten()]
+        matches = (sides[cell, side] == sides[other, side ^ 2] for cell, side, other in self.joins(HARD))
+        return all(matches) and board.keeps_rules
 
     def size(self) -> int:
-        """The number of (cell, tile) pairs that suit the frame and the board."""
+        """The number of (cell, tile) pairs that suit the frame, the bans and the board."""
         return sum(len(tiles) for _, tiles in self.candidates())
 
     def candidates(self, spare: Ints | None = None) -> Iterator[tuple[int, Ints]]:
-        """Each cell to fill, with the tiles that suit the frame and its hard joins to the pieces that stay.
+        """Each cell to fill, with the tiles that suit the frame, the bans and its hard joins to pieces.
 
         Args:
             spare: the tiles to choose from, whose order is kept. By default, all the unused ones.
         """
-        tables = self.puzzle.tables
+        tables, rules = self.puzzle.tables, self.puzzle.rule_tables
         spare = self.spare_tiles() if spare is None else spare
         by_rim = {rim: spare[tables.tile_rim[spare] == rim] for rim in set(tables.cell_rim[self.cells])}
         for cell in self.cells.tolist():
             fitting = by_rim[tables.cell_rim[cell]]
+            if rules.has_bans:
+                fitting = fitting[~rules.is_banned(fitting, cell)]
             for side, other in enumerate(tables.neighbors[cell].tolist()):
                 if other != OUTSIDE and self.tiles[other] != EMPTY and self.modes[cell, side] == HARD:
                     fitting = fitting[

@@ -7,7 +7,6 @@ own, so it calls the solver directly, without a `SolveSession`.
 from __future__ import annotations
 
 import contextlib
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -19,10 +18,11 @@ from e2vlns.core.board import Board
 from e2vlns.core.cells import is_label, stored_cells
 from e2vlns.core.checks import one_of, real_number, whole_number
 from e2vlns.core.errors import PuzzleError, StoppedError
-from e2vlns.core.fill import fill_greedily
 from e2vlns.core.geometry import EMPTY, Cell, Ints, cell_indices, cells_at
+from e2vlns.core.rules import ALL_RULES
+from e2vlns.cpsat.filling import kept_completion, repaired, start_move_solver
 from e2vlns.cpsat.growth import in_growing_order
-from e2vlns.cpsat.model import encode_whole
+from e2vlns.cpsat.model import add_constraints, encode_whole
 from e2vlns.cpsat.problem import HARD, MAX_CANDIDATES, Problem
 from e2vlns.cpsat.relaxations import GivenCells, relaxed_problem
 from e2vlns.search.neighborhood import BuiltInNeighborhood
@@ -40,6 +40,9 @@ _BOX_DRAWS = 4  # the rectangles among which the rule "box" chooses
 @dataclass(frozen=True)
 class RegionNeighborhood(BuiltInNeighborhood):
     """Solves some cells again with CP-SAT, every join soft. A partial board is filled first.
+
+    Bans, weights and CpConstraints are in the model. A move that breaks any other constraint is not made.
+    If no filling of a partial board is found that keeps the constraints, that board comes back.
 
     Args:
         size: the most cells to free. By default 12, and more while those are proved to be at their best;
@@ -61,6 +64,8 @@ class RegionNeighborhood(BuiltInNeighborhood):
     effort: float = 0.05
     rebuild: bool = False
 
+    honors = ALL_RULES
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "effort", real_number(self.effort, "effort"))
         if self.size is not None:
@@ -73,12 +78,10 @@ class RegionNeighborhood(BuiltInNeighborhood):
             object.__setattr__(self, "cells", stored_cells(self.cells))
 
     def move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
-        def poll() -> None:
-            if stopped():
-                raise StoppedError
-
-        board = fill_greedily(board)
-        solver = cpsat.solving.Solver({}, rng, poll, Counter())
+        start = kept_completion(board, rng, stopped)
+        if start is None:
+            return board
+        board, solver = start, start_move_solver(rng, stopped)
         with contextlib.suppress(StoppedError):
             for cells in self._choices(board, rng):
                 problem = relaxed_problem(board, GivenCells(cells, soft=True), rng)
@@ -86,14 +89,19 @@ class RegionNeighborhood(BuiltInNeighborhood):
                     break
                 if self.rebuild or len(problem.cells) > _SMALL_REGION:
                     rebuilt = _rebuilt(problem, solver, self.effort, rng) or board
+                    if not rebuilt.keeps_rules:
+                        rebuilt = repaired(rebuilt, problem.cells, solver, rng).board or board
+                    if not rebuilt.keeps_rules:
+                        rebuilt = board
                     if self.rebuild or rebuilt.score > board.score:
                         return rebuilt
-                encoding = encode_whole("boolean", problem, poll)
+                encoding = encode_whole("boolean", problem, solver.poll)
+                add_constraints(encoding, solver)
                 # Another board of the same score is welcome, as it may lead across a plateau.
-                encoding.require_matches(problem.soft_matches(board), encoding.model)
+                encoding.require_soft_score(problem.soft_score(board), encoding.model)
                 tiles, is_proved, _ = solver.solve(encoding, self.effort, by_cores=True)
                 score_before = board.score
-                if tiles is not None:
+                if tiles is not None and problem.board(tiles).keeps_rules:
                     board = problem.board(tiles)
                 if board.score > score_before or not is_proved:
                     break

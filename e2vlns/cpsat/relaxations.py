@@ -1,7 +1,7 @@
 """Ways to ask for less than a perfect board.
 
 A relaxation names cells and joins. A relaxed join is dropped, or with `soft=True` matched if possible, the
-number of such matches being maximised. A relaxed cell has all its joins relaxed and its piece lifted,
+score of such matches being maximised. A relaxed cell has all its joins relaxed and its piece lifted,
 unless that is fixed; it stays empty, or with `soft=True` is filled.
 
 `relaxed_problem` applies a relaxation to a board. It is the first step of every CP-SAT search and model.
@@ -29,8 +29,10 @@ from e2vlns.core.geometry import (
     cell_indices,
     checked_cell,
     checked_shape,
+    neighbor_table,
 )
 from e2vlns.core.parking import parking_cells
+from e2vlns.core.rules import RuleKind
 from e2vlns.cpsat.problem import DROPPED, HARD, SOFT, Problem
 
 _LARGEST = (MAX_SIDE, MAX_SIDE)
@@ -298,10 +300,15 @@ def _given_parts(
         yield from _given_parts(part, board, rng)
 
 
-def relaxed_problem(board: Board, relaxation: Relaxation, rng: np.random.Generator) -> Problem:
-    """The problem of filling `board` under `relaxation`."""
+def relaxed_problem(
+    board: Board, relaxation: Relaxation, rng: np.random.Generator, *, completable: bool = True
+) -> Problem:
+    """The problem of filling `board` under `relaxation`.
+
+    With `completable`, a solution's empty cells must have a filling that keeps the bans and CpConstraints.
+    """
     puzzle, tiles = board.puzzle, board.placement.flatten()
-    tables = puzzle.tables
+    tables, neighbors = puzzle.tables, neighbor_table(puzzle.shape)
     modes = np.full((len(tiles), 4), HARD, dtype=np.uint8)
     stays_empty = parking_cells(puzzle) & (tiles == EMPTY)
     for part in _given_parts(relaxation, board, rng):
@@ -314,6 +321,10 @@ def relaxed_problem(board: Board, relaxation: Relaxation, rng: np.random.Generat
             sides = [(cell_indices(join, puzzle.shape)[0], side_towards(*join)) for join in part.joins]
         mode = SOFT if part.soft else DROPPED
         for cell, side in sides:
-            if (other := tables.neighbors[cell, side]) != OUTSIDE:
+            if (other := neighbors[cell, side]) != OUTSIDE:
                 modes[cell, side] = modes[other, side ^ 2] = max(modes[cell, side], mode)  # dropped wins
-    return Problem(puzzle, tiles, np.flatnonzero((tiles == EMPTY) & ~stays_empty).astype(np.int32), modes)
+    is_hidden = np.zeros_like(stays_empty)
+    if completable and puzzle.rule_kinds & {RuleKind.BANS, RuleKind.CP_CONSTRAINTS}:
+        is_hidden = stays_empty & (tiles == EMPTY) & ~parking_cells(puzzle)
+    cells = np.flatnonzero((tiles == EMPTY) & ~stays_empty | is_hidden).astype(np.int32)
+    return Problem(puzzle, tiles, cells, modes, tuple(np.flatnonzero(is_hidden).tolist()))

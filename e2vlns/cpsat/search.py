@@ -10,11 +10,10 @@ from typing import Any
 from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed
 from e2vlns.core.puzzle import Puzzle, starting_board
-from e2vlns.core.rules import NO_RULES
 from e2vlns.cpsat.model import Customize, PuzzleModel
 from e2vlns.cpsat.relaxations import RelaxationLike
 from e2vlns.cpsat.session import SolveSession
-from e2vlns.cpsat.settings import check_customize, check_model_settings, copied_parameters
+from e2vlns.cpsat.settings import MODEL_RULES, check_customize, check_model_settings, copied_parameters
 from e2vlns.search.base import Search
 from e2vlns.search.listing import stop_and_seed_in_any_order
 from e2vlns.search.result import Status
@@ -31,12 +30,16 @@ class CpSearch(Search):
     solver call or a solution. With soft joins the result has a `bound` on the score, and with your own
     objective an `objective` and an `objective_bound`.
 
+    The model holds the puzzle's bans, weights and CpConstraints. If relaxed cells stay empty, a solution
+    leaves pieces that can fill them within those rules.
+
     Args:
         relax: a relaxation, or a function of (board, rng) that gives one, or cells and joins to drop.
         form: "boolean", or the paper's "table" or "element".
         branching: "auto", or the paper's "first-fail": smallest domain first, random values.
         hint: a board, full or not, whose pieces the solver tries first.
-        customize: called once a run with the PuzzleModel, to add constraints or set an objective.
+        customize: called once a run with the PuzzleModel, to add constraints or set an objective. They
+            hold for this search alone: `Puzzle.with_constraint` adds a rule for all.
         parameters: fields of CP-SAT's SatParameters, such as {"num_workers": 2}.
 
     Raises:
@@ -52,7 +55,7 @@ class CpSearch(Search):
     parameters: Mapping[str, Any] | None = field(default=None, hash=False)
 
     name = "cp-sat"
-    honors = NO_RULES
+    honors = MODEL_RULES
 
     def __post_init__(self) -> None:
         check_model_settings(self)

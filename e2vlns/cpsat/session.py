@@ -17,6 +17,7 @@ import numpy as np
 from e2vlns.core.board import Board, checked_board
 from e2vlns.core.errors import StoppedError
 from e2vlns.core.geometry import Ints
+from e2vlns.core.rules import RuleKind
 from e2vlns.cpsat.driver import Optimizer, start_solver
 from e2vlns.cpsat.growth import RollingHorizon, in_growing_order, luby
 from e2vlns.cpsat.model import Customize
@@ -58,6 +59,7 @@ class SolveSession:
         settings: the form, branching, hint and solver parameters.
         run: its stop ends the steps.
         customize: the user's function that changes the model.
+        completable: as for `relaxed_problem`.
 
     Attributes:
         problem: the cells to fill and the joins that count.
@@ -79,8 +81,11 @@ class SolveSession:
         settings: Settings,
         run: Run,
         customize: Customize | None = None,
+        *,
+        completable: bool = True,
     ) -> None:
-        self.problem = relaxed_problem(board, as_relaxation(relax), run.rng)
+        self.problem = relaxed_problem(board, as_relaxation(relax), run.rng, completable=completable)
+        self._has_users_code = customize is not None or RuleKind.CP_CONSTRAINTS in board.puzzle.rule_kinds
         self._settings, self._run, self._customize = settings, run, customize
         self._hint = settings.hint
         if self._hint is not None:
@@ -163,12 +168,12 @@ class SolveSession:
     @cached_property
     def _most_other_joins(self) -> int:
         """The most that the joins outside the objective can add to the score."""
-        return self.problem.sure_score() + len(list(self.problem.joins(DROPPED)))
+        return self.problem.sure_score() + self.problem.total_weight(DROPPED)
 
     def _start(self) -> None:
         """Puts the cells in order, chooses how windows are modelled, and notes what is plainly impossible."""
         problem = self._ordered = in_growing_order(self.problem)
-        if self._customize:
+        if self._has_users_code:
             self._windows = custom = CustomWindows(
                 problem, self._settings, self._hint, self._solver, self._run.rng, self._customize
             )
@@ -197,7 +202,7 @@ class SolveSession:
     def _grow(self, short_calls: bool) -> Generator[CpStep, None, Ints | None]:
         """The steps to a first solution. Returns the tiles of its cells, or None if there is none."""
         problem = self._ordered
-        if self._customize and not len(problem.cells):
+        if self._has_users_code and not len(problem.cells):
             # There is nothing to grow, but the user's constraints may still rule the board out.
             outcome = self._windows.fill(problem, math.inf)
             if outcome.tiles is None:
@@ -232,7 +237,7 @@ class SolveSession:
             outcome = self._solver.solve(encoding, math.inf, pinned)
             value, bound = None if outcome.tiles is None else outcome.objective, None
         else:
-            value, bound = self._ordered.soft_matches(best), len(list(self._ordered.joins(SOFT)))
+            value, bound = self._ordered.soft_score(best), self._ordered.total_weight(SOFT)
         optimizer = self._optimizer = Optimizer(self._solver, encoding, model, value, bound)
         for effort, by_cores in self._schedule(optimizer):
             if by_cores:
@@ -252,14 +257,14 @@ class SolveSession:
         An ordinary call searches near the best board. For soft joins, one that finds nothing is followed
         by a call by cores, which gets nearly all the effort once few faults are left.
         """
-        soft_joins = len(list(self._ordered.joins(SOFT)))
+        soft_weight = self._ordered.total_weight(SOFT)
         lengths = luby() if self._short_calls else (4 ** min(power, 20) for power in itertools.count(1))
         while not optimizer.is_finished:
             before, effort = optimizer.value, _SHORT_EFFORT * next(lengths)
             if self.has_custom_objective or before is None:
                 yield effort, False
                 continue
-            if soft_joins - before <= _FEW_FAULTS:
+            if soft_weight - before <= _FEW_FAULTS:
                 near_effort, proof_effort = _GLANCE_EFFORT, effort if self._short_calls else math.inf
             else:
                 near_effort, proof_effort = effort, _BOUND_SHARE * effort
@@ -273,15 +278,29 @@ class SolveSession:
             yield from self._grow_others(first)
             return
         encoding, model = whole
+        if self._ordered.hidden:
+            yield from self._list_one_by_one(first, encoding, model.clone())
+            return
         encoding.hint(self._ordered.board(first).placement.flatten(), model)
         seen = {first.tobytes()}
         with contextlib.closing(self._solver.stream(encoding, model=model)) as outcomes:
             for tiles, proved, _ in outcomes:
                 self._listed_all = proved
                 if tiles is not None and tiles.tobytes() not in seen:
-                    if self._customize:  # the user's own variables may differ under one board
+                    if self._has_users_code:  # the user's own variables may differ under one board
                         seen.add(tiles.tobytes())
                     yield CpStep(self._ordered.board(tiles), solves=True)
+
+    def _list_one_by_one(self, tiles: Ints, encoding: Encoding, model: CpModel) -> Iterator[CpStep]:
+        """Lists by ruling out each board in turn. CP-SAT would list it once for each hidden filling."""
+        while True:
+            encoding.exclude(self._ordered.board(tiles).placement.flatten(), model)
+            outcome = self._solver.solve(encoding, math.inf, model)
+            if outcome.tiles is None:
+                self._listed_all = outcome.proved
+                return
+            tiles = outcome.tiles
+            yield CpStep(self._ordered.board(tiles), solves=True)
 
     def _grow_others(self, first: Ints) -> Iterator[CpStep]:
         """Grows solutions again and again, without end, for a model that is too large to list in full."""
@@ -297,9 +316,9 @@ class SolveSession:
 
 
 def _asking_for_more(encoding: Encoding, model: CpModel, optimizer: Optimizer) -> CpModel:
-    """A copy of the model, without hints, whose solutions match more soft joins than the best so far."""
+    """A copy of the model, without hints, whose soft joins must score more than the best so far."""
     assert optimizer.value is not None
     copy = model.clone()
     copy.clear_hints()  # type: ignore[no-untyped-call]
-    encoding.require_matches(round(optimizer.value) + 1, copy)
+    encoding.require_soft_score(round(optimizer.value) + 1, copy)
     return copy

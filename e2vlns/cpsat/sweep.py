@@ -15,9 +15,9 @@ from e2vlns.core.board import Board, checked_board
 from e2vlns.core.checks import Seed, worker_count
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Shape, checked_shape
-from e2vlns.core.rules import NO_RULES
 from e2vlns.cpsat.relaxations import Region
 from e2vlns.cpsat.search import CpSearch
+from e2vlns.cpsat.settings import MODEL_RULES
 from e2vlns.search.base import Search, run_top_level
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run, check_suits
@@ -69,7 +69,7 @@ def sweep_regions(
     come first, as they are the quickest. The sweep ends with the first better board.
 
     Args:
-        board: a full board that keeps the frame.
+        board: a full board that keeps the frame and the rules.
         shape: the rectangle's (rows, cols), or the side of a square.
         stop: ends the whole sweep.
         seed: an integer or a NumPy Generator.
@@ -89,6 +89,8 @@ def sweep_regions(
         raise PuzzleError(
             f"a sweep needs a board that keeps the frame, and the piece at {wrong[0]} breaks it"
         )
+    if not board.keeps_rules:
+        raise PuzzleError(f"a sweep needs a board that keeps the rules, but {board.rule_breaks[0]}")
     shape = checked_shape((shape, shape) if isinstance(shape, numbers.Real) else shape)
     regions = _regions_with_faults(board, shape)
     sweep = _RegionSweep(regions, as_stop(region_stop), worker_count(workers))
@@ -113,7 +115,7 @@ class _RegionSweep(Search):
     """Searches the regions until one is improved. It keeps their runs, so that Ctrl-C loses no bound."""
 
     name = "sweep"
-    honors = NO_RULES
+    honors = MODEL_RULES
 
     def __init__(self, regions: list[Region], region_stop: Stop, workers: int) -> None:
         self._regions, self._region_stop, self._workers = regions, region_stop, workers

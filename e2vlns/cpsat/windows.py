@@ -13,9 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from e2vlns import cpsat
+from e2vlns.core.ban_matching import allowed_cells
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY
-from e2vlns.cpsat.model import Customize, encode_whole, model_around
+from e2vlns.core.rule_tables import plain_rule_tables
+from e2vlns.cpsat.model import Customize, add_constraints, encode_whole, model_around
 from e2vlns.cpsat.objectives import has_objective
 from e2vlns.cpsat.problem import DROPPED, HARD, MAX_CANDIDATES, SOFT, CpOutcome, Problem
 from e2vlns.cpsat.settings import Settings
@@ -76,6 +78,7 @@ class SmallWindows:
     def _solve(self, window: Problem, effort: float) -> CpOutcome:
         """Solves a new model of the window, with as many of the cheapest tiles as the effort allows."""
         hint, costs = self._hint, _tile_costs(window, self._rng)
+        costs[_urgent_pieces(window).repeat(4)] = 0
         if hint is not None:
             # Tiles hinted for this window come first, and those hinted for other cells are kept back.
             hinted = hint[window.cells]
@@ -114,8 +117,8 @@ class SmallWindows:
 class CustomWindows:
     """Solves copies of one whole model, which the user has changed, with only some hard joins switched on.
 
-    The user's constraints may span any cells. So every cell gets a piece in every call, and each partial
-    board is part of a full one that meets those constraints, though not yet all its joins.
+    The user's constraints, from `customize` or the puzzle, may span any cells. So every cell gets a piece in
+    every call, and each partial board is part of a full one that meets them, though not yet all its joins.
 
     Attributes:
         has_objective: whether the model has an objective: the soft joins, or the user's.
@@ -131,7 +134,7 @@ class CustomWindows:
         hint: Board | None,
         solver: Solver,
         rng: np.random.Generator,
-        customize: Customize,
+        customize: Customize | None,
     ) -> None:
         self._problem, self._solver = problem, solver
         neighbors = problem.puzzle.tables.neighbors
@@ -149,8 +152,10 @@ class CustomWindows:
             self._encoding.branch_first_fail(rng)
         if hint is not None:
             self._encoding.hint(hint.placement.flatten())
-        model = model_around(self._encoding)
-        self.has_custom_objective = solver.customize(model.cp_model, lambda: customize(model))
+        add_constraints(self._encoding, solver)
+        model, self.has_custom_objective = model_around(self._encoding), False
+        if customize:
+            self.has_custom_objective = solver.customize(model.cp_model, lambda: customize(model))
         self.has_objective = has_objective(model.cp_model)
 
     def fill(self, window: Problem, effort: float) -> CpOutcome:
@@ -167,6 +172,17 @@ class CustomWindows:
 
     def whole(self) -> tuple[Encoding, CpModel]:
         return self._encoding, self._encoding.restricted(self._problem.tiles, self._switches.values())
+
+
+def _urgent_pieces(window: Problem) -> NDArray[np.bool_]:
+    """For each piece, whether its bans keep it from most of the empty cells, so that it should not wait."""
+    puzzle = window.puzzle
+    if not puzzle.rule_tables.has_bans:
+        return np.zeros(len(window.tiles), dtype=bool)
+    allowed = allowed_cells(puzzle.tables, puzzle.rule_tables)[:, window.tiles == EMPTY]
+    unbanned = allowed_cells(puzzle.tables, plain_rule_tables(puzzle.shape))[:, window.tiles == EMPTY]
+    urgent: NDArray[np.bool_] = 2 * allowed.sum(axis=1) <= unbanned.sum(axis=1)
+    return urgent & window.unused()
 
 
 def _tile_costs(window: Problem, rng: np.random.Generator) -> NDArray[np.int64]:
