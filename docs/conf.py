@@ -1,12 +1,19 @@
 """Builds the manual. New pages and new public names find their way into it without an edit here."""
 
+import contextlib
 import inspect
+import io
 import re
 from pathlib import Path
 
+from docutils import nodes
 from sphinx import addnodes
 
 import e2vlns as e2
+from e2vlns.cli.arguments import build_parser
+from e2vlns.core.tables import Tables
+from e2vlns.io import Description
+from e2vlns.search.proof import Proof
 from e2vlns.widget.editor import BoardEditor
 
 project, release = "e2vlns", e2.__version__
@@ -40,8 +47,14 @@ SECTIONS = {
     "io": "Files",
     "plotting": "Pictures",
     "widget": "The interactive board",
+    "placement": "Placement on any graph",
     "alns": "Inside alns",
 }
+FOLDERS = {e2.Region: "core", e2.generate: "core", e2.generate_solved: "core"}  # where readers look for these
+RETURNED_TYPES = [BoardEditor, Description, Proof, Tables]  # which users get, but never import
+INHERITING = [e2.BacktrackingSearch, e2.CheckerboardSearch]  # whose methods come from a private base
+# Members that only the library calls. `works_on` is among the attributes of `Search`.
+HIDDEN_MEMBERS = "works_on, broken_constraints, count_within"
 
 
 def public_objects(module=e2):
@@ -55,18 +68,40 @@ def public_objects(module=e2):
             yield f"{module.__name__}.{name}", value
 
 
+def entry(name, value):
+    """The directive that documents one class or function."""
+    if not inspect.isclass(value):
+        return f".. autofunction:: {name}"
+    if value.__name__ != name.rpartition(".")[2]:
+        return f".. py:class:: {name}\n\n   Another name for `{value.__name__}`."
+    lines = [f".. autoclass:: {name}", ":members:", f":exclude-members: {HIDDEN_MEMBERS}"]
+    if value in INHERITING:
+        lines.append(":inherited-members: Search")
+    return "\n   ".join(lines)
+
+
 def reference():
+    """The entries of all public names, in sections."""
     sections = {title: [] for title in SECTIONS.values()}
-    for name, value in [*public_objects(), (f"{BoardEditor.__module__}.BoardEditor", BoardEditor)]:
-        folder = value.__module__.split(".")[1]
-        entry = (
-            f".. autoclass:: {name}\n   :members:" if inspect.isclass(value) else f".. autofunction:: {name}"
-        )
-        sections.setdefault(SECTIONS.get(folder, folder.capitalize()), []).append(entry)
+    returned = [(f"{value.__module__}.{value.__name__}", value) for value in RETURNED_TYPES]
+    for name, value in [*public_objects(), *returned]:
+        folder = FOLDERS.get(value, value.__module__.split(".")[1])
+        sections.setdefault(SECTIONS.get(folder, folder.capitalize()), []).append(entry(name, value))
     return "".join(
         f"\n## {title}\n\n```{{eval-rst}}\n" + "\n\n".join(entries) + "\n```\n"
         for title, entries in sections.items()
     )
+
+
+def command_options(page):
+    """What `--help` prints, for each command in the page's first table."""
+    first_table = re.search(r"(^\|.*\n)+", page, re.MULTILINE)[0]
+    text = "\n## Options\n"
+    for command in re.findall(r"^\| `(\w+)`", first_table, re.MULTILINE):
+        with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
+            build_parser().parse_args([command, "--help"])
+        text += f"\n### {command}\n\n```text\n{printed.getvalue()}```\n"
+    return text
 
 
 def unlisted_pages(index):
@@ -80,6 +115,8 @@ def unlisted_pages(index):
 def complete_page(app, page, source):
     if page == "reference":
         source[0] += reference()
+    elif page == "cli":
+        source[0] += command_options(source[0])
     elif page == "index":
         source[0] += unlisted_pages(source[0])
 
@@ -93,12 +130,32 @@ def show_module_prefix(app, domain, objtype, content):
 
 
 def keep_colons(app, kind, name, value, options, lines):
-    """Napoleon takes what stands before a colon in a property's first line for its type, so give it none."""
+    """Napoleon takes what stands before a colon in a property or a return value for a type. Give it none."""
     if kind == "property" and lines and ":" in lines[0]:
         lines[0] = f": {lines[0]}"
+    for index in range(1, len(lines)):
+        if lines[index - 1] == "Returns:" and ":" in lines[index]:
+            lines[index] = f"    : {lines[index].strip()}"
+
+
+def link_public_names(app, doctree):
+    """Turns code such as `solve` or `MaxRuntime(seconds)` in a page into a link to its reference entry."""
+    page = app.env.docname
+    if page in ("cli", "sat", "architecture"):  # there the same words name commands, or parts of the source
+        return
+    targets = {name.removeprefix("e2vlns."): name for name, _ in public_objects()}
+    module = "placement." if "placement" in page else "plotting."  # whose names the page gives bare
+    targets |= {name.removeprefix(module): full for name, full in targets.items() if name.startswith(module)}
+    for code in list(doctree.findall(nodes.literal)):
+        name = code.astext().removeprefix("e2.").partition("(")[0]
+        if name in targets and isinstance(code.parent, nodes.paragraph):
+            link = addnodes.pending_xref(refdomain="py", reftype="obj", reftarget=targets[name], refdoc=page)
+            code.replace_self(link)
+            link += code
 
 
 def setup(app):
     app.connect("autodoc-process-docstring", keep_colons, priority=400)
     app.connect("source-read", complete_page)
+    app.connect("doctree-read", link_public_names)
     app.connect("object-description-transform", show_module_prefix)

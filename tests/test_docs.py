@@ -10,9 +10,11 @@ import pytest
 from nbclient import NotebookClient
 
 import e2vlns as e2
+from e2vlns.cli.arguments import build_parser
+from e2vlns.io import formats
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "docs" / "notebooks").glob("*.ipynb"))
 
 
@@ -42,9 +44,40 @@ def test_links_lead_somewhere(page):
             ]
 
 
-def test_the_api_page_names_everything_public():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [name for name in e2.__all__ if not re.search(rf"`{name}\b", page)] == []
+def test_the_reference_names_everything_public():
+    page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert [name for name in e2.__all__ if f"`{name}`" not in page] == []
+
+
+def test_the_command_line_page_names_every_command():
+    commands = re.findall(r"^ {4}(\w+) ", build_parser().format_help(), re.MULTILINE)
+    page = (ROOT / "docs" / "cli.md").read_text(encoding="utf-8")
+    assert "solve" in commands
+    assert [command for command in commands if f"\n| `{command}` |" not in page] == []
+
+
+def test_the_architecture_page_names_files_that_exist():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`([\w/]+(?:/|\.pyi?))`", page)
+    sources = [*(ROOT / "e2vlns").rglob("*"), *(ROOT / "tests").rglob("*")]
+    assert "io/formats/" in paths
+    assert [path for path in paths if not any(source.match(path) for source in sources)] == []
+
+
+def test_the_architecture_pages_format_and_neighborhood_work(tmp_path, monkeypatch):
+    page = {"__name__": __name__}
+    exec("\n".join(examples(ROOT / "docs" / "architecture.md")), page)
+    start = e2.generate_solved(4, seed=1).swap("B2", "B3")
+
+    tiles = formats.Format("tiles", page["detect"], page["read"], page["write"], ".tiles")
+    monkeypatch.setattr(formats, "FORMATS", (tiles, *formats.FORMATS))
+    for board in (start, start.without("A1")):
+        (tmp_path / "board.tiles").write_text(tiles.write(board))
+        assert e2.load_board(tmp_path / "board.tiles", start.puzzle) == board
+
+    search = e2.LocalSearch(page["RowNeighborhood"]())
+    assert not start.is_perfect
+    assert search.run(start, e2.MaxIterations(200), seed=1).board.is_perfect
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
