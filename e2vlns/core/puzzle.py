@@ -49,6 +49,9 @@ class Puzzle(Drawable):
 
     To add rules of your own, see `with_forbidden`, `with_confined`, `with_weights` and `with_constraint`.
 
+    A board may be from 1×1 to 64×64, with up to 255 colours besides the border. Pieces may be repeated or
+    symmetric. A turn takes a piece's (N, E, S, W) to (W, N, E, S). Fixed pieces may mismatch each other.
+
     Args:
         pieces: n×4 colours, N E S W. On a framed puzzle 0 is the border.
         shape: (rows, cols); worked out from the pieces if left out.

@@ -42,6 +42,9 @@ class PuzzleModel:
     The model holds the puzzle's bans, weights and CpConstraints. If relaxed cells stay empty, a solution
     leaves pieces that can fill them within those rules.
 
+    A variable means nothing in another CpModel, and OR-Tools does not check that. So give the same `model` to
+    puzzles that you link. In a model of yours, soft joins count only if you use `score` or `join`.
+
     Args:
         board: its pieces stay, unless they lie on relaxed cells; a Puzzle stands for its empty board.
         relax: a relaxation, or a function of (board, rng) that gives one, or cells and joins to drop.

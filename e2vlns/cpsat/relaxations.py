@@ -190,15 +190,18 @@ class CheckerboardCells(Relaxation):
 
 @dataclass(frozen=True)
 class Region(Relaxation):
-    """Relaxes a rectangle of cells.
+    """A rectangle of cells, for `Board.without`, `solve(region=)` and wherever else cells are taken.
+
+    Iterating over it gives each (row, col). As the `relax` of a CP-SAT search, it relaxes those cells.
 
     Args:
-        corner: its top left cell.
+        corner: its top left cell, as a label such as "B2" or a (row, col).
         shape: its (rows, cols).
-        soft: as for `GivenCells`.
+        soft: as a relaxation, fill the cells and match as many of their joins as possible, rather than
+            leave them empty.
 
     Raises:
-        PuzzleError: for a bad argument; in a run, if it reaches past the board.
+        PuzzleError: for a bad argument; when it is used, if it reaches past the board.
     """
 
     corner: Cell

@@ -33,6 +33,19 @@ class CpSearch(Search):
     The model holds the puzzle's bans, weights and CpConstraints. If relaxed cells stay empty, a solution
     leaves pieces that can fill them within those rules.
 
+    A relaxed model ignores faults between the pieces that stay. Without a relaxation, such a fault makes the
+    status INFEASIBLE. There is no bound before a first solution. Past the size limit of `PuzzleModel`, the
+    search does not improve on its first solution, and `solutions` never knows that it has them all.
+
+    The search claims no proof, bound or complete count if `customize` adds assumptions, or if `parameters`
+    changes any of these: `absolute_gap_limit`, `relative_gap_limit`, `fix_variables_to_their_hinted_value`,
+    `instantiate_all_variables`, `disable_constraint_expansion`, `use_exact_lp_reason`,
+    `use_optional_variables`, `also_bump_variables_in_conflict_reasons`, `subsolver_params`, a `mip_*` or
+    `debug_*` parameter, or one that is newer than OR-Tools 9.15.
+
+    Time limits in `parameters` cover all the solver's calls together. If other parameters keep it from an
+    answer, a run without a stop still ends: after 200 calls that were cut short, or after 60 seconds.
+
     Args:
         relax: a relaxation, or a function of (board, rng) that gives one, or cells and joins to drop.
         form: "boolean", or the paper's "table" or "element".

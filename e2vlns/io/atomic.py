@@ -44,7 +44,10 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 
 def _replace(temporary: Path, target: Path) -> None:
-    """Renames the file. Windows refuses while a reader has `target` open, so this tries for three seconds."""
+    """Renames the file. Windows refuses while a reader has `target` open, so this tries for three seconds.
+
+    The retries are tested only with a mock.
+    """
     for pause in _RETRY_SECONDS:
         try:
             return os.replace(temporary, target)

@@ -37,6 +37,8 @@ def plot_history(
 
     A single result's improvements are marked by the stage that found them.
 
+    A starting board that is not full is left out, because its low score would flatten the curve.
+
     Args:
         results: a Result, a list of them, or `{label: result}`.
         ax: the matplotlib Axes to draw on. By default, those of a new figure.

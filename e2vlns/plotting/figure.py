@@ -34,6 +34,8 @@ def to_png(
 ) -> bytes:
     """The picture of `to_svg` as PNG, at twice the size.
 
+    A title can show only the characters of the font DejaVu Sans.
+
     Args:
         thing: a Puzzle, Board, Placement or Result.
         numbers: whether to write on each piece its place in `puzzle.pieces`.

@@ -32,7 +32,10 @@ def free_memory(root: Path = Path("/")) -> float:
 
 
 def _free_on_machine(root: Path) -> float:
-    """Linux tells this in a file, which spares it the import of psutil."""
+    """The machine's free bytes. Linux tells them in a file, which spares the import of psutil.
+
+    Other systems are asked through psutil. That path is tested only with a mock.
+    """
     free = 1024 * number_in(root / "proc/meminfo", "MemAvailable:")
     if free < math.inf:
         return free

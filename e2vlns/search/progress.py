@@ -1,6 +1,7 @@
 """The progress line of a run or a comparison, for a terminal, a log or a notebook.
 
-A write that fails is ignored, so that a closed pipe or a full disk never ends a search.
+A write that fails is ignored, so that a closed pipe or a full disk never ends a search. With tqdm it would,
+and tqdm also leaves a monitor thread running.
 """
 
 import contextlib

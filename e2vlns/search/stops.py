@@ -43,8 +43,8 @@ StopLike = Callable[[Progress[SolutionT]], bool]
 class Stop(ABC):
     """The base of the stops. `a | b` stops when either does, and `a & b` when both do.
 
-    A plain function of a `Progress` will do wherever a stop is taken. Subclass this only to tell searches
-    how much time or how many iterations they can plan for.
+    A plain function of a `Progress` will do wherever a stop is taken. It is called about 50 times a second.
+    Subclass this only to tell searches how much time or how many iterations they can plan for.
     """
 
     @abstractmethod

@@ -71,6 +71,10 @@ def compare(
     Every method first has short runs that are not counted, so that no timed run pays for loading or
     compiling. The methods then take turns, seed by seed.
 
+    A method may itself call `compare`. The inner runs are then made one by one if their executor is the outer
+    comparison's, or if both are Dask's, since the outer runs may hold every worker. A run whose Dask worker
+    dies is made again.
+
     Args:
         methods: `{name: method}`, or a list of methods, which then go by their own names. A method is a
             search, a function as in a `Pipeline`, or a name that `solve` knows, which runs on one thread.

@@ -1,4 +1,8 @@
-"""Lets one run at a time use a checkpoint. The lock is the system's, so it ends with its process."""
+"""Lets one run at a time use a checkpoint. The lock is the system's, so it ends with its process.
+
+It is held on a side file: `.run.json.lock` for `run.json`. Such a file that a killed run leaves behind does
+no harm. The file system must support `flock`.
+"""
 
 import contextlib
 from collections.abc import Iterator

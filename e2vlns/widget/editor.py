@@ -75,6 +75,10 @@ class _BoardTrait(traitlets.TraitType[Board, Any]):
 class BoardEditor(anywidget.AnyWidget):
     """The interactive board that `edit` gives.
 
+    The board cannot be edited during a search. The beam has a new board only at the end of a pass, so local
+    search is the livelier one to watch. Where a notebook drops updates from other threads, as Colab is
+    reported to, the widget asks for them while no cell is running.
+
     Attributes:
         board: the current board; during a search, the best so far. Assign to it to show another, which can
             be undone. `observe(function, "board")` calls the function at each change.

@@ -1,4 +1,7 @@
-"""The JSON of eternity2.dev. Its boards are read here; its puzzles are piece lists, for `json_lists.py`."""
+"""The JSON of eternity2.dev. Its boards are read here; its puzzles are piece lists, for `json_lists.py`.
+
+A board's `board_hash` is neither written nor checked.
+"""
 
 from typing import Any
 

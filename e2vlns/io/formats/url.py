@@ -86,6 +86,9 @@ def to_url(board: Any, *, viewer: str = "bucas", name: str = "e2vlns") -> str:
     with a PuzzleWarning if its viewer cannot keep the board: e2.bucas.name draws only 22 colours, and
     eternity2.dev takes boards to be square. No link holds a puzzle's bans, weights or constraints.
 
+    A link has no stored turns, and piece numbers only up to 999 pieces. To get your own numbering back, give
+    `load_board` the puzzle.
+
     Raises:
         PuzzleError: if the puzzle has more than the 25 colours that a link can spell, or has mates.
     """

@@ -1,4 +1,8 @@
-"""Finds which of a file's colours are mates: the two halves of one picture, which match each other."""
+"""Finds which of a file's colours are mates: the two halves of one picture, which match each other.
+
+Halves are spelled by sign (`3` and `-3`), by letter case (`A` and `a`), by two endings (`bee/head` and
+`bee/tail`) or by two beginnings (`L3` and `R3`). Halves that are plain numbers need the `mates` argument.
+"""
 
 import re
 from collections import Counter

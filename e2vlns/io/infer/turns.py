@@ -1,4 +1,7 @@
-"""Turns the pieces of a board that gives no turns, so that they fit the frame and their neighbours."""
+"""Turns the pieces of a board that gives no turns, so that they fit the frame and their neighbours.
+
+With very few colours, or many faults, the turns may fall a join or two short of the best.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

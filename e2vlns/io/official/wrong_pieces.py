@@ -59,7 +59,11 @@ def compare_colors(edges: Ints, pieces: Ints, rotation: bool = True) -> WrongPie
 
 
 def compare_with_official(board: Board) -> WrongPieces | None:
-    """What is wrong with the pieces of a board that is nearly Eternity II; None for any other board."""
+    """What is wrong with the pieces of a board that is nearly Eternity II; None for any other board.
+
+    It works from checksums, so the board must be in the viewers' colours, with at most 12 pieces lacking or
+    foreign. Past that it names only the cells that repeat a piece, and only if the starter is in place.
+    """
     if board.puzzle.shape != (16, 16) or not board.puzzle.framed or board.puzzle.is_official:
         return None
     edges = board.edges
