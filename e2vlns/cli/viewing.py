@@ -154,8 +154,9 @@ def score_line(board: Board) -> str:
 
 
 def viewer_url(board: Board) -> str | None:
-    """The board's link for a JSON report, without warnings; None if no link can hold the board."""
-    return url_without_warning(board) if fits_in_url(board.puzzle) else None
+    """The board's link for a JSON report, without warnings; None if no link can hold it, rules and all."""
+    is_held = fits_in_url(board.puzzle) and not board.puzzle.rule_kinds
+    return url_without_warning(board) if is_held else None
 
 
 def _not_kept(board: Board, fixed: Fixed) -> list[Cell]:

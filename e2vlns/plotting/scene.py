@@ -200,7 +200,7 @@ def _puzzle_notes(board: Board) -> list[Note]:
     notes = counted(len(puzzle.color_counts), "colour") + counted(len(puzzle.fixed), "clue", artwork.CLUE)
     notes += counted(len(board.faults), "fault", artwork.FAULT)
     notes += counted(len(puzzle.weights), "weighted join", artwork.WEIGHT)
-    notes += counted(np.count_nonzero(puzzle.rule_tables.ban_rows), "restricted piece")
+    notes += counted(int(np.count_nonzero(puzzle.rule_tables.ban_rows)), "restricted piece")
     notes += counted(len(puzzle.constraints), "constraint")
     facts = {
         "official set": puzzle.is_official,

@@ -60,6 +60,8 @@ def test_show_marks_the_rules(capsys):
 def test_converting_warns_of_dropped_rules(capsys):
     assert main(["convert", "broken.json", "board.url"]) == 0
     assert capsys.readouterr().err.count("drops the puzzle's bans and weights") == 1
+    assert main(["show", "broken.json", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["url"] is None
 
 
 def test_the_board_that_is_saved_after_an_early_ctrl_c_keeps_the_bans(monkeypatch):

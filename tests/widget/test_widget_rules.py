@@ -71,3 +71,22 @@ def test_a_broken_constraint_is_named_and_what_is_shared_says_what_it_drops():
     assert scene["score"] == "Score 28/28, breaks the constraint <lambda>"
     assert scene["warnings"][0].startswith("A function cannot be saved")
     assert "drops the puzzle's bans and weights" in gesture(editor, "link", view="a")["warnings"][0]
+
+
+class Offers(e2.Search):
+    """Offers the solved board, whatever the rules say."""
+
+    def search(self, board, run):
+        run.offer(e2.Board(board.puzzle, SOLVED.placement))
+
+
+def test_a_search_shows_no_board_that_breaks_a_rule():
+    editor = e2.edit(PUZZLE.with_forbidden(SOLVED["B2"][0], "B2"))
+    editor.solve(60, method=Offers(), workers=1)
+    assert editor.wait().board == editor.board
+    assert editor.board.is_full and editor.board.keeps_rules
+
+    editor = e2.edit(PUZZLE.with_constraint(lambda board: False))
+    editor.solve(60, method=Offers(), workers=1)
+    assert not editor.wait().board.is_full
+    assert "no full board that keeps the constraints" in editor.get_state()["_scene"]["message"]
