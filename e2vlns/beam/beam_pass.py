@@ -81,7 +81,7 @@ class BeamPass:
         self.head = head = self.arrays.head[0]
         head["capacity"], head["threads"], head["colors"] = capacity, thread_count, plan.remaining.colors
         head["bit_bytes"], head["frontier_end"] = plan.bit_bytes, plan.frontier_end
-        head["fit_words"], head["max_faults"] = plan.fit_words, 4 * levels
+        head["fit_words"], head["max_faults"] = plan.fit_words, records.MOST_FAULTS
         head["has_twins"] = not plan.remaining.is_first_twin.all()
         self._start()
 
@@ -98,6 +98,12 @@ class BeamPass:
     @property
     def is_over(self) -> bool:
         return self.depth == len(self.plan.steps) or not self.count
+
+    def limit_faults(self, most: int) -> None:
+        """Has the pass drop every partial board with more faults, by weight, than `most`."""
+        self.head["max_faults"] = min(most, kernels.records.MOST_FAULTS)
+        if most > kernels.records.MOST_FAULTS:
+            self.head["is_exhaustive"] = False
 
     def _start(self) -> None:
         """Makes the beam a single state, with no hole filled."""
@@ -123,7 +129,7 @@ class BeamPass:
             outcome = kernels.stepping.advance(self.arrays, self.scratches[0], end)
             if outcome == records.SHARE:
                 self._share_step(stopped)
-            if self.depth == plan.exact_from and not self._has_codes:
+            if self.depth == plan.exact_from and self.count and not self._has_codes:
                 self._add_codes()
             if outcome != records.ARRIVED and stopped():
                 break
@@ -135,15 +141,26 @@ class BeamPass:
         self.advance(steps, max(1, min(_QUICK_WIDTH, _QUICK_EFFORT / (steps - self.depth) ** 2)))
 
     def faults(self) -> NDArray[np.uint16]:
-        """The number of faults in each partial board of the beam."""
+        """The faults of each partial board of the beam, by weight."""
         self._settle()
         return self.arrays.faults[self.head["side"], : self.count]
 
     def boards(self, indices: NDArray[np.intp]) -> Iterator[Board]:
         """The boards so far of those states, which are numbered as in `faults`."""
+        return self._boards_at(self.depth, indices)
+
+    def dead_end(self) -> Board:
+        """Once no state is left: of the partial boards that had no child, one with the fewest faults."""
+        depth, starts = self.depth - 1, self.arrays.ancestry.starts
+        count = starts[depth] - starts[depth - 1] if depth else 1
+        best = self.arrays.faults[self.head["side"], :count].argmin(keepdims=True)
+        return next(self._boards_at(depth, best))
+
+    def _boards_at(self, filled: int, indices: NDArray[np.intp]) -> Iterator[Board]:
+        """The boards of those states of the step at which `filled` holes were filled."""
         remaining, ancestry = self.plan.remaining, self.arrays.ancestry
         placements = np.tile(remaining.board.placement.ravel(), (len(indices), 1))
-        for depth in reversed(range(self.depth)):
+        for depth in reversed(range(filled)):
             links = ancestry.starts[depth] + indices
             placements[:, self.plan.order[depth]] = remaining.tiles[ancestry.tile[links]]
             indices = ancestry.parent[links].astype(np.intp)

@@ -15,6 +15,7 @@ import numpy as np
 
 from e2vlns.beam import kernels
 from e2vlns.beam.beam_pass import HEADROOM, BeamPass, max_capacity
+from e2vlns.beam.harvest import harvest
 from e2vlns.beam.openings import Part
 from e2vlns.beam.pace import Pace, state_costs
 from e2vlns.beam.ranking import Bonus, Ranking
@@ -28,8 +29,6 @@ from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations, MaxRuntime, Stop
 from e2vlns.search.threads import Threads
 
-SCORES_BELOW_BEST = 2  # that are counted too
-_BOARDS_PER_PASS = 8
 _SPEED_MARGIN = 2.0  # a pass may turn out this much faster than expected, and then widens
 _PACINGS = 64  # how often a pass adjusts its width to the budget; more often near its end
 # By the share of the holes that are filled: extra time to set aside, since running out late loses the pass.
@@ -46,7 +45,7 @@ class PassTask(NamedTuple):
     part: Part
     width: float  # the most that is wanted; the budget and the memory may allow less
     memory: float
-    max_faults: int  # boards with more are of no interest
+    max_faults: int  # by weight; boards with more are of no interest
     seconds: float = math.inf  # this and the next are the budget on a worker
     iterations: float = math.inf
 
@@ -61,13 +60,14 @@ class PassResult(NamedTuple):
     widest: int  # the most states that it held at once
     is_exhaustive: bool  # whether it kept every partial board, which proves that none is better
     filled_memory: bool
+    unfinished: Ints | None = None  # a partial board, from a pass that the rules left without a full one
 
 
 def faultless_score(board: Board) -> int:
     """The score if every join of a hole came out matched."""
-    cell, _, other = joins_of(board.puzzle).T
+    cell, side, other = joins_of(board.puzzle).T
     empty = board.placement.ravel() == EMPTY
-    return board.score + int(np.count_nonzero(empty[cell] | empty[other]))
+    return board.score + int(board.puzzle.rule_tables.weights[cell, side][empty[cell] | empty[other]].sum())
 
 
 def make_pass(
@@ -95,16 +95,25 @@ def make_pass(
     most = max_capacity(ranking.plan, task.memory)
     capacity = int(min(HEADROOM * likely_width * ranking.plan.steps["share"].max() + 16, most))
     beam = BeamPass(ranking, capacity, task.memory, threads)
-    beam.head["max_faults"], beam.head["salt"] = task.max_faults, task.seed % 2**31
+    beam.limit_faults(task.max_faults)
+    beam.head["salt"] = task.seed % 2**31
 
     def conclude() -> None:
         if not beam.is_over:
             beam.finish_quickly()
-        placements, counts = _top_boards(beam, faultless_score(task.start))
+        found = harvest(beam, faultless_score(task.start), task.seed, run.seconds_left())
         seconds, head = thread_count * (time.thread_time() - began), beam.head
-        iterations, widest, is_exhaustive = int(head["expanded"]), int(head["widest"]), head["is_exhaustive"]
         report(
-            PassResult(placements, counts, iterations, seconds, widest, bool(is_exhaustive), capacity == most)
+            PassResult(
+                found.placements,
+                found.counts,
+                iterations=int(head["expanded"]),
+                core_seconds=seconds,
+                widest=int(head["widest"]),
+                is_exhaustive=bool(head["is_exhaustive"]) and found.is_complete,
+                filled_memory=capacity == most,
+                unfinished=found.unfinished,
+            )
         )
 
     try:
@@ -136,17 +145,6 @@ def _fill_holes(beam: BeamPass, width: float, run: Run, pace: Pace | None) -> No
 def count_within_limit(run: Run, iterations: int) -> None:
     """Counts iterations for the run. The last step of a pass may pass a limit, which the count does not."""
     run.count(int(min(iterations, max(run.iterations_left(), 0))))
-
-
-def _top_boards(beam: BeamPass, faultless: int) -> tuple[list[Ints], dict[int, int]]:
-    """The `placements` and `counts` of a pass that is over."""
-    if not beam.count:
-        return [], {}
-    scores = faultless - beam.faults().astype(np.int64)
-    top = int(scores.max())
-    counts = {score: int((scores == score).sum()) for score in range(top - SCORES_BELOW_BEST, top + 1)}
-    boards = beam.boards(np.flatnonzero(scores == top)[:_BOARDS_PER_PASS])
-    return [board.placement for board in boards], counts
 
 
 def run_pass_task(task: PassTask) -> PassResult:

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -85,6 +86,7 @@ class Plan:
         places = np.where(slots == NO_SLOT, -1, self.bit_bytes + slots)
         steps["known_count"] = (closing | facing).sum(axis=1)
         steps["known"] = np.stack([8 * sides, places, faced], axis=2)
+        steps["weights"] = np.take_along_axis(np.where(closing | facing, sites.weights, 1), sides, axis=1)
         steps["row"] = faced[:, :2] @ [colors, 1]
         steps["row_terms"] = self._terms(places[:, :2])
         steps["kind"] = _kinds(sites.rims, closing.sum(axis=1), facing.sum(axis=1), self._is_exact)[1]
@@ -149,11 +151,23 @@ class Plan:
         self._share(lookaheads, ("rows",), lambda *pair: [self._pairs(*pair).astype(np.uint16)], *fed.T)
         lookaheads["rows"] *= is_fed.any(axis=1) | (name == "near")
 
-        facts = sites.rims[later], *np.where(is_known, sides, _NO_SIDE).T, *sites.faced[later].T
+        facts = (
+            sites.rims[later],
+            self._like_cells[later],
+            *np.where(is_known, sides, _NO_SIDE).T,
+            *sites.faced[later].T,
+        )
         first_uses, kinds = _kinds(is_used, *facts)
         turn = first_uses.argsort()[::-1].argsort()[kinds]  # the last cells get their tables first
         is_used = is_used & (turn < _MOST_BYTES_PER_LOOKAHEAD // self._fits_bytes)
         self._share(lookaheads, ("fits",), self._fits, is_used, *(fact * is_used for fact in facts))
+
+    @cached_property
+    def _like_cells(self) -> Ints:
+        """Per step, the flat index of the first hole in the order that has the same bans as its cell."""
+        bans = self.remaining.board.puzzle.rule_tables.banned_turns[:, self.order]
+        examples, kinds = _kinds(*bans)
+        return self.order[examples[kinds]]
 
     @property
     def _fits_bytes(self) -> int:
@@ -213,14 +227,18 @@ class Plan:
         listed = np.append(np.tile(tiles, 2)[np.argsort(rows, kind="stable")], [0] * jit.intrinsics.LANES)
         return [starts.astype(np.uint32), listed.astype(np.uint32)]
 
-    def _fits(self, is_used: int, rim: int, first: int, second: int, *faced: int) -> list[Any]:
-        """A look-ahead's `fits`: for each pair of colours on two sides, the pieces that fit the cell."""
+    def _fits(
+        self, is_used: int, rim: int, like_cell: int, first: int, second: int, *faced: int
+    ) -> list[Any]:
+        """A look-ahead's `fits`: for each pair of colours on two sides, the pieces that fit the cell.
+
+        The cell has the same bans as the one with the flat index `like_cell`.
+        """
         if not is_used:
             return []
         sides = self.remaining.sides
-        tiles = np.flatnonzero(
-            (self.remaining.rim == rim) & ((sides == faced) | np.equal(faced, 0)).all(axis=1)
-        )
+        is_allowed = (self.remaining.rim == rim) & ~self.remaining.banned_from(like_cell)
+        tiles = np.flatnonzero(is_allowed & ((sides == faced) | np.equal(faced, 0)).all(axis=1))
         fits = np.zeros((self.remaining.colors**2, self.fit_words), dtype=np.uint64)
         bits = np.uint64(1) << (tiles // 4 % 64).astype(np.uint64)
         np.bitwise_or.at(fits, (self._pairs(first, second)[tiles], tiles // 256), bits)
@@ -228,9 +246,9 @@ class Plan:
 
 
 def _kinds(*facts: NDArray[Any]) -> tuple[Numbers, Numbers]:
-    """Groups the steps by their facts, all bytes. Gives each group's first step, and each step's group."""
-    rows = np.stack(facts, axis=1).astype(np.uint8)
-    return np.unique(rows.view(f"V{len(facts)}").ravel(), return_index=True, return_inverse=True)[1:]
+    """Groups the steps by their 16-bit facts. Gives each group's first step, and each step's group."""
+    rows = np.stack(facts, axis=1).astype(">u2", order="C")
+    return np.unique(rows.view(f"V{2 * len(facts)}").ravel(), return_index=True, return_inverse=True)[1:]
 
 
 def _rounded_up(number: int, unit: int) -> int:

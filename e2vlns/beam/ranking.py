@@ -5,6 +5,8 @@ the *exact ranking* works that out for each state, from the pairing term of `pai
 later cells. Early on, states differ so little in their colours that the *rough ranking* does as well at half
 the cost: each tile has one *merit*, which it adds to any state.
 
+A fault's price is in proportion to its join's weight. With bans, `deadlines.py` adds a term to both rankings.
+
 The constants were fitted on 16×16 puzzles. Those that change along a pass are curves over its *progress*,
 which goes from 0 to 1.
 """
@@ -19,6 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from e2vlns import jit
+from e2vlns.beam.deadlines import Deadlines
 from e2vlns.beam.openings import Part
 from e2vlns.beam.pairing import CLOSE, gains_of
 from e2vlns.beam.plan import Plan
@@ -55,6 +58,7 @@ _NOOK_WEIGHT, _NOOK_FLOOR = 0.95, 0.15  # the second look-ahead's weight and flo
 _NOISE = 0.03  # the most that chance adds to a merit
 _OTHER_PART = 0.5  # the charge for a tile of another pass's opening, as a share of the price of a fault
 _MERIT_DEVIATIONS = 1.5  # a good tile's merit is this many standard deviations above the average
+_USUAL_WEIGHT = 0.25  # the quantile of the joins' weights that has the usual price: faults go to light joins
 _MOST_BONUS = 1_000_000
 _REFRESH_ROUGH, _REFRESH_EXACT = 1 / 48, 1 / 20  # of the board, between updates of the tables
 _SWELL_PER_END, _SWELL_ENDS = 0.45, (-3, 1.5)  # in the log of the width, within that many ends of the trend
@@ -94,10 +98,16 @@ class Ranking:
         )
         self._remaining, self._user_bonus, self._part = remaining, bonus, part or Part()
         widths = np.interp(progress, *_WIDTH) * (_swell(plan.sites) if len(order) > FEW_HOLES else 1)
-        plan.steps["share"], plan.steps["price"] = widths / widths.mean(), np.interp(progress, *_PRICE)
+        weights = plan.sites.weights[plan.sites.weights > 0]
+        self._usual_weight = int(np.sort(weights)[int(_USUAL_WEIGHT * len(weights))]) if len(weights) else 1
+        plan.steps["share"] = widths / widths.mean()
+        plan.steps["price"] = np.interp(progress, *_PRICE) / self._usual_weight
         plan.steps["reach"] = np.interp(progress, *_REACH) if len(order) > FEW_HOLES else np.inf
         is_due = np.arange(len(order)) % _STEPS_PER_DUPLICATE_CHECK == 0
-        plan.steps["drops_duplicates"] = is_due | (progress > _DUPLICATES_FROM)
+        puzzle = remaining.board.puzzle
+        if not puzzle.constraints:  # which can tell apart two boards that have the same state
+            plan.steps["drops_duplicates"] = is_due | (progress > _DUPLICATES_FROM)
+        self._deadlines = Deadlines(plan) if puzzle.rule_tables.has_bans else None
 
         self.ready = 0
         self._rng = np.random.default_rng(seed)
@@ -148,6 +158,7 @@ class Ranking:
         pays = (beyond > np.arange(first, end)[:, None] + 1) & sites.faced[beyond].any(axis=2)
         bonuses: dict[object, Floats] = {}
         shared: dict[object, tuple[int, float]] = {}
+        urgencies = self._deadlines.add_charges(first, end, left) if self._deadlines else None
         merits = []
         for depth, known, pay in zip(range(first, end), closing, pays.tolist(), strict=True):
             if self._clue_bonuses:
@@ -155,13 +166,13 @@ class Ranking:
             if (usual := (plan.lists[depth], *known)) not in bonuses:
                 bonuses[usual] = self._merits(depth, known)
             is_split = self._part.is_split_at(depth)
-            kind = depth if any(pay) or is_split or self._user_bonus else usual
+            kind = depth if any(pay) or is_split or self._user_bonus or self._deadlines else usual
             if kind not in shared:
                 bonus = bonuses[usual]
                 if self._user_bonus:
                     bonus = bonus + _checked_bonus(self._user_bonus, self._remaining, int(plan.order[depth]))
                 if is_split:
-                    charge = _OTHER_PART * plan.steps["price"][depth]
+                    charge = _OTHER_PART * plan.steps["price"][depth] * self._usual_weight
                     bonus = bonus - charge * self._part.excluded(depth, len(bonus))
                 for side in itertools.compress(range(4), pay):
                     clue_bonus = _suitability(
@@ -171,6 +182,8 @@ class Ranking:
                     bonus = bonus + clue_bonus[self._remaining.sides[:, side]]
                 listed = bonus[plan.listed[plan.lists[depth]]]
                 legal = listed[: -jit.intrinsics.LANES]
+                if urgencies is not None:
+                    listed = listed + urgencies[depth - first, plan.listed[plan.lists[depth]]]
                 shared[kind] = self._address(listed - legal.max()), _likely(legal) - legal.max()
             merits.append(shared[kind])
         plan.steps["merits"][first:end], plan.steps["likely_gain"][first:end] = zip(*merits, strict=True)

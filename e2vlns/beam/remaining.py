@@ -1,6 +1,7 @@
 """The first stage of planning a pass: the unused pieces, renumbered so that the beam's states are small."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EAST, EMPTY, OUTSIDE, SOUTH, tile_table
@@ -67,13 +68,22 @@ class RemainingPieces:
         counts = np.bincount(np.concatenate(own).ravel(), minlength=self.colors)
         unpaired = np.where(mates == np.arange(self.colors), counts % 2, (counts - counts[mates]).clip(0))
         self.unpaired_sides = int(unpaired[1:].sum()) if sides_must_pair_up(puzzle) else 0
-        is_new_look = np.arange(4) < types.distinct_turns[types.designs, None]
+
+        designs, twins, distinct_turns = types.designs, types.twins, types.distinct_turns
+        if puzzle.constraints:  # a constraint can tell apart pieces and turns that look the same
+            designs = np.arange(len(self.pieces))
+            twins, distinct_turns = np.ones_like(designs), np.full_like(designs, 4)
+        is_new_look = np.arange(4) < distinct_turns[designs, None]
         self.rim = np.where(is_new_look.ravel(), tables.tile_rim[self.tiles], NEVER)
 
         # Identical pieces are on offer one after another, so that no two states differ only by them.
-        ranked, place = np.argsort(types.designs, kind="stable"), np.arange(len(self.pieces))
-        later_twins = types.twins.cumsum()[types.designs[ranked]] - place - 1
+        ranked, place = np.argsort(designs, kind="stable"), np.arange(len(self.pieces))
+        later_twins = twins.cumsum()[designs[ranked]] - place - 1
         self.next_twin, self.copies = np.empty((2, len(place)), dtype=np.int64)
         self.next_twin[ranked] = ranked[place + (later_twins > 0)]
         self.copies[ranked] = later_twins + 1
-        self.is_first_twin = self.copies == types.twins[types.designs]
+        self.is_first_twin = self.copies == twins[designs]
+
+    def banned_from(self, cell: int) -> NDArray[np.bool_]:
+        """Per tile, whether it is banned from the cell with that flat index."""
+        return self.board.puzzle.rule_tables.is_banned(self.tiles, cell)

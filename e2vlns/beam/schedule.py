@@ -13,11 +13,11 @@ from collections.abc import Collection
 import numpy as np
 
 from e2vlns.beam.beam_pass import max_capacity
+from e2vlns.beam.harvest import SCORES_BELOW_BEST
 from e2vlns.beam.openings import FEWEST_SPLITS, Part, affordable_splits
 from e2vlns.beam.order import default_order
 from e2vlns.beam.pace import Pace
 from e2vlns.beam.passes import (
-    SCORES_BELOW_BEST,
     PassResult,
     PassTask,
     count_within_limit,
@@ -32,6 +32,7 @@ from e2vlns.beam.sites import sites_of
 from e2vlns.beam.statistics import Statistics
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
+from e2vlns.core.fill import fill_greedily
 from e2vlns.core.geometry import Ints
 from e2vlns.core.orders import Order, checked_order
 from e2vlns.core.puzzle import sides_must_pair_up
@@ -101,7 +102,7 @@ class Schedule:
                 self._send_tasks(order)
                 if self._is_proved() or run.stopped():
                     return self._is_proved()
-        task = self._new_task(order, width, self._memory, run.best.score + 1)
+        task = self._new_task(order, width, self._memory, self._score_to_beat + 1)
         pace = None if self._width else self._pace
         try:
             make_pass(task, run, pace, self._threads, lambda result: self._take_result(task, result))
@@ -111,9 +112,14 @@ class Schedule:
                 raise
         return self._was_exhaustive
 
+    @property
+    def _score_to_beat(self) -> int:
+        """The score of the run's best full board, or -1 if a constraint has left it without any."""
+        return self._run.best.score if self._run.best.is_full else -1
+
     def _is_proved(self) -> bool:
         """Whether a pass kept every board, or the colours alone force more faults than a better board has."""
-        max_faults = self._faultless_score - self._run.best.score - 1
+        max_faults = self._faultless_score - self._score_to_beat - 1
         return self._was_exhaustive or 2 * max_faults < self._remaining.unpaired_sides
 
     def _next_order(self) -> Ints:
@@ -144,6 +150,8 @@ class Schedule:
         self._has_filled_memory |= result.filled_memory
         self._was_exhaustive |= result.is_exhaustive
         self._statistics.add(result)
+        if result.unfinished is not None:
+            offer_filled(Board(self._start.puzzle, result.unfinished), self._run)
 
     def _is_time_for_tasks(self, order: Ints, width: float) -> bool:
         """Whether the next pass, of that width, should be the first that workers make on their own."""
@@ -207,7 +215,7 @@ class Schedule:
         if iterations <= 0 or run.seconds_left() < _SHORTEST_TASK_SECONDS:
             return None
         # Scores just below the best are wanted too, for the statistics, unless a proof is in reach.
-        least_score = run.best.score - SCORES_BELOW_BEST if steps > FEW_HOLES else run.best.score + 1
+        least_score = self._score_to_beat + (-SCORES_BELOW_BEST if steps > FEW_HOLES else 1)
         task = self._new_task(self._next_order(), width, memory, least_score)
         return task._replace(seconds=run.seconds_left(), iterations=iterations)
 
@@ -226,6 +234,12 @@ class Schedule:
             is_legal = board.is_full and not board.rim_errors
             if not is_legal or board.score != max(result.counts):
                 raise PuzzleError("a worker sent a board that is not full and legal, or has another score")
+
+
+def offer_filled(board: Board, run: Run) -> None:
+    """Offers the board with its holes filled greedily, or as it is if that would break a constraint."""
+    filled = fill_greedily(board)
+    run.offer(filled if filled.keeps_rules else board)
 
 
 def _checkpoint_key(start: Board, order: Order | None) -> str:

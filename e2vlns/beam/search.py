@@ -13,8 +13,8 @@ rank estimates the log of the number of ways to finish a board, so it favours bo
 Read on in this order:
 
     schedule.py     which passes a run makes, with `pace.py`, `openings.py` and `statistics.py`
-    passes.py       one pass within its budget
-    ranking.py      the ranks, on top of `remaining.py`, `sites.py` and `plan.py`
+    passes.py       one pass within its budget, and `harvest.py` for the boards that it ends with
+    ranking.py      the ranks, on top of `remaining.py`, `sites.py`, `plan.py` and `deadlines.py`
     beam_pass.py    the memory of a pass, and the calls to `kernels/`
 """
 
@@ -27,15 +27,14 @@ import numpy as np
 
 from e2vlns.beam.passes import load_kernels
 from e2vlns.beam.ranking import Bonus
-from e2vlns.beam.schedule import Schedule
+from e2vlns.beam.schedule import Schedule, offer_filled
 from e2vlns.core.board import Board
 from e2vlns.core.cells import Cells, stored_cells
 from e2vlns.core.checks import whole_number, worker_count
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.fill import fill_greedily
+from e2vlns.core.fill import completable_part
 from e2vlns.core.geometry import EMPTY
 from e2vlns.core.orders import Order, stored_order
-from e2vlns.core.rules import NO_RULES
 from e2vlns.search.base import Search
 from e2vlns.search.memory import checked_memory
 from e2vlns.search.result import Status
@@ -55,6 +54,9 @@ class BeamSearch(Search):
     enough to keep every partial board, the result is optimal. An iteration is one partial board extended by
     a cell.
 
+    Bans and weights steer the search. Constraints do not: a pass only tests its best final boards against
+    them, so it suits a constraint that many boards keep. If no board passes, the result is partial.
+
     Args:
         width: the mean number of partial boards kept. By default it follows from the time or iterations
             left. Without a stop there is a single pass.
@@ -65,6 +67,8 @@ class BeamSearch(Search):
         workers: threads; None for one per core. They share a pass, or in a long run each make their own.
         bonus: your own term in the ranking. `bonus(puzzle, (row, col))` gives an array of shape (pieces, 4):
             what each piece, in each turn, adds in that cell. A fault costs 12 early in a pass, and 4 late.
+            A bonus is only a preference, however large. To rule a placement out, use
+            `Puzzle.with_forbidden` or `Puzzle.with_confined`.
 
     Raises:
         PuzzleError: for a bad argument.
@@ -79,7 +83,6 @@ class BeamSearch(Search):
     bonus: Bonus | None = None
 
     name = "beam"
-    honors = NO_RULES
     gives_full_board = True
 
     def __post_init__(self) -> None:
@@ -100,9 +103,9 @@ class BeamSearch(Search):
         )
 
     def search(self, board: Board, run: Run) -> Status | None:
-        base = self._opened(board, run)
+        base = completable_part(self._opened(board, run))
         if not run.stopped():
-            run.offer(fill_greedily(board))
+            offer_filled(board, run)
         if run.stopped():
             return None
         run.prepare(load_kernels)
@@ -115,6 +118,8 @@ class BeamSearch(Search):
                     base, may_send_tasks=not callable(self.region)
                 )
                 if exhaustive and base.placed == len(base.puzzle.fixed):
+                    if not run.best.is_full:  # every full board breaks a constraint
+                        return Status.INFEASIBLE
                     run.prove_limit(run.best.score)
                     return Status.OPTIMAL
                 if run.stopped():
@@ -123,7 +128,7 @@ class BeamSearch(Search):
                     return Status.FEASIBLE
                 if callable(self.region):
                     run.count()  # even an empty region brings an iteration limit nearer
-                    base = self._opened(run.best, run)
+                    base = completable_part(self._opened(run.best, run))
 
     def _opened(self, board: Board, run: Run) -> Board:
         """The board with the cells to rebuild emptied."""

@@ -17,13 +17,14 @@ NO_SLOT = -1
 
 
 class Sites(NamedTuple):
-    """Each hole at the moment it is filled. All but `rims` have a row per step and a column per side."""
+    """Each hole at the moment it is filled. Each array has an entry or a row of sides for each step."""
 
     rims: NDArray[np.uint8]  # the sides of the cell that lie on the rim, as bits
     closes: NDArray[np.int64]  # the slot of a join with a hole that was filled earlier, or NO_SLOT
     faced: NDArray[np.int64]  # the colour wanted by a piece that was there from the start, or 0
     opens: NDArray[np.int64]  # the slot of a join with a hole that is filled later, or NO_SLOT
     beyond: NDArray[np.int64]  # the step that fills the neighbour, or -1
+    weights: NDArray[np.uint8]  # of the join, and 0 where there is none
     slots: int  # the number of slots, which are reused
 
 
@@ -44,6 +45,5 @@ def sites_of(remaining: RemainingPieces, order: Ints) -> Sites:
             if other > step:
                 opens[step][side] = closes[other][side ^ 2] = slot = heapq.heappop(free) if free else slots
                 slots = max(slots, slot + 1)
-    return Sites(
-        tables.cell_rim[order], np.array(closes), remaining.faced[order], np.array(opens), beyond, slots
-    )
+    rims, weights = tables.cell_rim[order], remaining.board.puzzle.rule_tables.weights[order]
+    return Sites(rims, np.array(closes), remaining.faced[order], np.array(opens), beyond, weights, slots)

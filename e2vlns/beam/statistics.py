@@ -11,8 +11,9 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from e2vlns.beam.harvest import SCORES_BELOW_BEST
 from e2vlns.beam.openings import Part
-from e2vlns.beam.passes import SCORES_BELOW_BEST, PassResult
+from e2vlns.beam.passes import PassResult
 from e2vlns.core.board import Board
 from e2vlns.search.run import Run
 

@@ -12,6 +12,7 @@ from e2vlns.core.board import Board
 from e2vlns.core.checks import whole_number, worker_count
 from e2vlns.core.geometry import MAX_SIDE, Ints
 from e2vlns.core.piece_types import PieceTypes
+from e2vlns.core.rules import ALL_RULES, BANS_AND_WEIGHTS, RuleKind
 from e2vlns.exact.base import ExhaustiveSearch, search_tree
 from e2vlns.exact.estimate import Estimate
 from e2vlns.exact.shortlist import planned_shortlist, shortlists
@@ -39,6 +40,7 @@ class BacktrackingSearch(ExhaustiveSearch):
         breaks: makes `run` look for a high score and give a full board. For each number in it, one more
             join may mismatch once that many pieces are on the board. A plain number of faults is spread
             over the last part of the search. A piece mismatches on at most one side as it is placed.
+            A fault counts as one here, whatever its weight. A puzzle with a constraint is refused.
         workers: the number of threads; None for one on each core.
 
     Raises:
@@ -60,6 +62,11 @@ class BacktrackingSearch(ExhaustiveSearch):
         else:
             breaks = whole_number(self.breaks, "breaks", 0, MAX_SIDE**2)
         vars(self).update(breaks=breaks, gives_full_board=bool(breaks))
+
+    @property
+    def honors(self) -> frozenset[RuleKind]:  # type: ignore[override]
+        """With `breaks` only a board that beats all earlier ones is seen, so no constraint can be met."""
+        return BANS_AND_WEIGHTS if self.breaks else ALL_RULES
 
     def _exact_tree(self, board: Board, cells: Ints, piece_types: PieceTypes) -> Tree:
         return fastest_tree(board, cells, piece_types)

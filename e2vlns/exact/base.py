@@ -15,9 +15,9 @@ from e2vlns.core.geometry import Ints
 from e2vlns.core.orders import Order, stored_order
 from e2vlns.core.piece_types import PieceTypes
 from e2vlns.core.puzzle import Puzzle, starting_board
-from e2vlns.core.rules import NO_RULES
 from e2vlns.exact.counting import CountProgress
 from e2vlns.exact.estimate import Estimate, planned_order
+from e2vlns.exact.outcomes import SOLUTIONS_PER_TASK, offer_best, solutions_in
 from e2vlns.exact.symmetry import all_turns, starts, turned_copies
 from e2vlns.exact.tasks import Branch, Exploration
 from e2vlns.exact.trees import Tree
@@ -31,19 +31,20 @@ from e2vlns.search.workers import WorkerPool, open_pool
 
 _SHORTEST_RESTART = 1 << 18  # placements, which take about as long as setting up a restart
 _RESTART_GROWTH = 1.25
-_SOLUTIONS_PER_TASK = 64
 
 
 @dataclass(frozen=True)
 class ExhaustiveSearch(Search):
-    """A search of a whole tree, which a subclass supplies. An iteration is a placement."""
+    """A search of a whole tree, which a subclass supplies. An iteration is a placement.
+
+    Bans and joins of weight 0 shape the tree. Constraints do not: each fault-free board is tested on them.
+    """
 
     order: Order | None = None
     _: KW_ONLY
     workers: int | None = 1
 
     shares_executor = True
-    honors = NO_RULES
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -117,10 +118,9 @@ class ExhaustiveSearch(Search):
         """Yields each solution of `trees` in every way that identical pieces and turned copies allow."""
         with open_pool(self.workers) as pool:
             for tree in trees:
-                outcomes = Exploration(tree, run, pool, keep=_SOLUTIONS_PER_TASK)
-                kept = (options for outcome in outcomes for options in outcome.kept)
-                for tiles in (tiles for options in kept for tiles in tree.piece_types.lookalikes(options)):
-                    for solution in all_turns(tree.board_with(tiles), copies):
+                outcomes = Exploration(tree, run, pool, keep=SOLUTIONS_PER_TASK)
+                for board in (board for outcome in outcomes for board in solutions_in(outcome, tree, run)):
+                    for solution in all_turns(board, copies):
                         run.offer(solution)
                         yield solution
                         # Identical pieces give many solutions for no work, so the stop is asked here too.
@@ -184,6 +184,11 @@ def search_tree(tree: Tree, branches: list[Branch], run: Run, pool: WorkerPool) 
     """Searches `branches`, and offers their best boards to `run`. Returns whether it finished them."""
     exploration = Exploration(tree, run, pool, keep=1, branches=branches)
     for outcome in exploration:
-        if len(outcome.best):
-            run.offer(tree.board_after(outcome.best))
+        offer_best(outcome, tree, run)
+        if tree.board.puzzle.constraints:
+            solution = next(solutions_in(outcome, tree, run), None)
+            if solution is not None:
+                run.offer(solution)
+            if run.stopped():  # perhaps before every board of the outcome was tested
+                return False
     return exploration.is_complete

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from e2vlns.core.errors import PuzzleError
+from e2vlns.exact.outcomes import SOLUTIONS_PER_TASK, offer_best, solutions_in
 from e2vlns.exact.tasks import Branch, Exploration
 from e2vlns.exact.trees import Tree
 from e2vlns.search.run import Run
@@ -25,20 +26,24 @@ class CountProgress:
         self._given, self._copies = given, 1
         self._trees: list[Tree] = []
         self._parts: list[tuple[int, list[Branch]]] = []
+        self._passed = 0  # the boards that kept the puzzle's constraints, which count one by one
 
     @property
     def found(self) -> int:
         """The solutions so far, with all their turned copies and exchanges of identical pieces."""
         parts = zip(self._trees, self._parts, strict=False)
-        return self._given + sum(
-            self._copies * tree.piece_types.multiplicity * count for tree, (count, _) in parts
+        return (
+            self._given
+            + self._passed
+            + sum(self._copies * tree.piece_types.multiplicity * count for tree, (count, _) in parts)
         )
 
     def attach(self, trees: list[Tree], copies: int, run: Run) -> None:
         """Sets the trees to count, and has `run` save the progress in its checkpoint.
 
         If the checkpoint holds a count of the same trees, that count is resumed. Each solution in a tree
-        stands for `copies` turned copies.
+        stands for `copies` turned copies. A count under constraints is neither saved nor resumed, since a
+        checkpoint cannot tell whether they are still the same.
         """
         digest = hashlib.sha256()
         for tree in trees:  # saved checkpoints hold this key, so the trees' class names must not change
@@ -46,24 +51,39 @@ class CountProgress:
                 repr((type(tree).__name__, tree.board.placement.tolist(), tree.cells.tolist())).encode()
             )
         key = f"count {digest.hexdigest()[:16]}"
-        saved = run.recall(key)
+        is_resumable = not run.best.puzzle.constraints
+        saved = run.recall(key) if is_resumable else None
         self._parts = _checked_parts(saved, trees) if saved else [(0, [Branch()]) for _ in trees]
         self._trees, self._copies = trees, copies
-        run.remember(key, self._document)
+        if is_resumable:
+            run.remember(key, self._document)
 
     def explore(self, run: Run, pool: WorkerPool) -> bool:
         """Counts until the run stops, and returns whether the count is complete."""
+        if run.best.puzzle.constraints:
+            return all(self._test_solutions(tree, run, pool) for tree in self._trees)
         for index, tree in enumerate(self._trees):
             count, branches = self._parts[index]
             exploration = Exploration(tree, run, pool, branches=branches)
             for outcome in exploration:
                 count += outcome.solutions
                 self._parts[index] = count, exploration.unfinished  # in one step, so that a save sees both
-                if len(outcome.best):
-                    run.offer(tree.board_after(outcome.best))
+                offer_best(outcome, tree, run)
             if not exploration.is_complete:
                 return False
         return True
+
+    def _test_solutions(self, tree: Tree, run: Run, pool: WorkerPool) -> bool:
+        """Counts the tree's solutions that keep the constraints. Returns whether it tested them all."""
+        exploration = Exploration(tree, run, pool, keep=SOLUTIONS_PER_TASK)
+        for outcome in exploration:
+            offer_best(outcome, tree, run)
+            for solution in solutions_in(outcome, tree, run):
+                self._passed += 1
+                run.offer(solution)
+            if run.stopped():
+                return False
+        return exploration.is_complete
 
     def _document(self) -> list[dict[str, Any]]:
         """The progress as JSON data, which `_checked_parts` reads back."""

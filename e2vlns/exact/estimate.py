@@ -16,6 +16,8 @@ from e2vlns.core.geometry import EMPTY, Cell, Ints, Shape, cells_at, read_only
 from e2vlns.core.orders import Order, checked_order, named_order
 from e2vlns.core.parking import parking_last
 from e2vlns.core.puzzle import Puzzle, starting_board
+from e2vlns.core.rules import BANS_AND_WEIGHTS
+from e2vlns.exact.estimate_bans import log_chances_of_bans
 from e2vlns.exact.estimate_model import Floats, TreeModel
 from e2vlns.exact.symmetry import turned_copies
 
@@ -49,6 +51,8 @@ class Estimate:
 def estimate(board: Board | Puzzle, *, order: Order | None = None) -> Estimate:
     """Estimates the solutions and the search tree by Brendan Owen's "complex theory".
 
+    It allows for bans and for joins of weight 0. It takes no notice of constraints.
+
     Args:
         board: empty or partial; a Puzzle stands for its empty board.
         order: the fill order. By default, the one that `BacktrackingSearch` picks.
@@ -74,6 +78,8 @@ def planned_order(board: Board, order: Order | None, lenient: bool = False) -> t
         return orders[0], Estimate(float(perfect), 0.0, 0.0, 0.0 if perfect else -math.inf, (), ())
     model = TreeModel(board)
     levels = model.log_levels(orders)
+    if board.puzzle.rule_tables.has_bans:
+        levels += log_chances_of_bans(board, orders)
     log_solutions = levels[0, -1] + model.log_lookalikes[-1]
     if board.placed > 1 and board.faults:
         log_solutions = -math.inf
@@ -107,8 +113,10 @@ def _log_total(logs: Floats) -> Floats:
 
 
 def _promising_orders(board: Board) -> Ints:
-    """The scans to choose among, a row of holes each. An empty board needs them from one corner only."""
-    orders = _scans(board.puzzle.shape, 4 if board.placed else 1)
+    """The scans to choose among, a row of holes each. A symmetric start needs only one corner's."""
+    orders = _scans(
+        board.puzzle.shape, 4 if board.placed or board.puzzle.rule_kinds & BANS_AND_WEIGHTS else 1
+    )
     holes: Ints = orders[board.placement.ravel()[orders] == EMPTY]
     return parking_last(holes.reshape(len(orders), -1), board.puzzle)
 

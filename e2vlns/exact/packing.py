@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from e2vlns.core.board import Board
-from e2vlns.core.geometry import EMPTY, Cell, Ints
+from e2vlns.core.geometry import EMPTY, Cell, Ints, cells_at
 from e2vlns.core.orders import Order, stored_order
 from e2vlns.core.piece_types import PieceTypes
-from e2vlns.core.rules import NO_RULES
 from e2vlns.exact.estimate import planned_order
 from e2vlns.exact.tasks import NO_RECORD, Branch, Exploration
 from e2vlns.exact.trees import LenientTree
@@ -34,7 +33,8 @@ class PackingSearch(Search):
     It backtracks for a while, then allows one more gap shortly before the furthest point reached, and so on
     to the last cell. Each round starts afresh with more patience. The result is the board with the most
     pieces, a good start for `TabuSearch`. Pieces on the starting board stay, except those lifted to clear
-    its faults. An iteration is a placement.
+    its faults. An iteration is a placement. It keeps bans, but does not seek a full board that keeps a
+    constraint: one that breaks it is returned with a piece lifted.
 
     Args:
         order: the fill order, as for `BacktrackingSearch`.
@@ -46,7 +46,6 @@ class PackingSearch(Search):
     order: Order | None = None
 
     name = "packing"
-    honors = NO_RULES
 
     def __post_init__(self) -> None:
         vars(self).update(order=None if self.order is None else stored_order(self.order))
@@ -57,11 +56,11 @@ class PackingSearch(Search):
         if cleared.is_full:
             return None
         cells = planned_order(cleared, self.order, lenient=True)[0]
-        _offer(_top_up(cleared, cells, run), run)
+        _offer(_top_up(cleared, cells, run), cells, run)
         patience, retreat = _FIRST_PATIENCE, _RETREAT
         while not run.stopped() and not run.best.is_full and (run.has_stop or patience <= _LAST_PATIENCE):
             packed, exhausted = _pack(cleared, cells, patience, retreat, run)
-            _offer(_top_up(packed, cells, run), run)
+            _offer(_top_up(packed, cells, run), cells, run)
             if not exhausted:
                 patience *= _PATIENCE_GROWTH
             elif retreat < len(cells):
@@ -104,8 +103,13 @@ def _top_up(board: Board, cells: Ints, run: Run) -> Board:
     return board
 
 
-def _offer(board: Board, run: Run) -> None:
-    """Makes `board` the run's best if it has more pieces than the best, or as many and a higher score."""
+def _offer(board: Board, cells: Ints, run: Run) -> None:
+    """Makes `board` the run's best if it has more pieces than the best, or as many and a higher score.
+
+    A full board that breaks a constraint first loses its piece in the last of `cells`.
+    """
+    if not board.keeps_rules:
+        board = board.without(cells_at(cells[-1:], board.puzzle.shape))
     if (board.placed, board.score) > (run.best.placed, run.best.score):
         run.offer(board, force=True)
 

@@ -9,11 +9,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Ints
 from e2vlns.core.piece_types import PieceTypes
 from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.rule_tables import ALL_TURNS
 from e2vlns.exact import kernels
 
 if TYPE_CHECKING:
@@ -48,7 +50,7 @@ class Tree:
     def explore(self, branches: Branches, findings: Findings) -> None:
         """Advances `branches` until they are finished or `findings` is spent. Both change in place."""
         steps = np.arange(1, len(self.cells) + 1, dtype=np.int32)
-        rules = kernels.backtrack.Rules(np.zeros_like(steps), steps, 0, 0)
+        rules = kernels.backtrack.Rules(np.zeros_like(steps), steps, self._unit_costs(), 0, 0)
         kernels.backtrack.explore(self.arrays, self._tables, rules, branches, findings)
 
     def up_to(self, depth: int) -> Tree:
@@ -80,7 +82,21 @@ class Tree:
             cell_rims=tables.cell_rim[self.cells].astype(np.int32),
             given=tables.sides[tiles[around], np.arange(4) ^ 2] * is_placed,
             neighbors=self._neighbor_steps(),
+            bans=self._bans(),
         )
+
+    def _bans(self) -> NDArray[np.uint8]:
+        """`TreeArrays.bans`. A design's turns count from those of its example, and not from its piece's."""
+        rules, examples = self.board.puzzle.rule_tables, self.piece_types.examples[::4]
+        if not rules.has_bans:
+            return np.zeros((0, len(examples)), dtype=np.uint8)
+        masks = rules.banned_turns[rules.ban_rows[examples >> 2], self.cells[:, None]]
+        turns = (examples & 3).astype(np.uint8)
+        return np.ascontiguousarray((masks >> turns | masks << (4 - turns)) & ALL_TURNS, dtype=np.uint8)
+
+    def _unit_costs(self) -> NDArray[np.uint8]:
+        """`Rules.costs` for concessions that all cost 1."""
+        return np.ones((len(self.cells), kernels.backtrack.GAP + 1), dtype=np.uint8)
 
     def _neighbor_steps(self) -> Ints:
         """steps×4: the step that fills the cell on each side, or the number of steps if none does."""
@@ -131,7 +147,7 @@ class LenientTree(Tree):
     """A tree that allows concessions: up to `allowance[step]` in all, once that step is taken.
 
     With `gaps`, a concession leaves a cell empty, and a board's merit is the pieces added. Otherwise a
-    concession is a fault, and the merit is the joins added.
+    concession is a fault, and the merit is the score added.
     """
 
     def __init__(
@@ -155,13 +171,18 @@ class LenientTree(Tree):
 
     def explore(self, branches: Branches, findings: Findings) -> None:
         backtrack, arrays = kernels.backtrack, self.arrays
-        steps = np.arange(len(self.cells))
+        steps, costs = np.arange(len(self.cells)), self._unit_costs()
         if self._gaps:
             merits, kinds = steps + 1, (backtrack.GAP, backtrack.GAP)
         else:
-            joins = ((arrays.given > 0) | (arrays.neighbors < steps[:, None])).sum(axis=1)
-            merits, kinds = joins.cumsum(), (backtrack.FIRST_FAULT, backtrack.LAST_FAULT)
-        rules = backtrack.Rules(self.allowance, merits.astype(np.int32), *kinds)
+            weights = self.board.puzzle.rule_tables.weights[self.cells]
+            closes = (arrays.given > 0) | (arrays.neighbors < steps[:, None])
+            costs[:, backtrack.FIRST_FAULT : backtrack.LAST_FAULT + 1] = weights
+            merits, kinds = (
+                (weights * closes).sum(axis=1).cumsum(),
+                (backtrack.FIRST_FAULT, backtrack.LAST_FAULT),
+            )
+        rules = backtrack.Rules(self.allowance, merits.astype(np.int32), costs, *kinds)
         backtrack.explore(arrays, self._tables, rules, branches, findings)
 
     @cached_property

@@ -10,6 +10,7 @@ import numpy as np
 
 from e2vlns.beam.kernels.records import (
     BLOCK,
+    FAULT_MASK,
     FAULT_SHIFT,
     PAGE,
     SLOT_SHIFT,
@@ -82,6 +83,18 @@ def _close_ends(beam: Beam, step: Record, scratch: Scratch, block: Pointer, coun
 
 
 @helper
+def _charge(step: Record, scratch: Scratch, block: Pointer, count: int) -> None:
+    """Lowers the value of each state by the step's charges for the pieces that it has on offer."""
+    values, size = pointer(scratch.values), step.size
+    pieces, amounts = at_address(step.charged_pieces, np.uint32), at_address(step.charges, np.float32)
+    for row in range(step.charge_count):
+        piece, amount = signed(pieces[row]), amounts[row]
+        for slot in range(count):
+            short_loop()
+            values[slot] -= amount * np.float32(block[slot * size + (piece >> 3)] >> (piece & 7) & 1)
+
+
+@helper
 def _list(
     tables: Any, kept: int, start: int, end: int, state: Pointer, least: float, tag: int, value: float
 ) -> int:
@@ -119,7 +132,8 @@ def _gather(beam: Beam, step: Record, scratch: Scratch, first: int, count: int, 
         short_loop()
         rows[slot] = block[slot * size + byte_a] * factor_a + block[slot * size + byte_b] * factor_b
 
-    least, enough_for_a_fault = threshold - step.most_unlisted, threshold + step.price - head.likely_gain
+    cheapest = step.price * np.float32(min(step.weights[0], step.weights[1]))
+    least, enough_for_a_fault = threshold - step.most_unlisted, threshold + cheapest - head.likely_gain
     slot, kept, state, to_parent = 0, signed(0), block, distance(block, later)
     while slot < count:
         while True:  # the usual states have a loop of their own, which keeps its variables in registers
@@ -152,10 +166,16 @@ def _gather_rest(
     pair, a = step.row + pointer(scratch.parents)[slot], known_color(step, signed(0), state)
     b, spare = pair - a * colors, head.max_faults - pointer(beam.faults[1 - head.side])[first + slot]
     # The matching tiles. One fault: those that match only the first colour, or the second. Two: the others.
-    groups = 0
-    if spare > 0 and value >= threshold + price - head.likely_gain:
-        groups = 2 + colors * (spare > 1 and value >= threshold + price + price - head.likely_gain)
+    weight_a, weight_b = step.weights[0], step.weights[1]
+    price_a, price_b = price * np.float32(weight_a), price * np.float32(weight_b)
+    may_miss_a = spare >= weight_a and value >= threshold + price_a - head.likely_gain
+    may_miss_b = spare >= weight_b and value >= threshold + price_b - head.likely_gain
+    groups = 2 if may_miss_a else (1 if may_miss_b else 0)
+    if spare >= weight_a + weight_b and value >= threshold + price_a + price_b - head.likely_gain:
+        groups += colors
     start, end, faults, span = signed(starts[pair]) + LANES, signed(starts[pair + 1]), 0, 0
+    if not may_miss_b:
+        span = 2  # each group has two spans: the colours below the skipped one, and those above
     while True:
         tag, lowered = slot << SLOT_SHIFT | faults << FAULT_SHIFT, value - price * np.float32(faults)
         while start < end:
@@ -168,7 +188,7 @@ def _gather_rest(
         row, skipped = ((colors + b) * colors, a) if group == 1 else ((group - 2 if group else a) * colors, b)
         low, high = (skipped + 1, colors) if span & 1 else (0, skipped)
         start, end = signed(starts[row + low]), 0 if group == a + 2 else signed(starts[row + high])
-        faults, span = 1 + (group > 1), span + 1
+        faults, span = weight_a * (group != 0) + weight_b * (group != 1), span + 1
 
 
 @helper
@@ -184,11 +204,12 @@ def _check_other_sides(
         look, faults = signed(pointer(beam.looks)[words[at] & TILE_MASK]), 0
         for row in range(2, step.known_count):
             short_loop()
-            faults += known_color(step, row, state) != look >> step.known[row, 0] & 255
+            faults += step.weights[row] * (known_color(step, row, state) != look >> step.known[row, 0] & 255)
         words[at] += faults << FAULT_SHIFT
-        total = pointer(beam.faults[1 - head.side])[index] + (words[at] >> FAULT_SHIFT & 7)
+        added = words[at] >> FAULT_SHIFT & FAULT_MASK
+        total = pointer(beam.faults[1 - head.side])[index] + added
         value = values[at] - step.price * np.float32(faults)
-        is_hopeless = total > head.max_faults or (words[at] >> FAULT_SHIFT & 7 > 0 and value < least)
+        is_hopeless = total > head.max_faults or (added > 0 and value < least)
         values[at] = np.nan if is_hopeless else value
 
 
@@ -291,6 +312,7 @@ def expand_block(
     if step.drops_duplicates:
         rule_out_duplicates(beam, scratch, first, count, step.size)
     _close_ends(beam, step, scratch, block, count)
+    _charge(step, scratch, block, count)
     found = _gather(beam, step, scratch, first, count, threshold)
     if step.known_count > 2:
         _check_other_sides(beam, step, scratch, first, found, threshold)

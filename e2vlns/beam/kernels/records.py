@@ -8,6 +8,8 @@ which packs that colour's counts into an index of the pairing table (see `beam/p
 A *child* is a state with one more tile, not built yet. It is stored as a 32-bit *word*, which names its
 parent and its tile, and a *value*, which is its rank. Its *key* is the value plus the look-ahead. A step
 keeps the children whose keys reach the step's *threshold*. They *wait* until the next step builds them.
+
+Faults are counted by weight: one on a join of weight 3 counts as three.
 """
 
 from typing import Any, NamedTuple
@@ -21,7 +23,9 @@ PAGE = 1024  # places for children that a thread reserves at a time
 SEEN_BITS = 12
 
 # A child's word: the parent's place in its block, the faults that the tile adds, and the tile.
-SLOT_SHIFT, FAULT_SHIFT, TILE_MASK = 17, 14, 2**14 - 1
+SLOT_SHIFT, FAULT_SHIFT, TILE_MASK = 20, 14, 2**14 - 1
+FAULT_MASK = 2**6 - 1  # holds four joins of the greatest weight
+MOST_FAULTS = 2**16 - 1  # that a state can count
 
 PLANNING, EXPANDING = range(2)  # the phases of a step
 ARRIVED, PAUSED, SHARE = range(3)  # why `advance` returns
@@ -48,14 +52,18 @@ STEP = _record(
     "kind",  # steps of a kind have much the same keys
     "known_count",
     ("known", "i8", (4, 3)),  # rows of (8 × side, byte, colour): the frontier's byte, or if -1 that colour
+    ("weights", "i8", 4),  # of the join in each row of `known`; 1 for the rows that are not in use
     "row",  # the first two known colours give the row of `starts`: this, plus two (byte, factor) terms
     ("row_terms", "i8", 4),
     "starts",  # uint32 per pair of colours, into `listed`; then the same for the pair swapped
     "listed",  # uint32: the tiles that fit the frame here
-    "merits",  # float32: what each listed tile adds to the value
+    "merits",  # float32: what each listed tile adds to the value; NaN, which reaches no threshold, if banned
     "write_count",
     ("writes", "i8", (4, 2)),  # rows of (byte, 8 × side): the frontier takes that colour, or 0 for side 4
     "refund",  # float32, 4×colours: taken back when an end of that colour closes
+    "charge_count",
+    "charged_pieces",  # uint32: see `beam/deadlines.py`
+    "charges",  # float32: what to take off the value of a state that has that piece on offer
     "gains",  # float32, 4×codes: the change in the pairing term, by what happens to a colour
     "closing_gains",  # the row of `gains` for an open end that closes
     "gain_offsets",  # uint32, tiles×4: where each side finds its gain, from its colour's code
@@ -67,6 +75,7 @@ STEP = _record(
     ("reach", "f4"),  # how far the threshold may lie below the key that a quarter of the width reach
     ("price", "f4"),  # of a fault
     ("likely_gain", "f4"),  # the most that a tile is taken to add; NaN if the kernel should measure it
+    ("urgent_gain", "f4"),  # what a tile with a near deadline adds beyond that
     ("most_unlisted", "f4"),  # the most that a tile can add beyond its merit
 )
 # Where a pass stands, and its settings.

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from e2vlns.beam.kernels.records import (
     BLOCK,
+    FAULT_MASK,
     FAULT_SHIFT,
     SEEN_BITS,
     SLOT_SHIFT,
@@ -132,7 +133,7 @@ def build(beam: Beam, scratch: Scratch, first: int, count: int, index: int, stri
     for slot in range(count):
         short_loop()
         number = numbers[slot]
-        faults[slot] = parent_faults[number] + (words[slot] >> FAULT_SHIFT & 7)
+        faults[slot] = parent_faults[number] + (words[slot] >> FAULT_SHIFT & FAULT_MASK)
         _copy(state, view(parents, number * parent_size, np.uint8), parent_size)
         state = view(state, size, np.uint8)
     byte_0, shift_0, byte_1, shift_1 = (

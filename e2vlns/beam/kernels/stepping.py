@@ -15,6 +15,7 @@ from e2vlns.beam.kernels.records import (
     ARRIVED,
     BLOCK,
     EXPANDING,
+    FAULT_MASK,
     FAULT_SHIFT,
     PAUSED,
     PLANNING,
@@ -73,7 +74,7 @@ def _likely_gain(beam: Beam, scratch: Scratch) -> float:
     )
     total = squares = 0.0
     for at in range(found):
-        slot, faults = scratch.words[at] >> SLOT_SHIFT, scratch.words[at] >> FAULT_SHIFT & 7
+        slot, faults = scratch.words[at] >> SLOT_SHIFT, scratch.words[at] >> FAULT_SHIFT & FAULT_MASK
         gain = scratch.keys[at] + beam.steps[head.depth].price * faults
         total += gain - scratch.values[slot]
         squares += (gain - scratch.values[slot]) ** 2
@@ -122,6 +123,7 @@ def _plan_step(beam: Beam, scratch: Scratch) -> None:
     if math.isnan(step.likely_gain) and head.depth >= precedent.probed_at + _STEPS_PER_PROBE:
         precedent.probed_at, precedent.likely_gain = head.depth, _likely_gain(beam, scratch)
     head.likely_gain = precedent.likely_gain if math.isnan(step.likely_gain) else step.likely_gain
+    head.likely_gain += step.urgent_gain
     head.stride = -(-head.count // (int(3 * math.sqrt(head.count)) + 32))
     wanted = max(1.0, min(head.width * step.share, 0.95 * head.limit))
     room = (len(beam.sample) - len(scratch.keys)) // 2

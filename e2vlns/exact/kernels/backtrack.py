@@ -28,6 +28,7 @@ from e2vlns.exact.kernels.candidates import (
     build_index,
     entries_from,
     every_pattern,
+    is_banned,
     key_at,
     next_available,
 )
@@ -45,6 +46,7 @@ _LEVEL = np.dtype(
         ("end", np.int64),
         ("kind", np.int64),  # of the moves being tried
         ("concessions", np.int64),  # before this step
+        ("loss", np.int64),  # what those concessions cost
     ]
 )
 
@@ -53,7 +55,8 @@ class Rules(NamedTuple):
     """Which concessions a search may make, and how it values a board."""
 
     allowance: Ints  # per step, the most concessions there may be once it is taken
-    merits: Ints  # per step, the merit of a board that far without concessions; each costs one
+    merits: Ints  # per step, the merit of a board that far without concessions
+    costs: NDArray[np.uint8]  # steps×kinds of move: what a concession takes off the merit, at least 1
     first_concession: int  # the kinds of move that concessions may be
     last_concession: int
 
@@ -108,7 +111,7 @@ def _matches_after_all(index: Index, level: Any, option: int) -> bool:
 
 
 @helper
-def _replay(index: Index, state: _State, path: Ints, depth: int) -> None:
+def _replay(index: Index, rules: Rules, state: _State, path: Ints, depth: int) -> None:
     """Rebuilds `state` by making the moves of `path` down to `depth`, where a branch was paused."""
     for step in range(depth + 1):
         level = state.levels[step]
@@ -118,6 +121,7 @@ def _replay(index: Index, state: _State, path: Ints, depth: int) -> None:
             state.shown[step] = index.facing[path[step] & OPTION_MASK]
             state.remaining[(path[step] & OPTION_MASK) >> 2] -= 1
             state.levels[step + 1].concessions = level.concessions + (level.kind != FIT)
+            state.levels[step + 1].loss = level.loss + rules.costs[step, level.kind] * (level.kind != FIT)
 
 
 @kernel
@@ -128,7 +132,7 @@ def _explore(
     levels, shown, remaining = state
     path, floor, tally = branches.paths[branch], branches.floors[branch], findings.tally[0]
     depth = signed(branches.depths[branch])
-    _replay(index, state, path, depth)
+    _replay(index, rules, state, path, depth)
     # The loop keeps what it needs most in locals, and indexes with unsigned numbers, which Numba does not
     # have to test for being negative.
     placements, scans = tally.placements, tally.scans
@@ -139,7 +143,7 @@ def _explore(
         option, cursor = next_available(index, remaining, key, cursor, end)
         if option < 0:
             may_concede = level.concessions < rules.allowance[at] and level.kind < rules.last_concession
-            if may_concede and rules.merits[-1] - level.concessions - 1 > tally.record:
+            if may_concede and rules.merits[-1] - level.loss - 1 > tally.record:
                 _seek(index, level, max(level.kind + 1, rules.first_concession) << OPTION_BITS)
                 scans += level.end - level.cursor
             elif depth > floor:
@@ -151,17 +155,19 @@ def _explore(
                 break
             key, cursor, end = level.key, level.cursor, level.end
             continue
-        concessions = level.concessions
+        if is_banned(index, depth, option):
+            continue
+        concessions, loss = level.concessions, level.loss
         if level.kind != FIT:
             if level.kind != GAP and _matches_after_all(index, level, option):
                 continue
-            concessions += 1
+            concessions, loss = concessions + 1, loss + rules.costs[at, level.kind]
         path[at] = level.kind << OPTION_BITS | option
         if placements >= tally.max_placements or scans >= tally.max_scans:
             break
         placements += 1
-        if rules.merits[at] - concessions > tally.record:
-            note_best(findings, path, depth + 1, rules.merits[at] - concessions)
+        if rules.merits[at] - loss > tally.record:
+            note_best(findings, path, depth + 1, rules.merits[at] - loss)
         if depth + 1 == len(path):
             if concessions == 0:
                 note_solution(findings, path)
@@ -174,7 +180,8 @@ def _explore(
         cursor, end = bucket_of(index, key)
         scans += end - cursor
         level = levels[at + 1]
-        level.wanted, level.key, level.end, level.kind, level.concessions = key, key, end, FIT, concessions
+        level.wanted, level.key, level.end, level.kind = key, key, end, FIT
+        level.concessions, level.loss = concessions, loss
 
     # Raise the floor past the depths that have nothing left, so that a split gives two halves with work.
     while floor < depth and levels[floor].cursor == levels[floor].end and rules.allowance[floor] == 0:

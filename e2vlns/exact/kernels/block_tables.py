@@ -50,6 +50,7 @@ class _Situations(NamedTuple):
 
     rim: Ints
     slot: Ints
+    example: Indices  # a step in that situation, for its bans
     given: Ints  # the rest are per side
     weights: Ints  # of a known colour in the key; 0 for the others
     onward_slots: Ints  # the slot and the weight of the colour shown to a later step
@@ -135,8 +136,9 @@ def _situations(arrays: TreeArrays, slots: Ints, color_bits: int) -> tuple[_Situ
     weights = earlier << color_bits * (earlier.cumsum(axis=1) - earlier)
     onward_weights = weights[neighbors * later, np.arange(4) ^ 2] * later
     columns = arrays.cell_rims, slots[:-1], arrays.given, weights, slots[neighbors] * later, onward_weights
-    rows, of_step = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
-    return _Situations(rows[:, 0], rows[:, 1], *np.hsplit(rows[:, 2:], 4)), of_step.ravel()
+    facts = np.column_stack((*columns, arrays.bans) if len(arrays.bans) else columns)
+    rows, examples, of_step = np.unique(facts, axis=0, return_index=True, return_inverse=True)
+    return _Situations(rows[:, 0], rows[:, 1], examples, *np.hsplit(rows[:, 2:18], 4)), of_step.ravel()
 
 
 def _fitting(arrays: TreeArrays, situations: _Situations, design: Indices) -> tuple[Indices, ...]:
@@ -146,6 +148,8 @@ def _fitting(arrays: TreeArrays, situations: _Situations, design: Indices) -> tu
     options, given = options[tiles], situations.given[:, None]
     sides = arrays.sides[options]
     fits = (arrays.option_rims[options] == situations.rim[:, None]) & ((given == 0) | (given == sides)).all(2)
+    if len(arrays.bans):
+        fits &= arrays.bans[situations.example][:, options >> 2] >> (options & 3) & 1 == 0
     situation, index = np.nonzero(fits)
     key = (sides[index] * situations.weights[situation]).sum(axis=1)
     order = np.argsort(situation << 16 | key, kind="stable")

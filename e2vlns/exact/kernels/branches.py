@@ -43,6 +43,7 @@ class TreeArrays(NamedTuple):
     cell_rims: Ints  # per step, the cell's rim mask: a bit for each side that lies on the frame
     given: NDArray[np.uint8]  # steps×4: the colour that a piece already on the board asks for, or 0
     neighbors: Ints  # steps×4: the step that fills the cell on that side, or the number of steps
+    bans: NDArray[np.uint8]  # steps×designs: a bit for each banned turn. It has no rows if there is no ban
 
 
 class Branches(NamedTuple):

@@ -41,6 +41,7 @@ class Index(NamedTuple):
     entries: NDArray[np.int64]  # key << OPTION_BITS | option, by rising option within a bucket
     shift: np.uint64
     facing: NDArray[np.int64]  # per option: in byte s, what it asks of a cell that has it on side s
+    bans: NDArray[np.uint8]  # as in `TreeArrays`, with a column for the gap's design
 
 
 def build_index(arrays: TreeArrays, patterns: Iterable[tuple[int, int]]) -> Index:
@@ -61,7 +62,8 @@ def build_index(arrays: TreeArrays, patterns: Iterable[tuple[int, int]]) -> Inde
     steps = np.zeros(len(arrays.given), STEP)
     steps["given"] = packed(arrays.given) | arrays.cell_rims.astype(np.int64) << RIM_SHIFT
     steps["north"], steps["east"], steps["south"], steps["west"] = arrays.neighbors.T
-    return Index(steps, starts, entries, shift, np.append(packed(np.roll(arrays.sides, 2, axis=1)), 0))
+    facing = np.append(packed(np.roll(arrays.sides, 2, axis=1)), 0)
+    return Index(steps, starts, entries, shift, facing, np.pad(arrays.bans, ((0, 0), (0, 1))))
 
 
 def every_pattern(arrays: TreeArrays) -> list[tuple[int, int]]:
@@ -75,6 +77,12 @@ def key_at(step: Any, shown: NDArray[np.int64]) -> int:
     """The key of a step's cell. `shown` holds `Index.facing` for each step taken, and 0 for the others."""
     across = shown[step.east] & 0xFF00 | shown[step.west] & 0xFF000000
     return int(step.given | shown[step.north] & 0xFF | shown[step.south] & 0xFF0000 | across)
+
+
+@helper
+def is_banned(index: Index, step: int, option: int) -> bool:
+    """Whether a ban keeps the option out of that step's cell. The keys take no notice of bans."""
+    return len(index.bans) > 0 and index.bans[unsigned(step), unsigned(option >> 2)] >> (option & 3) & 1 != 0
 
 
 @helper

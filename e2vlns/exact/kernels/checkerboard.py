@@ -27,6 +27,7 @@ from e2vlns.exact.kernels.candidates import (
     build_index,
     entries_from,
     every_pattern,
+    is_banned,
     key_at,
     next_available,
 )
@@ -152,6 +153,8 @@ def _augment(index: Index, state: _State, white: int, findings: Findings) -> boo
             option, cursor = next_available(index, state.remaining, key, cursor, end)
             if option < 0:
                 break
+            if is_banned(index, signed(asking), option):
+                continue
             first = state.first_twin[option >> 2]
             findings.tally[0].scans += state.remaining[option >> 2]
             for piece in range(first, first + state.remaining[option >> 2]):
@@ -216,6 +219,8 @@ def _explore(index: Index, state: _State, branches: Branches, branch: int, findi
                 branches.depths[branch] = FINISHED
                 return
             _take_back(state, depth, signed(path[depth]))
+            continue
+        if is_banned(index, depth, option):
             continue
         path[depth] = option
         if is_spent(findings):
