@@ -11,7 +11,6 @@ from sphinx import addnodes
 
 import e2vlns as e2
 from e2vlns.cli.arguments import build_parser
-from e2vlns.core.tables import Tables
 from e2vlns.io import Description
 from e2vlns.search.proof import Proof
 from e2vlns.widget.editor import BoardEditor
@@ -51,7 +50,7 @@ SECTIONS = {
     "alns": "Inside alns",
 }
 FOLDERS = {e2.Region: "core", e2.generate: "core", e2.generate_solved: "core"}  # where readers look for these
-RETURNED_TYPES = [BoardEditor, Description, Proof, Tables]  # which users get, but never import
+RETURNED_TYPES = [BoardEditor, Description, Proof]  # which users get, but never import
 INHERITING = [e2.BacktrackingSearch, e2.CheckerboardSearch]  # whose methods come from a private base
 # Members that only the library calls. `works_on` is among the attributes of `Search`.
 HIDDEN_MEMBERS = "works_on, broken_constraints, count_within"
@@ -75,6 +74,8 @@ def entry(name, value):
     if value.__name__ != name.rpartition(".")[2]:
         return f".. py:class:: {name}\n\n   Another name for `{value.__name__}`."
     lines = [f".. autoclass:: {name}", ":members:", f":exclude-members: {HIDDEN_MEMBERS}"]
+    if value is e2.Status:
+        lines.append(":undoc-members:")
     if value in INHERITING:
         lines.append(":inherited-members: Search")
     return "\n   ".join(lines)
