@@ -460,6 +460,17 @@ class Run(Generic[SolutionT]):
         return Standing(", ".join(facts), self.note)
 
 
+def stage_subproblem(
+    run: Run[SolutionT],
+    search: SearchLike[SolutionT],
+    start: SolutionT,
+    stop: StopLike[SolutionT] | None,
+    to_parent: Callable[[SolutionT], SolutionT],
+) -> Result[SolutionT]:
+    """Like `run.stage`, from a board of another puzzle. `to_parent` converts its best boards for `run`."""
+    return run._stage(search, start, stop, None, to_parent)
+
+
 def lift_proof(
     stage: Result[SolutionT], run: Run[SolutionT], start: SolutionT, is_only_stage: bool = True
 ) -> Status:

@@ -2,17 +2,23 @@
 
 import math
 
+import numpy as np
+
 from e2vlns.beam.search import BeamSearch
 from e2vlns.core.board import Board
-from e2vlns.core.puzzle import Puzzle, has_odd_color, sides_must_pair_up
-from e2vlns.core.rules import NO_RULES
+from e2vlns.core.parking import joins_of
+from e2vlns.core.puzzle import Puzzle, has_odd_color, sides_must_pair_up, without_constraints
+from e2vlns.cpsat.relaxations import Region
+from e2vlns.cpsat.search import CpSearch
 from e2vlns.exact.backtracking import BacktrackingSearch
 from e2vlns.exact.estimate import estimate
 from e2vlns.local.tabu import TabuSearch
+from e2vlns.search.arrangement import has_constraints
 from e2vlns.search.base import Search
 from e2vlns.search.result import Result, Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxIterations
+from e2vlns.solver.pinning import PinningRounds
 
 _SHORT_RUN_SHARE, _SHORT_RUN_WIDTH = 0.1, 50_000  # for a short run of the beam, before a choice
 _PLACEMENTS_PER_SECOND = 1.5e8  # on one core
@@ -23,17 +29,21 @@ _EXACT_PATIENCE = 200  # in expected first solutions: past that, the estimate do
 _POLISH_FROM = 500  # the cells from which tabu search follows the beam
 _POLISH_SHARE = 0.15  # of the time, for that tabu search
 _BEAM_SECONDS_PER_CELL = 2e-4  # with less, not even a very narrow pass would end in time
+# Under constraints, CP-SAT gets a puzzle with so many free cells, for so many calls, to find a perfect board.
+_PERFECT_MODEL_CELLS, _PERFECT_MODEL_CALLS = 64, 30
+_BEST_MODEL_CELLS, _BEST_MODEL_CALLS = 25, 100  # likewise, to prove which imperfect board is the best
+_PROOF_SHARE = 0.3  # of the time left, for each of those and for the backtracker
 
 
 class AutoSearch(Search):
     """The beam; the backtracker where the estimate says it can finish; tabu search to polish large boards.
 
     It ends early only with a board that is proved to be the best there is. Unless that board is perfect the
-    status is INFEASIBLE, as after any other proof that no board is.
+    status is INFEASIBLE, as after any other proof that no board is. Under constraints it works in rounds
+    (see `pinning`), and also ends early if it proves that no full board keeps them.
     """
 
     name = "auto"
-    honors = NO_RULES
     gives_full_board = True
     shares_executor = True
 
@@ -45,7 +55,16 @@ class AutoSearch(Search):
         cells = board.placement.size
         if cells >= _POLISH_FROM and run.seconds_left() < _BEAM_SECONDS_PER_CELL * cells:
             return TabuSearch().search(board, run)
-        self._combine(board, run)
+        if has_constraints(board):
+            rounds = PinningRounds(self, board, run)
+            if not rounds.find_full_board():
+                return Status.INFEASIBLE
+            rounds.advance()
+            self._try_proofs(board.puzzle.empty_board(), run)
+            while not run.stopped():
+                rounds.advance()
+        else:
+            self._combine(board, run)
         result = run.result()
         none_perfect = run.score_limit < board.puzzle.max_score
         # After Ctrl-C, or a stop other than the time, the status tells of that instead.
@@ -70,6 +89,32 @@ class AutoSearch(Search):
         if none_perfect and not run.best.is_perfect:
             run.prove_limit(_best_imperfect_score(empty.puzzle))
         self._beam_to_the_end(empty, run.subrun(empty))
+
+    def _try_proofs(self, empty: Board, run: Run) -> None:
+        """Gives a puzzle with constraints to the exact searches, if it is small enough for them."""
+        puzzle, holes = empty.puzzle, len(empty.holes)
+        has_model = puzzle.rule_kinds.issubset(CpSearch.honors)
+
+        def may_be_perfect() -> bool:
+            return run.score_limit == puzzle.max_score and not run.stopped()
+
+        if has_model and holes <= _PERFECT_MODEL_CELLS and may_be_perfect():
+            stop = run.share(_PROOF_SHARE) | MaxIterations(_PERFECT_MODEL_CALLS)
+            if run.stage(CpSearch(), empty, stop).status == Status.INFEASIBLE:
+                run.prove_limit(_best_imperfect_score(puzzle))
+        if puzzle.rule_kinds.issubset(BacktrackingSearch.honors) and may_be_perfect():
+            to_first = estimate(without_constraints(puzzle).empty_board()).placements_to_first
+            part = run.subrun(empty, run.share(_PROOF_SHARE))
+            if (
+                self._is_within_reach(to_first, part)
+                and self._backtrack(empty, to_first, part) == Status.INFEASIBLE
+            ):
+                run.prove_limit(_best_imperfect_score(puzzle))
+        if has_model and holes <= _BEST_MODEL_CELLS and not run.stopped():
+            stop = run.share(_PROOF_SHARE) | MaxIterations(_BEST_MODEL_CALLS)
+            bound = run.stage(CpSearch(Region((0, 0), puzzle.shape, soft=True)), run.best, stop).bound
+            if bound is not None:
+                run.prove_limit(bound)
 
     def _from_given(self, board: Board, empty: Board, run: Run) -> None:
         """Works on the user's board for as long as that looks at least as good as starting afresh."""
@@ -119,6 +164,8 @@ def _best_imperfect_score(puzzle: Puzzle) -> int:
     """The most that a board can score without being perfect.
 
     If the sides of every colour pair up, a single fault would leave two colours unpaired, so there are two.
+    Under weights, they may be the lightest joins.
     """
     fewest_faults = 2 if sides_must_pair_up(puzzle) and not has_odd_color(puzzle) else 1
-    return max(puzzle.max_score - fewest_faults, 0)
+    cell, side, _ = joins_of(puzzle).T
+    return puzzle.max_score - int(np.sort(puzzle.rule_tables.weights[cell, side])[:fewest_faults].sum())

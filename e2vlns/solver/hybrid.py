@@ -7,11 +7,11 @@ import math
 from dataclasses import dataclass
 
 from e2vlns.core.board import Board
-from e2vlns.core.rules import NO_RULES
 from e2vlns.cpsat.driver import load_ortools
 from e2vlns.cpsat.region import RegionNeighborhood
 from e2vlns.cpsat.search import CpSearch
 from e2vlns.local.tabu import TabuSearch
+from e2vlns.search.arrangement import rank
 from e2vlns.search.base import Search
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
@@ -52,7 +52,7 @@ class HybridSearch(Search):
     least_cells: int = 196
 
     name = "hybrid"
-    honors = NO_RULES
+    honors = CpSearch.honors
     gives_full_board = True
 
     def search(self, board: Board, run: Run) -> Status | None:
@@ -100,7 +100,7 @@ def _improve(settings: HybridSearch, board: Board, run: Run, seed: int | None = 
             run.stats["regions"] += 1
         size *= _SHRINKAGE if mended.score < board.score else _GROWTH
         size = min(max(size, _LEAST_SIZE), _MOST_SIZE)
-        board = max(mended, board, key=lambda each: each.score)
+        board = max(mended, board, key=rank)
     return None
 
 

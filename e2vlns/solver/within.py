@@ -6,6 +6,7 @@ core/parking.py). The top run belongs to the user's puzzle, so stops, callbacks 
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,11 @@ from e2vlns.beam.search import BeamSearch
 from e2vlns.core.board import Board, banned_cells, legal_part
 from e2vlns.core.cells import Cells, cell_indices, cell_label
 from e2vlns.core.checks import Seed
-from e2vlns.core.errors import PuzzleError
+from e2vlns.core.errors import PuzzleError, PuzzleWarning
 from e2vlns.core.fill import fill_greedily
 from e2vlns.core.geometry import EMPTY, Cell, cells_at
 from e2vlns.core.parking import joins_of, with_parking
 from e2vlns.core.puzzle import Puzzle, without_rules
-from e2vlns.core.rules import NO_RULES
 from e2vlns.cpsat.relaxations import GivenCells
 from e2vlns.cpsat.search import CpSearch
 from e2vlns.search.base import Search
@@ -65,6 +65,14 @@ class RegionProblem:
         self._outside = start.without(self.cells)
         self._stays_empty = ~inside & (tiles == EMPTY)
         self.holes_outside = cells_at(np.flatnonzero(self._stays_empty), puzzle.shape)
+        if self.holes_outside and puzzle.constraints:
+            warnings.warn(
+                "the region is filled without regard to the puzzle's constraints, as they judge full boards "
+                f"and {cell_label(self.holes_outside[0])} stays empty. "
+                "To keep them, add every hole to the region",
+                PuzzleWarning,
+                stacklevel=3,
+            )
         parked = Board(with_parking(puzzle, self._stays_empty), tiles)
         self._subproblem = parked.pinned((~inside & (tiles != EMPTY)).reshape(puzzle.shape)).puzzle
         cell, side, other = joins_of(self._subproblem).T
@@ -158,7 +166,6 @@ class RegionAutoSearch(Search):
     threads: int
 
     name = "auto"
-    honors = NO_RULES
     gives_full_board = True
 
     def search(self, board: Board, run: Run) -> Status | None:
