@@ -6,11 +6,14 @@ Its underscored members are no part of the public API. Other modules reach them 
 
 from __future__ import annotations
 
+import time
 from typing import Any, Protocol, Self, cast
 
+import numpy as np
 from typing_extensions import TypeVar
 
 from e2vlns.core.board import Board
+from e2vlns.core.constraints import ModelConstraint
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import Ints
 from e2vlns.core.rules import CONSTRAINTS, RuleKind, check_start, rule_kinds_of
@@ -138,6 +141,18 @@ def rank(board: BoardLike) -> tuple[bool, Any, int]:
 def filled(board: SolutionT) -> SolutionT:
     """The board with its holes filled greedily."""
     return board._filled()
+
+
+def filled_within_constraints(board: SolutionT, rng: np.random.Generator, seconds: float) -> SolutionT | None:
+    """A `Board` with its holes filled within its puzzle's CpConstraints, if that can be done in time."""
+    if not isinstance(board, Board):
+        return None
+    deadline = time.perf_counter() + seconds
+    for rule in board.puzzle.constraints:
+        if isinstance(rule, ModelConstraint):
+            found = rule.fill(board, rng, lambda: time.perf_counter() > deadline, optimize=True)
+            return cast("SolutionT | None", found)
+    return None
 
 
 def describe_score(board: BoardLike) -> str:

@@ -26,6 +26,7 @@ from e2vlns.search.arrangement import (
     check_alike,
     describe_score,
     filled,
+    filled_within_constraints,
     has_dead_ends,
     keeps_rules,
     legal,
@@ -42,6 +43,7 @@ from e2vlns.search.result import History, Improvement, Result, Status, proof_of_
 from e2vlns.search.stops import NEVER, MaxIterations, MaxRuntime, Progress, Stop, StopLike, as_stop
 
 _MOST_BEST_BOARDS = 100
+_LAST_FILL_SECONDS = 0.5  # how long CP-SAT may try to save a run from a partial result
 POLL_SECONDS = 0.02  # about how often a search should ask whether to stop
 
 OnBest = Callable[[Progress[SolutionT]], object]
@@ -210,8 +212,11 @@ class Run(Generic[SolutionT]):
         return board.is_full
 
     def _completed(self, board: SolutionT) -> SolutionT:
-        """The board with those holes filled greedily."""
-        return filled(board)
+        """The board with its holes filled greedily or, if a top run's CpConstraint needs it, by CP-SAT."""
+        greedy = filled(board)
+        if self is not self._top or self._ended == Status.INTERRUPTED or keeps_rules(greedy):
+            return greedy
+        return filled_within_constraints(legal(board), self.rng, _LAST_FILL_SECONDS) or greedy
 
     def _rank(self, board: SolutionT) -> tuple[bool, Any, int]:
         """As `arrangement.rank`, with this run's idea of a full board."""
