@@ -81,13 +81,16 @@ class FrameError(PuzzleError):
     """
 
     def __init__(self, problem: str) -> None:
-        super().__init__(Message(problem, " (if 0 is an ordinary colour, pass ", _NO_FRAME, ")"))
+        super().__init__(
+            Message(problem, " (if 0 is an ordinary colour, pass ", _NO_FRAME, ")", TILING_ADVICE)
+        )
         self.problem = problem
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.problem,), vars(self)
 
 
+TILING_ADVICE = ". For spare pieces or a board that is no rectangle, use placement.tiling"
 _NO_FRAME = Suggestion({"framed": False})
 
 

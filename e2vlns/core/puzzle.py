@@ -20,7 +20,7 @@ from e2vlns.core.cells import CellLike, Cells, cell_indices, checked_cell
 from e2vlns.core.checks import integer_array, pair, whole_number
 from e2vlns.core.constraints import Constraint, ModelConstraint
 from e2vlns.core.display import Drawable
-from e2vlns.core.errors import FrameError, PuzzleError
+from e2vlns.core.errors import TILING_ADVICE, FrameError, PuzzleError
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Cell, Ints, Join, Shape, checked_shape, read_only
 from e2vlns.core.handling import quarter_turns, rotated_placement
 from e2vlns.core.rule_tables import RuleTables, canonical, plain_rule_tables, with_ban, with_side_weights
@@ -366,7 +366,9 @@ class Puzzle(Drawable):
     def _check_counts(self) -> None:
         rows, cols = self._shape
         if len(self._pieces) != rows * cols:
-            raise PuzzleError(f"a {rows}x{cols} board takes {rows * cols} pieces, not {len(self._pieces)}")
+            raise PuzzleError(
+                f"a {rows}x{cols} board takes {rows * cols} pieces, not {len(self._pieces)}{TILING_ADVICE}"
+            )
         if (colors := len(self.color_counts.keys() | self._mates.keys())) > MAX_COLORS:
             raise PuzzleError(f"{colors} colours are past the limit of {MAX_COLORS}")
         if self._framed and not (self._pieces == 0).any():
@@ -528,15 +530,16 @@ def infer_shape(pieces: Ints, framed: bool) -> Shape:
     if framed:
         raise PuzzleError(
             f"no rectangle has {count} pieces and {border_sides} border sides: "
-            "the piece count is wrong or the frame cannot be built"
+            f"the piece count is wrong or the frame cannot be built{TILING_ADVICE}"
         )
-    raise PuzzleError(f"{count} pieces make no square: pass shape=(rows, cols)")
+    raise PuzzleError(f"{count} pieces make no square: pass shape=(rows, cols){TILING_ADVICE}")
 
 
 def _checked_pieces(pieces: ArrayLike) -> Ints:
     array = integer_array(pieces, "the pieces' colours")
     if array.ndim != 2 or array.shape[1] != 4 or not len(array):
-        raise PuzzleError(f"pieces must be one or more rows of 4 colours, not of shape {array.shape}")
+        advice = ". For tiles with other numbers of sides, use placement.tiling" if array.ndim == 2 else ""
+        raise PuzzleError(f"pieces must be one or more rows of 4 colours, not of shape {array.shape}{advice}")
     if (array < 0).any():
         piece, side = np.argwhere(array < 0)[0]
         raise PuzzleError(f"piece {piece} has the negative colour {array[piece, side]}")

@@ -8,22 +8,27 @@ from e2vlns.cpsat.constraints import fixed_model
 from e2vlns.io import placement_text
 from e2vlns.placement.base import PlacementSearch
 from e2vlns.placement.beam import BeamSearch, Grow
-from e2vlns.placement.drawing import draw_placement
+from e2vlns.placement.documents import PlacementStorage
+from e2vlns.placement.drawing import draw_placement, draw_problem
 from e2vlns.placement.exact import CpSat, CpSearch, PlacementModel, model_of_full
 from e2vlns.placement.files import load, saved_text
 from e2vlns.placement.grids import hexagonal_grid, square_grid, triangular_grid
 from e2vlns.placement.local import Annealing, SimulatedAnnealing, Tabu, TabuSearch, rematch
-from e2vlns.placement.portfolio import Portfolio, solve
+from e2vlns.placement.portfolio import Portfolio
 from e2vlns.placement.problem import Placement, PlacementProblem, PlacementResult
+from e2vlns.placement.solving import solve
 from e2vlns.placement.state import TargetCost
 from e2vlns.placement.tiles import Tiling, from_puzzle, planted_tiles
 from e2vlns.plotting.scene import draw
+from e2vlns.solver.storage import storage_of
 
 # The layers below serve boards, and learn here what to do with placements.
 draw.register(Placement, draw_placement)
+draw.register(PlacementProblem, draw_problem)
 fixed_model.register(Placement, model_of_full)
 placement_text.register(Placement, saved_text)
 placement_text.register(PlacementProblem, saved_text)
+storage_of.register(PlacementProblem, PlacementStorage)
 
 # The usual spellings.
 Problem = PlacementProblem

@@ -38,7 +38,7 @@ _GRAPHS = {  # by whether it is directed, and whether it is a multigraph
 class PlacementStorage:
     """How files hold a problem and its placements: the `Storage` that a checkpoint uses for them."""
 
-    noun = "problem"
+    other = "another problem: its slots, objects, costs or rules differ"
 
     def __init__(self, problem: PlacementProblem) -> None:
         self.unconstrained = problem.without_constraints()

@@ -4,66 +4,122 @@ import math
 from collections import defaultdict
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 from e2vlns.core.geometry import EMPTY
+from e2vlns.placement.layout import given_points, is_dense, made_up_points
 from e2vlns.placement.network import Floats, arc_costs
-from e2vlns.placement.problem import Placement, side_count, slots_of
+from e2vlns.placement.problem import Placement, PlacementProblem, side_count, slots_of
 from e2vlns.plotting import artwork
-from e2vlns.plotting.artwork import BRIGHT, CARD, CELL
-from e2vlns.plotting.caption import counted
+from e2vlns.plotting.artwork import BRIGHT, CARD, CELL, MUTED
+from e2vlns.plotting.caption import Note, counted, printable, text_width
 from e2vlns.plotting.scene import Drawing, DrawOptions, number_badges
-from e2vlns.plotting.shapes import Box, Layer, Place, Shape, Stamp, Text, disc, line, scaled
+from e2vlns.plotting.shapes import Box, Layer, Place, Shape, Stamp, Text, disc, line, moved, rectangle, scaled
 
-_GRAPH_STEP = 1.6 * CELL  # the usual distance from a slot to the nearest other, if edges are drawn between
-_MOST_STEPS = 4096  # across the picture, however close some slots lie
-_MOST_SPRINGS = 499  # networkx needs SciPy for more
+_EDGE_ROOM = 0.76 * CELL  # between two neighbouring slots, if an edge is drawn there
 _EDGE_COLORS = ["#596170", "#7b6a70", "#9d7069", "#c2705b", "#e55d45", "#ff3b30"]  # from cheap to costly
-_SLOT = disc(0.42 * CELL)
+_COSTLY_MARK = [Shape(_EDGE_COLORS[-1], [rectangle(CELL, 0.25 * CELL)])]
+_SLOT_SIZE = 0.84 * CELL
+_SLOT = disc(_SLOT_SIZE / 2)
+_LABEL_SIZE, _NODE_SIZE = 12, 8  # of the type
+_LONGEST_NAME = 18  # characters; the tooltip has the whole name
+
+
+def draw_problem(problem: PlacementProblem, options: DrawOptions) -> Drawing:
+    """The picture of a problem's slots, with its fixed objects."""
+    return draw_placement(problem.empty_board(), options)
 
 
 def draw_placement(board: Placement, options: DrawOptions) -> Drawing:
     """The picture of a placement. It follows the nodes' `pos` and `angle`, where they have them.
 
-    Tiles lie edge to edge if every node has an `angle`. Otherwise the edges of the graph are drawn as lines.
-    Objects always show their numbers, and `options.highlight` lists nodes.
+    Tiles lie edge to edge if every node has an `angle`. Otherwise the edges of the graph are drawn as lines,
+    or for a dense graph the costliest of them. Objects always show their labels or numbers. Slots show their
+    nodes' names if the graph has no positions. `options.highlight` lists nodes.
     """
-    problem = board.puzzle
-    has_sides, angles = problem.network.turns > 1, _angles(problem.graph)
-    is_mosaic = problem.network.turns > 2 and angles is not None
-    points = _points(problem.graph, CELL if is_mosaic else _GRAPH_STEP)
+    problem, sides, angles = board.puzzle, side_count(board.puzzle), _angles(board.puzzle.graph)
+    labels = _labels(board, options.count_from)
+    shown = {slot: _shortened(label) for slot, label in labels.items()}
+    width = max([_SLOT_SIZE, *(text_width(text, _LABEL_SIZE) + 8 for text in shown.values())])
+    is_mosaic, points = sides > 2 and angles is not None, given_points(problem.graph)
+    names = [_shortened(_node_name(node)) for node in problem.nodes] if points is None and sides == 1 else []
+    room = max([width, *(text_width(name, _NODE_SIZE) for name in names)])
+    points = made_up_points(problem.graph) if points is None else points
+    points = points * (CELL if is_mosaic else room + _EDGE_ROOM)
     places = [Place(x, y) for x, y in points.tolist()]
-    holes = [places[slot] for slot in np.flatnonzero(board.placement == EMPTY)]
+    holes = [place for slot, place in enumerate(places) if slot not in labels]
     ringed = [places[slot] for slot in slots_of(problem, options.highlight)]
-    numbers = [
-        (place, str(tile // problem.network.turns + options.count_from))
-        for place, tile in zip(places, board.placement.tolist(), strict=True)
-        if tile != EMPTY
-    ]
-    costs, notes = _edge_costs(board), []
+    labelled, costs = [(places[slot], text) for slot, text in shown.items()], _edge_costs(board)
 
-    layers: list[Layer] = [] if is_mosaic else _edges(board, points, costs)
+    layers, notes = ([], []) if is_mosaic else _edges(board, points, costs)
     layers.append(Stamp("holes", artwork.EMPTY_SLOT, holes))
-    if has_sides:
+    if sides > 1:
         layers += _tiles(board, points, angles if angles is not None else np.zeros(len(points)), costs != 0)
-        layers += number_badges(numbers, len(str(problem.objects - 1 + options.count_from)))
-        notes += counted(int(np.count_nonzero(costs)), "fault", artwork.FAULT)
+        longest_number = str(problem.objects - 1 + options.count_from)
+        layers += number_badges(labelled, max(map(len, [longest_number, *shown.values()])))
+        notes = counted(int(np.count_nonzero(costs)), "fault", artwork.FAULT)
+        notes += [Note("* turned over")] if any(board.flipped.values()) else []
     else:
-        layers.append(Stamp("objects", [Shape(BRIGHT, [_SLOT])], [place for place, _ in numbers]))
-        layers.append(
-            Text("numbers", CARD, 12, "middle", [(x, y + 4.3, text) for (x, y, _), text in numbers])
-        )
+        layers += _objects(labelled, width) + _node_names(places, names)
     layers.append(Stamp("highlights", scaled(artwork.HIGHLIGHT, 1.3), ringed))
-    layers.append(Stamp("names", [Shape("none", [_SLOT])], places, [str(node) for node in problem.nodes]))
+    tooltips = [str(node) for node in problem.nodes]
+    for slot in (slot for slot in labels if shown[slot] != labels[slot]):
+        tooltips[slot] += f": {labels[slot]}"
+    layers.append(Stamp("names", [Shape("none", [_SLOT])], places, tooltips))
 
     notes += [*counted(len(holes), "empty slot", artwork.EMPTY_SLOT), *options.run_notes]
+    notes += counted(len(board.rule_breaks), "broken rule")
     notes += counted(len(ringed), "highlighted slot", artwork.HIGHLIGHT)
-    reach = CELL if problem.network.turns == 3 else 0.6 * CELL  # of a slot's picture from its centre
-    width, height = points.max(axis=0).tolist()
-    area = Box(-reach, -reach, width + 2 * reach, height + 2 * reach)
+    reach = CELL if sides == 3 else 0.6 * CELL  # of a slot's picture from its centre
+    across, below = max(reach, room / 2), reach + (_NODE_SIZE if names else 0)
+    right, bottom = points.max(axis=0).tolist()
+    area = Box(-across, -reach, right + 2 * across, bottom + reach + below)
     return Drawing(area, layers, board.describe().capitalize(), notes)
+
+
+def _labels(board: Placement, count_from: int) -> dict[int, str]:
+    """What to write on each slot that holds an object. A tile that is turned over gets a star."""
+    problem, flipped = board.puzzle, board.flipped
+    is_numbered = problem.labels == tuple(range(problem.objects))
+    return {
+        problem.slot(node): str(thing + count_from if is_numbered else thing) + ("*" if flipped[node] else "")
+        for node, thing in board.assignment.items()
+        if thing is not None
+    }
+
+
+def _node_name(node: object) -> str:
+    """A node in words, such as "top 3" for ("top", 3)."""
+    return " ".join(map(str, node)) if isinstance(node, tuple) else str(node)
+
+
+def _shortened(name: str) -> str:
+    """A user's name on one line, and cut short if it is long."""
+    return printable(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…")
+
+
+def _objects(labelled: list[tuple[Place, str]], width: float) -> list[Layer]:
+    """Objects without sides: their labels on discs, or on plates of that width if the labels need more."""
+    plate = _SLOT if width == _SLOT_SIZE else rectangle(width, 0.6 * CELL, 0.2 * CELL)
+    return [
+        Stamp("objects", [Shape(BRIGHT, [plate])], [place for place, _ in labelled]),
+        Text("numbers", CARD, _LABEL_SIZE, "middle", [(x, y + 4.3, text) for (x, y, _), text in labelled]),
+    ]
+
+
+def _node_names(places: list[Place], names: list[str]) -> list[Layer]:
+    """The name of each node below its slot, on a patch that keeps the edges off it."""
+    if not names:
+        return []
+    strings = [(x, y + 0.65 * CELL, name) for (x, y, _), name in zip(places, names, strict=True)]
+    patches = [
+        moved(rectangle(text_width(name, _NODE_SIZE) + 2, _NODE_SIZE + 2), x, y - 3) for x, y, name in strings
+    ]
+    return [
+        Stamp("patches", [Shape(CARD, patches)], [Place(0, 0)]),
+        Text("nodes", MUTED, _NODE_SIZE, "middle", strings),
+    ]
 
 
 def _angles(graph: Any) -> Floats | None:
@@ -72,39 +128,6 @@ def _angles(graph: Any) -> Floats | None:
     if all(isinstance(angle, int | float) and math.isfinite(angle) for angle in angles):
         return np.array(angles, dtype=float)
     return None
-
-
-def _points(graph: Any, step: float) -> Floats:
-    """The slots' centres in the picture, from (0, 0) on, such that nearest slots are usually `step` apart."""
-    points = _layout(graph)
-    points = points / (np.abs(points).max() or 1) * (1, -1)
-    points -= points.min(axis=0)
-    gaps = (np.hypot(*(points - point).T) for point in points[:: len(points) // 100 + 1])
-    nearest = [gap[gap > 0].min() for gap in gaps if gap.any()]
-    usual_gap = max(float(np.median(nearest or 1)), points.max() / _MOST_STEPS)
-    return np.asarray(points / usual_gap * step)
-
-
-def _layout(graph: Any) -> Floats:
-    """An (x, y) for each node, with y upwards: its `pos`, its name as (row, col), or a made-up position."""
-    points = _as_points([pos for _, pos in graph.nodes(data="pos")])
-    if points is not None:
-        return points
-    cells = _as_points(list(graph))
-    if cells is None and len(graph) <= _MOST_SPRINGS:
-        return np.array(list(nx.spring_layout(graph, weight=None, iterations=300, seed=1).values()))
-    if cells is None:
-        cells = np.stack(np.divmod(np.arange(len(graph)), math.isqrt(len(graph))), axis=1)
-    return np.asarray(cells[:, ::-1] * (1, -1.0))
-
-
-def _as_points(pairs: list[Any]) -> Floats | None:
-    """The pairs as an array, or None unless each is two finite numbers."""
-    try:
-        points = np.array(pairs, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        return None
-    return points if points.shape[1:] == (2,) and np.isfinite(points).all() else None
 
 
 def _edge_costs(board: Placement) -> Floats:
@@ -116,16 +139,25 @@ def _edge_costs(board: Placement) -> Floats:
     return costs
 
 
-def _edges(board: Placement, points: Floats, costs: Floats) -> list[Layer]:
-    """Lines that go from thin and grey to thick and red with their cost. The costliest lie on top."""
+def _edges(board: Placement, points: Floats, costs: Floats) -> tuple[list[Layer], list[Note]]:
+    """Lines that go from thin and grey to thick and red with their cost, and the note that explains them.
+
+    The costliest lie on top. Of a dense graph, only they are drawn.
+    """
     edges, excess = board.puzzle.network.edges, costs - costs.min(initial=0)
+    words = "costly edge"
+    if is_dense(board.puzzle.graph):
+        costliest = np.argsort(-excess, kind="stable")[: len(points) // 3]
+        words = f"the {len(costliest):,} costliest of {len(edges):,} edges"
+        edges, excess = edges[costliest], excess[costliest] - excess[costliest].min()
     shades = np.rint(excess / (excess.max(initial=0) or 1) * (len(_EDGE_COLORS) - 1))
     shapes = []
     for shade in np.unique(shades).astype(int).tolist():
         chosen = edges[shades == shade]
         ends = zip(points[chosen["slot"]].tolist(), points[chosen["other"]].tolist(), strict=True)
         shapes.append(Shape(_EDGE_COLORS[shade], [line(*both, 2 + 0.7 * shade) for both in ends]))
-    return [Stamp("edges", shapes, [Place(0, 0)])] if shapes else []
+    layers: list[Layer] = [Stamp("edges", shapes, [Place(0, 0)])] if shapes else []
+    return layers, [Note(words, _COSTLY_MARK)] if costs.any() else []
 
 
 def _tiles(board: Placement, points: Floats, angles: Floats, is_fault: NDArray[np.bool_]) -> list[Layer]:
@@ -140,7 +172,8 @@ def _tiles(board: Placement, points: Floats, angles: Floats, is_fault: NDArray[n
         return Place(x + distance * math.sin(direction), y - distance * math.cos(direction), turns)
 
     wedges = defaultdict(list)
-    for slot in np.flatnonzero(board.placement != EMPTY).tolist():
+    is_tile = (board.placement != EMPTY) & (board.placement < board.puzzle.objects * network.turns)
+    for slot in np.flatnonzero(is_tile).tolist():
         for side in range(sides):
             color = int(network.shows[side * tile_count + board.placement[slot]])
             wedges[color + 1].append(facing(slot, side))

@@ -16,10 +16,11 @@ import numpy as np
 
 from e2vlns.core.checks import whole_number
 from e2vlns.core.errors import PuzzleError, StoppedError
-from e2vlns.core.geometry import EMPTY
+from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.core.rules import ALL_RULES, RuleKind
 from e2vlns.cpsat.constraints import CpConstraint
 from e2vlns.cpsat.driver import Optimizer, start_solver
+from e2vlns.cpsat.model import apply_constraint
 from e2vlns.cpsat.objectives import has_objective
 from e2vlns.cpsat.problem import OutOfTimeError, Poll
 from e2vlns.cpsat.scaling import ObjectiveScale, choose_scale, decimal_places
@@ -43,7 +44,6 @@ class PlacementModel:
     Attributes:
         cp_model: the OR-Tools CpModel. It minimises `cost`, unless you set another objective.
         model: another name for `cp_model`.
-        cost: the cost times `scale`, as a linear expression. Relaxed slots and their edges are left out.
         scale: 1 for whole costs, and a power of ten for decimals, which it makes whole. Other real costs, and
             very large ones, are multiplied by a power of two and rounded.
     """
@@ -67,8 +67,14 @@ class PlacementModel:
             self._add_costs(set(relaxed), poll)
             self._add_pairs(poll)
         self.cp_model = self.model = self.encoding.model
-        self.cost = self.encoding.cost()
-        self.cp_model.minimize(self.cost)
+        self._cost, self._is_cost_used = self.encoding.cost(), False
+        self.cp_model.minimize(self._cost)
+
+    @property
+    def cost(self) -> Any:
+        """The cost times `scale`, as a linear expression. Relaxed slots and their edges are left out."""
+        self._is_cost_used = True
+        return self._cost
 
     def _prepare(self, solver: Solver) -> None:
         """Tells the solver how the costs were scaled, and how large the model's numbers get."""
@@ -124,8 +130,8 @@ class PlacementModel:
         """Adds each `CpConstraint` of the problem, but no objective that one of them sets."""
         for rule in self._problem.constraints:
             if isinstance(rule, CpConstraint):
-                rule.function(self)
-        self.cp_model.minimize(self.cost)
+                apply_constraint(rule.function, self.cp_model, self)
+        self.cp_model.minimize(self._cost)
 
     def _by_color(self, slot: int, side: int) -> tuple[Whole, Whole]:
         """Groups a slot's candidates by the colour that they show on one side.
@@ -192,8 +198,35 @@ def model_of_full(board: Placement) -> tuple[SlotEncoding, PlacementModel]:
         raise PuzzleError("a CpConstraint judges a full placement, and this one has slots to fill")
     problem = board.puzzle.with_pairs((), ())
     model = PlacementModel(Placement(problem, board.placement), range(len(problem.nodes)), lambda: None)
-    model.cost += round(board.cost * model.scale)
+    model._cost += round(board.cost * model.scale)
     return model.encoding, model
+
+
+def solve_rules(start: Placement, hint: Ints, run: Run[Placement]) -> tuple[Ints | None, bool]:
+    """Completes `start` so that it keeps the problem's rules, at any cost. CP-SAT tries `hint` first.
+
+    Returns:
+        The tiles, or None if there are none or the run ends first; and whether that None is proved.
+    """
+
+    def poll() -> None:
+        if run.stopped():
+            raise StoppedError
+
+    try:
+        solver = start_solver(run, None, poll)
+        model = PlacementModel(start, range(len(hint)), solver.poll)
+        solver.customize(model.cp_model, model._add_constraints)
+        if model._is_cost_used:  # a constraint limits the cost, so the model needs it after all
+            model = PlacementModel(start, (), solver.poll)
+            model._prepare(solver)
+            solver.customize(model.cp_model, model._add_constraints)
+        model.cp_model.clear_objective()  # type: ignore[no-untyped-call]
+        model.encoding.hint(hint)
+        outcome = solver.solve(model.encoding, math.inf)
+    except (StoppedError, OutOfTimeError):
+        return None, False
+    return outcome.tiles, outcome.tiles is None and outcome.proved and solver.is_exact
 
 
 def _cost_scale(problem: PlacementProblem) -> tuple[float, bool]:

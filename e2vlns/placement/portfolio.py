@@ -1,20 +1,17 @@
-"""`placement.solve`, and the portfolio that it runs: the beam, tabu search and annealing in turn."""
+"""The portfolio that `placement.solve` runs: the beam, tabu search and annealing in turn."""
 
 from __future__ import annotations
 
 import itertools
-import math
 from dataclasses import dataclass
-from typing import cast
 
-from e2vlns.core.checks import Seed, worker_count
-from e2vlns.core.errors import PuzzleError
+from e2vlns.core.checks import worker_count
 from e2vlns.placement.base import BATCH_WORK, PlacementSearch, filled_in_time
 from e2vlns.placement.beam import BeamSearch, warm_up_beam, widest_beam
 from e2vlns.placement.local import SimulatedAnnealing, TabuSearch, swap_work, warm_up_tabu, warm_up_walks
-from e2vlns.placement.problem import Placement, PlacementProblem, PlacementResult
-from e2vlns.search.run import OnBest, Run
-from e2vlns.search.stops import MaxIterations, MaxRuntime, StopLike, as_stop
+from e2vlns.placement.problem import Placement
+from e2vlns.search.run import Run
+from e2vlns.search.stops import MaxIterations
 from e2vlns.search.threads import side_by_side
 
 _ROUNDS_WITHOUT_A_STOP = 5
@@ -105,42 +102,3 @@ def _make_rounds(
         if run.stopped():
             return
         width = min(2 * width, widest)
-
-
-def solve(
-    problem: PlacementProblem | Placement,
-    time_limit: float | None = 60,
-    seed: Seed = None,
-    workers: int | None = None,
-    *,
-    stop: StopLike[Placement] | None = None,
-    on_best: OnBest[Placement] | None = None,
-    progress: bool | None = None,
-) -> PlacementResult:
-    """Searches for the cheapest placement. It ends before the time limit if it proves that none is cheaper.
-
-    Args:
-        problem: a problem, or a partial or full placement to start from. Only fixed objects are sure to stay.
-        time_limit: seconds for this call, a first compilation aside; None for no limit.
-        seed: an integer or a NumPy Generator. A run on one worker repeats if an iteration limit ends it,
-            well before any time limit.
-        workers: threads, by default one on each core.
-        stop: a further reason to end, such as `TargetCost(400)` or a function of a `Progress`.
-        on_best: called with a `Progress` for each new best placement.
-        progress: whether to show a progress line. By default, only in a notebook.
-
-    Returns:
-        The best full placement found and how the run went, also after Ctrl-C.
-
-    Raises:
-        PuzzleError: for a bad argument. An exception from your own code passes through, with the best so far
-            as its `result` attribute.
-    """
-    if not isinstance(problem, PlacementProblem | Placement):
-        hint = "a Puzzle goes through from_puzzle, and a result has its .board"
-        raise PuzzleError(f"solve takes a Problem or a Placement, not a {type(problem).__name__}: {hint}")
-    limit = MaxRuntime(math.inf if time_limit is None else time_limit)
-    # Even without a limit the run must have a stop, or the portfolio would end after five rounds.
-    either = limit | as_stop(stop if stop is not None else lambda _: False)
-    result = Portfolio(workers).run(problem, either, seed, on_best=on_best, progress=progress)
-    return cast(PlacementResult, result)

@@ -33,7 +33,7 @@ _GREY = "#888888"  # shows on light and dark styles alike
 def plot_history(
     results: ResultLike | Iterable[ResultLike] | Mapping[Any, ResultLike], ax: Axes | None = None
 ) -> Axes:
-    """Plots the best score against time for one result, several, or a mapping from labels to results.
+    """Plots the best score or cost against time for one result, several, or a mapping from labels to them.
 
     A single result's improvements are marked by the stage that found them.
 
@@ -47,23 +47,27 @@ def plot_history(
         The Axes.
 
     Raises:
-        PuzzleError: if there is no result, or something else is among them.
+        PuzzleError: if there is no result, something else is among them, or boards and placements are mixed.
         ImportError: if matplotlib is not installed.
     """
     runs = one_or_many(results, "results")
     for run in runs:
         if not is_result(run):
             raise PuzzleError(f"only a Result has a history to plot, not a {type(run).__name__}")
-        if has_cost(run.board):
-            raise PuzzleError("plot_history takes the results of boards, not those of placement problems")
+    has_costs = has_cost(runs[0].board)
+    if any(has_cost(run.board) != has_costs for run in runs):
+        raise PuzzleError("the scores of boards and the costs of placements cannot share one plot")
     ax = axes_or_new(ax, (6.4, 4))
     entries: dict[Any, str] = {}
     for index, run in enumerate(runs):
-        steps = list(run.history)
+        steps, last = list(run.history), run.board.score
+        if has_costs:  # a placement has no cost to plot until it is full
+            steps = [step._replace(score=-step.score) for step in steps if step.score > -math.inf]
+            last = -last if steps else math.nan
         if len(steps) > 1 and steps[0].placed < run.board.placement.size:
             del steps[0]  # a bare starting board would flatten the rest of the curve
         times = [step.runtime for step in steps] + [run.runtime]
-        scores = [step.score for step in steps] + [run.board.score]
+        scores = [step.score for step in steps] + [last]
         (line,) = ax.plot(times, scores, drawstyle="steps-post", marker="o", markersize=4, markevery=[-1])
         if isinstance(results, Mapping):
             entries[line] = str(list(results)[index])
@@ -77,10 +81,12 @@ def plot_history(
         for text in ax.legend(loc="best").get_texts():
             text.set_parse_math(False)
     maxima = {run.board.puzzle.max_score for run in runs}
-    ax.set(xlabel="Time (s)", ylabel=f"Score (of {maxima.pop()})" if len(maxima) == 1 else "Score")
+    quantity = f"Score (of {maxima.pop()})" if len(maxima) == 1 else "Score"
+    ax.set(xlabel="Time (s)", ylabel="Cost" if has_costs else quantity)
     ax.update_datalim([(0, 0)], updatey=False)
     ax.autoscale_view()
-    _whole_ticks(ax.yaxis)
+    if all(isinstance(run.board.score, int) for run in runs):
+        _whole_ticks(ax.yaxis)
     ax.grid(color=_GREY, alpha=0.25)
     return ax
 

@@ -22,6 +22,8 @@ from e2vlns.core.rules import CONSTRAINTS, RuleKind, check_start, rule_kinds_of
 class BoardLike(Protocol):
     """An empty, partial or full arrangement of a problem's objects. It is immutable and hashable.
 
+    Its class takes a puzzle and a `placement`, and checks them.
+
     Its problem may have `rule_kinds`, as a `Puzzle` has. Unless that set is empty, the arrangement also needs
     the `keeps_rules` and `rule_breaks` of a `Board`. Runs then hold it to those rules.
     """
@@ -153,6 +155,15 @@ def filled_within_constraints(board: SolutionT, rng: np.random.Generator, second
             found = rule.fill(board, rng, lambda: time.perf_counter() > deadline, optimize=True)
             return cast("SolutionT | None", found)
     return None
+
+
+def with_tiles(board: SolutionT, tiles: object, puzzle: object = None) -> SolutionT:
+    """A board of the same class with tiles from a file or a worker. Raises PuzzleError if they make none.
+
+    It belongs to `puzzle`, or by default to the puzzle of `board`.
+    """
+    make: Any = type(board)
+    return cast(SolutionT, make(puzzle or board.puzzle, tiles))
 
 
 def describe_score(board: BoardLike) -> str:

@@ -13,18 +13,18 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from e2vlns.core.board import Board
 from e2vlns.core.checks import Seed
 from e2vlns.core.errors import PuzzleError
-from e2vlns.core.puzzle import Puzzle
 from e2vlns.io import check_writable, write_atomically
-from e2vlns.search.arrangement import rank
+from e2vlns.search.arrangement import BoardLike, rank
 from e2vlns.search.run import OnBest, Run
 from e2vlns.search.stops import Progress
 from e2vlns.solver.lock import locked
 from e2vlns.solver.saved_run import MAX_HISTORY, SavedRun, encode, read
 from e2vlns.solver.seeds import Seeds, entropy_of
+from e2vlns.solver.storage import Storage, storage_of
 
 SAVE_SECONDS = 10.0  # between saves while the board does not improve
 
@@ -39,18 +39,18 @@ class Checkpoint:
         run: the run to save, once it has begun.
     """
 
-    def __init__(self, path: Path, earlier: SavedRun) -> None:
+    def __init__(self, path: Path, earlier: SavedRun, storage: Storage) -> None:
         self.earlier = earlier
         self.seeds = Seeds(earlier.entropy, earlier.seeds_used, self.save)
         self.state = dict(earlier.state or {})
-        self._path = path
-        self.run: Run | None = None
+        self._path, self._storage = path, storage
+        self.run: Run[Any] | None = None
         self._has_warned = False
 
-    def saving_before(self, announce: OnBest | None) -> OnBest:
+    def saving_before(self, announce: OnBest[Any] | None) -> OnBest[Any]:
         """An `on_best` callback that saves each new best board, and only then calls the user's `announce`."""
 
-        def save_then_announce(progress: Progress) -> None:
+        def save_then_announce(progress: Progress[Any]) -> None:
             try:
                 self.save()
             except KeyboardInterrupt:  # the interrupted write may have left the old file in place
@@ -96,7 +96,7 @@ class Checkpoint:
             return
         with run.lock:
             try:
-                write_atomically(self._path, encode(self._totals(run)))
+                write_atomically(self._path, encode(self._totals(run), self._storage))
             except OSError as error:
                 run.stats["checkpoint_saved"] = 0
                 if not self._has_warned:
@@ -110,7 +110,7 @@ class Checkpoint:
             else:
                 run.stats["checkpoint_saved"], self._has_warned = 1, False
 
-    def _totals(self, run: Run) -> SavedRun:
+    def _totals(self, run: Run[Any]) -> SavedRun:
         """This run added to the earlier calls."""
         earlier, now = self.earlier, run.result()
         steps = [
@@ -133,7 +133,7 @@ class Checkpoint:
 
 @contextlib.contextmanager
 def open_checkpoint(
-    path: str | os.PathLike[str], start: Board, seed: Seed, read: Callable[[Path, Puzzle], SavedRun] = read
+    path: str | os.PathLike[str], start: BoardLike, seed: Seed, read: Callable[[Path, Any], SavedRun] = read
 ) -> Iterator[Checkpoint]:
     """Locks and reads the checkpoint at `path`, or makes a new one.
 
@@ -147,14 +147,14 @@ def open_checkpoint(
         PuzzleError: if the file is in use, damaged, no checkpoint or of another puzzle. It is left as it is.
         OSError: if the file cannot be written.
     """
-    target, entropy = _checked_path(path), entropy_of(seed)
+    target, entropy, storage = _checked_path(path), entropy_of(seed), storage_of(start.puzzle)
     with locked(target):
         earlier = read(target, start.puzzle) if target.exists() else SavedRun(start, entropy)
         if rank(start) > rank(earlier.board):
             earlier = replace(earlier, board=start, best_boards=())
         earlier = replace(earlier, entropy=earlier.entropy if seed is None else entropy)
-        write_atomically(target, encode(earlier))  # only a real write shows a full disk
-        yield Checkpoint(target, earlier)
+        write_atomically(target, encode(earlier, storage))  # only a real write shows a full disk
+        yield Checkpoint(target, earlier, storage)
 
 
 def _checked_path(path: object) -> Path:

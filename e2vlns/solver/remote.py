@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import math
 import time
+from typing import Any
 
-from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleError
-from e2vlns.search.arrangement import has_constraints
+from e2vlns.search.arrangement import BoardLike, has_constraints, legal, with_tiles
 from e2vlns.search.base import Search
 from e2vlns.search.executors import Pool
 from e2vlns.search.result import Result, Status
@@ -32,24 +32,25 @@ _RETURN_SECONDS = 0.1  # for a board to come back
 _ENDINGS = (Status.OPTIMAL, Status.INFEASIBLE, Status.FEASIBLE, Status.INTERRUPTED)
 
 
-class RemoteSearch(Search):
+class RemoteSearch(Search[Any]):
     """Runs a search many times over on a pool, each time on a seed of its own."""
 
     name = "executor"
     gives_full_board = True
+    works_on = object  # whatever its method works on, which the caller has checked
 
-    def __init__(self, search: Search, pool: Pool, seeds: Seeds, memory: float | None) -> None:
+    def __init__(self, search: Search[Any], pool: Pool, seeds: Seeds, memory: float | None) -> None:
         self.method, self.pool, self.seeds, self.memory = search, pool, seeds, memory
         self.has_own_goal = search.has_own_goal
 
-    def search(self, board: Board, run: Run) -> Status | None:
+    def search(self, board: BoardLike, run: Run[Any]) -> Status | None:
         return _IndependentRuns(self, board, run).search()
 
 
 class _IndependentRuns:
     """One run of a `RemoteSearch`: sizes its tasks, and takes in their boards and proofs."""
 
-    def __init__(self, search: RemoteSearch, start: Board, run: Run) -> None:
+    def __init__(self, search: RemoteSearch, start: BoardLike, run: Run[Any]) -> None:
         self._search, self._start, self._run = search, start, run
         self._pool = WorkerPool(search.pool, is_remote=True)
         self._longest = _LONGEST_SECONDS
@@ -115,7 +116,7 @@ class _IndependentRuns:
     def _take_outcome(self, task: SearchTask, outcome: SearchOutcome) -> None:
         run = self._run
         self._longest = min(_RECOVERY * self._longest, _LONGEST_SECONDS)
-        board, is_ending = Board(self._start.puzzle, outcome.placement), outcome.status in _ENDINGS
+        board, is_ending = with_tiles(self._start, outcome.placement), outcome.status in _ENDINGS
         run.count(outcome.iterations)
         run.offer(board)
         if is_ending and self._search.method.has_own_goal and board != run.best:
@@ -135,7 +136,7 @@ class _IndependentRuns:
 
     def _check(self, outcome: SearchOutcome) -> None:
         """Raises unless the outcome holds a board that the method could have given."""
-        board = Board(self._start.puzzle, outcome.placement)
+        board = with_tiles(self._start, outcome.placement)
         must_be_full = self._search.method.gives_full_board and not has_constraints(board)
-        if board.rim_errors or (must_be_full and not board.is_full):
+        if legal(board) != board or (must_be_full and not board.is_full):
             raise PuzzleError("a worker sent a board that is not full and legal")

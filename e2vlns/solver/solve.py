@@ -1,36 +1,23 @@
 """`solve`, which puts a method, a time limit, a checkpoint, an executor and a region together in one run."""
 
-import contextlib
-import math
 import os
-import warnings
-from dataclasses import replace
 from functools import partial
 
 from e2vlns.core.board import Board
 from e2vlns.core.cells import Cells
-from e2vlns.core.checks import Seed, repeatable_seed, worker_count
-from e2vlns.core.errors import PuzzleError
+from e2vlns.core.checks import Seed, worker_count
 from e2vlns.core.puzzle import Puzzle, starting_board
 from e2vlns.io import warn_of_loose_clues
-from e2vlns.search.base import Search, run_top_level
-from e2vlns.search.executors import ExecutorLike, PoolError, as_pool
+from e2vlns.search.executors import ExecutorLike, as_pool
 from e2vlns.search.memory import checked_memory
-from e2vlns.search.result import Result, Status
-from e2vlns.search.run import OnBest, Run, check_suits, lift_proof
-from e2vlns.search.stops import MaxRuntime, Progress, Stop, StopLike
+from e2vlns.search.result import Result
+from e2vlns.search.run import OnBest, Run, check_suits
+from e2vlns.search.stops import StopLike
 from e2vlns.solver.auto import AutoSearch
-from e2vlns.solver.checkpoint import Checkpoint, open_checkpoint
 from e2vlns.solver.methods import Method, search_for
-from e2vlns.solver.remote import RemoteSearch
+from e2vlns.solver.running import run_method
 from e2vlns.solver.saved_run import read
-from e2vlns.solver.seeds import Seeds, entropy_of
 from e2vlns.solver.within import RegionAutoSearch, RegionProblem, RegionRun
-
-
-def _never(_: Progress) -> bool:
-    """A stop that never fires. With no stop at all, a search would soon end by a rule of its own."""
-    return False
 
 
 def solve(
@@ -87,83 +74,23 @@ def solve(
     """
     start, memory = starting_board(puzzle_or_board), checked_memory(memory)
     warn_of_loose_clues(start)
-    if on_best is not None and not callable(on_best):
-        raise PuzzleError(f"on_best must be a function of a Progress, not {on_best!r}")
-    limit: Stop = MaxRuntime(math.inf if time_limit is None else time_limit)
-    limit |= _never if stop is None else stop
     threads = worker_count(workers if executor is None else 1)
     search = search_for(method, threads)
     check_suits(search, start)
     problem = None if region is None else RegionProblem(puzzle_or_board, region)
     if problem and problem.holes_outside and isinstance(search, AutoSearch):
         search = RegionAutoSearch(problem.cells, threads)
-    make_run = partial(RegionRun, problem) if problem else Run
-    reader = problem.read_checkpoint if problem else read
-    pool = None if executor is None else as_pool(executor, workers)
-    opened = (
-        contextlib.nullcontext() if checkpoint is None else open_checkpoint(checkpoint, start, seed, reader)
+    return run_method(
+        search,
+        start,
+        time_limit,
+        seed,
+        stop=stop,
+        on_best=on_best,
+        progress=progress,
+        checkpoint=checkpoint,
+        pool=None if executor is None else as_pool(executor, workers),
+        memory=memory,
+        make_run=partial(RegionRun, problem) if problem else Run,
+        reader=problem.read_checkpoint if problem else read,
     )
-    with opened as file:
-        if pool and not search.shares_executor:
-            seeds = file.seeds if file else Seeds(entropy_of(seed))
-            search = RemoteSearch(search, pool, seeds, memory)
-
-        best, announce = (file.earlier.board, file.saving_before(on_best)) if file else (start, on_best)
-        run = make_run(
-            search.name,
-            best,
-            limit,
-            0,
-            announce,
-            has_own_goal=search.has_own_goal,
-            memory=memory,
-            pool=pool,
-            saved=file.state if file else None,
-        )
-        if pool:
-            run.stats.update(tasks=0, lost_tasks=0)
-        if file:
-            file.run = run
-        whole = _Solve(search, start, repeatable_seed(seed), file)
-        return replace(run_top_level(whole, run, progress), start=start, seed=whole.seed_used)
-
-
-class _Solve(Search):
-    """The top search of `solve`. It runs the method as its only stage, from the user's start.
-
-    The top run may begin with a better board, from a checkpoint. That board is then the one to beat.
-    """
-
-    gives_full_board = True
-
-    def __init__(self, method: Search, start: Board, seed: Seed, checkpoint: Checkpoint | None) -> None:
-        self._method, self._start, self._seed, self._checkpoint = method, start, seed, checkpoint
-
-    def search(self, board: Board, run: Run) -> Status | None:
-        if run.stopped():
-            return None
-        file = self._checkpoint
-        with file.saving_now_and_then() if file else contextlib.nullcontext():
-            self._seed = file.seeds.take() if file else self._seed
-            try:
-                stage = run.stage(self._method, self._start, seed=self._seed)
-            except PoolError as failure:
-                if not run.stats["tasks"]:
-                    raise failure.cause from None
-                _warn(f"the executor failed, so the search ends with its best board: {failure.cause!r}")
-                return Status.INTERRUPTED
-        has_no_answer = run.pool and run.pool.is_used and not run.stats["tasks"]
-        if has_no_answer and stage.status in (Status.TIMED_OUT, Status.STOPPED):
-            _warn("no task came back from the executor in time, so it added nothing to the search")
-        if self._method.has_own_goal and not file and stage.board != run.best:
-            run.offer(stage.board, force=True)
-        return lift_proof(stage, run, self._start)
-
-    @property
-    def seed_used(self) -> int | None:
-        """The seed that the method got, which a checkpoint may have chosen. None for a Generator."""
-        return self._seed if isinstance(self._seed, int) else None
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=2)

@@ -2,10 +2,10 @@
 
 import time
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from e2vlns.core.board import Board
 from e2vlns.core.geometry import Ints
+from e2vlns.search.arrangement import BoardLike
 from e2vlns.search.base import Search, run_top_level
 from e2vlns.search.cancellation import cancellation_check
 from e2vlns.search.proof import Proof
@@ -17,8 +17,8 @@ from e2vlns.search.stops import MaxIterations, Progress, Stop
 class SearchTask(NamedTuple):
     """A run of `search` from `start`, within limits on its seconds, iterations and bytes of memory."""
 
-    search: Search
-    start: Board
+    search: Search[Any]
+    start: BoardLike
     seed: int
     seconds: float
     iterations: int | None

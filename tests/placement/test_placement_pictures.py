@@ -57,7 +57,7 @@ def test_the_options_of_a_picture_apply():
     board = placement.Problem(nx.path_graph("abc"), ONES).place({"a": 2, "b": 0})
     svg = plotting.to_svg(board, title="Seats", count_from=1, highlight=["b"])
     texts = [text.text for text in ElementTree.fromstring(svg).findall(".//{*}text")]
-    assert texts == ["3", "1", "Seats", "Cost 1", "1 empty slot", "1 highlighted slot"]
+    assert texts == ["3", "1", *"abc", "Seats", "Cost 1", "costly edge", "1 empty slot", "1 highlighted slot"]
     assert len(uses(svg, "holes")) == len(uses(svg, "highlights")) == 1
     pytest.importorskip("matplotlib")
     assert plotting.to_png(board).startswith(b"\x89PNG")
