@@ -7,7 +7,7 @@ import numpy as np
 from e2vlns.beam.search import BeamSearch
 from e2vlns.core.board import Board
 from e2vlns.core.parking import joins_of
-from e2vlns.core.puzzle import Puzzle, has_odd_color, sides_must_pair_up, without_constraints
+from e2vlns.core.puzzle import Puzzle, has_odd_color, sides_must_pair_up
 from e2vlns.cpsat.relaxations import Region
 from e2vlns.cpsat.search import CpSearch
 from e2vlns.exact.backtracking import BacktrackingSearch
@@ -102,8 +102,8 @@ class AutoSearch(Search):
             stop = run.share(_PROOF_SHARE) | MaxIterations(_PERFECT_MODEL_CALLS)
             if run.stage(CpSearch(), empty, stop).status == Status.INFEASIBLE:
                 run.prove_limit(_best_imperfect_score(puzzle))
-        if puzzle.rule_kinds.issubset(BacktrackingSearch.honors) and may_be_perfect():
-            to_first = estimate(without_constraints(puzzle).empty_board()).placements_to_first
+        if may_be_perfect():
+            to_first = estimate(empty).placements_to_first
             part = run.subrun(empty, run.share(_PROOF_SHARE))
             if (
                 self._is_within_reach(to_first, part)
