@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 import e2vlns
-from e2vlns.cli import files, searching, sweeping, viewing
+from e2vlns.cli import files, placing, searching, sweeping, viewing
 from e2vlns.cli.advice import quoted
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import Shape
@@ -39,6 +39,7 @@ def build_parser() -> ArgumentParser:
     _solve_options(command(searching.solve, "search for the best board, and save it"))
     _count_options(command(searching.count, "count the perfect boards"))
     _sweep_options(command(sweeping.sweep, "improve a region of a board, or prove that none can be"))
+    _place_options(command(placing.place, "solve a placement problem, such as a QAPLIB instance"))
     _verify_options(command(viewing.verify, "recount a board and check its pieces, frame, clues and rules"))
     _show_options(command(viewing.show, "describe a puzzle or board, or draw it"))
     _convert_options(command(files.convert, "write a puzzle or board in another format"))
@@ -77,6 +78,20 @@ def _count_options(parser: ArgumentParser) -> None:
 def _sweep_options(parser: ArgumentParser) -> None:
     sweeping.add_sweep_options(parser, _shape)
     _reading_options(parser)
+
+
+def _place_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "file",
+        metavar="FILE",
+        help="a QAPLIB .dat file, a saved problem or placement, or - for standard input",
+    )
+    add("--time-limit", metavar="S", type=float, default=60.0, help="in seconds (default: 60)")
+    add("--seed", metavar="N", type=int, help="for the search")
+    add("--out", "-o", metavar="F", help="where to save the placement (default: a new placement.json)")
+    add("--quiet", "-q", action="store_true", help="show no progress")
+    _running_options(parser)
 
 
 def _verify_options(parser: ArgumentParser) -> None:
@@ -146,12 +161,18 @@ def _search_options(parser: ArgumentParser) -> None:
     """Adds the options that `solve` and `count` share."""
     add = parser.add_argument
     add("--from-board", action="store_true", help="start from the board in FILE, not just from its pieces")
+    _running_options(parser)
+    _reading_options(parser)
+
+
+def _running_options(parser: ArgumentParser) -> None:
+    """Adds the options that say where a search runs, and where it keeps its progress."""
+    add = parser.add_argument
     add(
         "--workers", metavar="N", type=int, help="threads (default: one on each core), or a cluster's workers"
     )
     add("--checkpoint", metavar="F", help="keep the run's progress in this file, and resume from it")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
-    _reading_options(parser)
 
 
 def _reading_options(parser: ArgumentParser) -> None:

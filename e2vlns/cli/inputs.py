@@ -57,7 +57,7 @@ def read_input(
         allows_blanks: whether a partial board may come without its puzzle.
         omitted_warning: a warning not to print, since the command's own report covers it.
     """
-    source, piece_list = _source(arguments.file), None
+    source, piece_list = source_of(arguments.file), None
     of_list = {name: getattr(arguments, name) for name in _LIST_OPTIONS}
     of_file = {"format": arguments.format, "columns": arguments.columns}
     if arguments.puzzle is None:
@@ -68,7 +68,7 @@ def read_input(
             format=arguments.puzzle_format, columns=arguments.puzzle_columns, **of_list, wants="puzzle"
         )
         with _errors_in_options("puzzle-"):
-            parsed = parse_source(_source(arguments.puzzle), options)
+            parsed = parse_source(source_of(arguments.puzzle), options)
         _print_warnings(parsed, "puzzle-", omitted_warning)
         piece_list = parsed.puzzle
         options = parse_options(
@@ -147,7 +147,7 @@ def _with_asked_fixed(puzzle: Puzzle, arguments: Namespace) -> Puzzle:
         return puzzle
     with _errors_in_options("hints-"):
         parsed = parse_hints(
-            _source(arguments.hints), puzzle, arguments.hints_format, arguments.hints_columns
+            source_of(arguments.hints), puzzle, arguments.hints_format, arguments.hints_columns
         )
     _print_warnings(parsed, "hints-")
     hints = parsed.puzzle.fixed
@@ -158,7 +158,7 @@ def _with_asked_fixed(puzzle: Puzzle, arguments: Namespace) -> Puzzle:
     return puzzle.with_fixed({**clues, **hints})
 
 
-def _source(argument: str) -> Source:
+def source_of(argument: str) -> Source:
     """The path or URL in `argument`, or standard input for "-"."""
     if argument != "-":
         return argument

@@ -1,4 +1,4 @@
-"""`solve` and `count`: the commands that search."""
+"""`solve` and `count`: the commands that search. `place` shares the run and the saving of `solve`."""
 
 import contextlib
 import importlib
@@ -6,19 +6,21 @@ import math
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import e2vlns
 from e2vlns.cli import console
 from e2vlns.cli.console import Exit
 from e2vlns.cli.inputs import Input, read_input, suggest_other_options, warn_of_loose_clues
-from e2vlns.cli.outputs import check_not_checkpoint, check_output, save_and_report
-from e2vlns.core.board import Board, checked_board, legal_part
+from e2vlns.cli.outputs import BOARDS, OutputKind, check_not_checkpoint, check_output, save_and_report
+from e2vlns.core.board import Board, checked_board
 from e2vlns.core.checks import real_number, whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.exact.backtracking import BacktrackingSearch
+from e2vlns.search.arrangement import SolutionT, legal, result_type
 from e2vlns.search.result import Result, Status
 from e2vlns.search.run import Run
 from e2vlns.search.stops import MaxRuntime, Progress
@@ -30,9 +32,24 @@ _CONNECT_SECONDS = 10
 
 def solve(arguments: Namespace) -> int:
     """Searches for the best board, saves and reports it, and gives the exit status."""
-    _check_numbers(arguments)
+    check_numbers(arguments)
     start, source = _start(arguments)
-    check_output(start, arguments.out)
+    solver = partial(e2vlns.solve, method=arguments.method, memory=arguments.memory)
+    result, status = search_and_save(solver, start, arguments, BOARDS)
+    if result.status == Status.INFEASIBLE and source is not None:
+        suggest_other_options(source, arguments)
+    return status
+
+
+def search_and_save(
+    solver: Callable[..., Result[SolutionT]], start: SolutionT, arguments: Namespace, kind: OutputKind
+) -> tuple[Result[SolutionT], int]:
+    """Runs `solve` or `placement.solve`, and saves and reports its best, also after Ctrl-C or an error.
+
+    Returns:
+        The result, and the exit status.
+    """
+    check_output(start, arguments.out, kind)
     check_not_checkpoint(arguments.out, arguments.checkpoint)
     with _cluster(arguments.scheduler) as options:
         if not arguments.quiet:
@@ -42,21 +59,18 @@ def solve(arguments: Namespace) -> int:
         if arguments.checkpoint is not None:
             options["checkpoint"] = arguments.checkpoint
         try:
-            result = _search(start, arguments, options)
+            result = _search(partial(solver, **options), start, arguments)
         except Exception as error:
             so_far = getattr(error, "result", None)
             if isinstance(so_far, Result):
-                save_and_report(replace(so_far, board=_filled(so_far.board)), arguments)
+                save_and_report(replace(so_far, board=_filled(so_far.board)), arguments, kind=kind)
             raise
-        status = save_and_report(result, arguments)
-    if result.status == Status.INFEASIBLE and source is not None:
-        suggest_other_options(source, arguments)
-    return status
+        return result, save_and_report(result, arguments, kind=kind)
 
 
 def count(arguments: Namespace) -> int:
     """Counts the perfect boards, and gives the exit status: 0 only if the count is complete."""
-    _check_numbers(arguments)
+    check_numbers(arguments)
     start, _ = _start(arguments)
     stop = None if arguments.time_limit is None else MaxRuntime(arguments.time_limit)
     with _cluster(arguments.scheduler) as options:
@@ -90,7 +104,7 @@ def _any_number_of_digits() -> Iterator[None]:
         sys.set_int_max_str_digits(limit)
 
 
-def _check_numbers(arguments: Namespace) -> None:
+def check_numbers(arguments: Namespace) -> None:
     """Checks the numeric options before any slow work, so that errors name the options."""
     if arguments.time_limit is not None:
         real_number(arguments.time_limit, "--time-limit", 0, math.inf)
@@ -138,32 +152,32 @@ def _cluster(address: str | None) -> Iterator[dict[str, Any]]:
         yield {"executor": client}
 
 
-def _filled(board: Board) -> Board:
+def _filled(board: SolutionT) -> SolutionT:
     """The board with its holes filled, as a run that ends does it: only as far as the rules allow."""
-    return Run("fill", legal_part(board)).finish(None, fill=True).board
+    return Run("fill", legal(board)).finish(None, fill=True).board
 
 
-def _search(start: Board, arguments: Namespace, options: dict[str, Any]) -> Result:
-    """Calls `solve`. After Ctrl-C it still gives a result, with the best board so far."""
+def _search(
+    solver: Callable[..., Result[SolutionT]], start: SolutionT, arguments: Namespace
+) -> Result[SolutionT]:
+    """Calls the solver. After Ctrl-C it still gives a result, with the best board so far."""
     best, began = start, time.perf_counter()
 
-    def remember(progress: Progress) -> None:
+    def remember(progress: Progress[SolutionT]) -> None:
         nonlocal best
         best = progress.board
 
     try:
-        return e2vlns.solve(
+        return solver(
             start,
             time_limit=arguments.time_limit,
             seed=arguments.seed,
             workers=arguments.workers,
-            method=arguments.method,
             on_best=remember,
-            memory=arguments.memory,
             progress=not arguments.quiet,
-            **options,
         )
     except KeyboardInterrupt:  # Ctrl-C came before the search began, or as it ended
-        return Result(_filled(best), Status.INTERRUPTED, time.perf_counter() - began)
+        make: type[Result[SolutionT]] = result_type(best, Result)
+        return make(_filled(best), Status.INTERRUPTED, time.perf_counter() - began)
     finally:
         arguments.signals.ignore_briefly()

@@ -131,7 +131,6 @@ class PlacementModel:
         for rule in self._problem.constraints:
             if isinstance(rule, CpConstraint):
                 apply_constraint(rule.function, self.cp_model, self)
-        self.cp_model.minimize(self._cost)
 
     def _by_color(self, slot: int, side: int) -> tuple[Whole, Whole]:
         """Groups a slot's candidates by the colour that they show on one side.
