@@ -82,7 +82,9 @@ def graph_of_distances(distances: Floats, nodes: Sequence[Hashable], flows: Floa
     graph.add_nodes_from(nodes)
     graph.add_weighted_edges_from(
         (nodes[tail], nodes[head], weight)
-        for tail, head, weight in zip(tails, heads, weights[tails, heads].tolist(), strict=True)
+        for tail, head, weight in zip(
+            tails.tolist(), heads.tolist(), weights[tails, heads].tolist(), strict=True
+        )
     )
     return graph, costs
 

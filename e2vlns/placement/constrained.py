@@ -89,8 +89,8 @@ class _ConstrainedRun:
         """Runs the search on a problem without constraints, and offers each of its best placements."""
         run, stop = self._run, None
         if self._iterations_per_slot is not None:
-            stop = MaxIterations(length * self._iterations_per_slot * len(start.placement))
-            stop = stop | run.share(_STAGE_SHARE)
+            iterations = length * self._iterations_per_slot * len(start.placement)
+            stop = MaxIterations(iterations) | run.share(_STAGE_SHARE)
         return stage_subproblem(run, self._search, start, stop, self._as_ours)
 
     def _as_ours(self, board: Placement) -> Placement:
@@ -169,7 +169,7 @@ class _ConstrainedRun:
             if moved is not None and self._keeps(moved):
                 tiles = moved
             elif moved is not None:
-                others = ((each, self._moved_at_random(tiles, each)) for each in slots)
+                others = ((each, self._moved_at_random(tiles, each)) for each in slots.tolist())
                 blamed = [each for each, other in others if other is not None and not self._keeps(other)]
                 pinned[blamed or run.rng.choice(slots)] = True
         return tiles

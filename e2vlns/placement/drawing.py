@@ -23,6 +23,7 @@ _COSTLY_MARK = [Shape(_EDGE_COLORS[-1], [rectangle(CELL, 0.25 * CELL)])]
 _SLOT_SIZE = 0.84 * CELL
 _SLOT = disc(_SLOT_SIZE / 2)
 _LABEL_SIZE, _NODE_SIZE = 12, 8  # of the type
+_MOST_COSTLY = 15  # edges drawn of a dense graph
 _LONGEST_NAME = 18  # characters; the tooltip has the whole name
 
 
@@ -147,7 +148,7 @@ def _edges(board: Placement, points: Floats, costs: Floats) -> tuple[list[Layer]
     edges, excess = board.puzzle.network.edges, costs - costs.min(initial=0)
     words = "costly edge"
     if is_dense(board.puzzle.graph):
-        costliest = np.argsort(-excess, kind="stable")[: len(points) // 3]
+        costliest = np.argsort(-excess, kind="stable")[: min(len(points) // 3, _MOST_COSTLY)]
         words = f"the {len(costliest):,} costliest of {len(edges):,} edges"
         edges, excess = edges[costliest], excess[costliest] - excess[costliest].min()
     shades = np.rint(excess / (excess.max(initial=0) or 1) * (len(_EDGE_COLORS) - 1))

@@ -12,8 +12,8 @@ _MOST_STEPS = 4096  # across the picture, however close some slots lie
 _MOST_SPRINGS = 499  # networkx needs SciPy for more
 _MOST_ON_CIRCLE = 16  # slots of a component with many edges
 _MOST_IN_ROW = 12  # slots of a path
-_COMPONENT_GAP = 1.4
-_ASPECT = 2.0  # about the width over the height of the components together
+_COMPONENT_GAP = 1.25
+_ASPECT = 1.2  # about the width over the height of the components together
 
 
 def is_dense(graph: Any) -> bool:

@@ -60,7 +60,7 @@ def mend_pairs(network: Network, rules: PairRules, tiles: Ints, is_movable: NDAr
         mover, partner = rng.permutation(pairs[index])
         targets = np.arange(len(tiles))
         if index < len(rules.together) and slot_of[partner] != EMPTY and rng.random() < 0.8:
-            targets = arcs_of(network, slot_of[partner])["other"]
+            targets = arcs_of(network, int(slot_of[partner]))["other"]
         targets = targets[is_movable[targets]]
         if not len(targets) or (slot_of[mover] != EMPTY and not is_movable[slot_of[mover]]):
             continue

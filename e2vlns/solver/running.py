@@ -16,7 +16,7 @@ from e2vlns.search.base import Search, run_top_level
 from e2vlns.search.executors import Pool, PoolError
 from e2vlns.search.result import Result, Status
 from e2vlns.search.run import OnBest, Run, lift_proof
-from e2vlns.search.stops import MaxRuntime, Progress, Stop, StopLike
+from e2vlns.search.stops import MaxRuntime, Progress, StopLike, as_stop
 from e2vlns.solver.checkpoint import Checkpoint, open_checkpoint
 from e2vlns.solver.remote import RemoteSearch
 from e2vlns.solver.saved_run import SavedRun, read
@@ -56,8 +56,9 @@ def run_method(
     """
     if on_best is not None and not callable(on_best):
         raise PuzzleError(f"on_best must be a function of a Progress, not {on_best!r}")
-    limit: Stop = MaxRuntime(math.inf if time_limit is None else time_limit)
-    limit |= _never if stop is None else stop
+    limit = MaxRuntime(math.inf if time_limit is None else time_limit) | as_stop(
+        _never if stop is None else stop
+    )
     opened = (
         contextlib.nullcontext() if checkpoint is None else open_checkpoint(checkpoint, start, seed, reader)
     )

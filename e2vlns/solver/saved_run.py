@@ -154,8 +154,8 @@ def _best_boards_and_state(progress: dict[str, Any], best: Any) -> tuple[tuple[A
 
 def _improvement(record: object) -> Improvement:
     iteration, placed = (_whole(record, key) for key in ("iteration", "placed"))
-    score = json_field(record, "score")
-    score = -math.inf if score is None else score
+    stored = json_field(record, "score")
+    score: Any = -math.inf if stored is None else stored
     real_number(score, '"score"', -math.inf)
     return Improvement(_runtime(record), iteration, score, placed, json_field(record, "stage", str))
 
