@@ -7,7 +7,7 @@ constraints depend on. With those fixed, the search improves the rest.
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.core.rules import RuleKind
+from e2vlns.cpsat.constraints import CpConstraint
 from e2vlns.placement.base import PlacementSearch
-from e2vlns.placement.exact import solve_rules
+from e2vlns.placement.exact import inputs_of, solve_rules
 from e2vlns.placement.pairs import with_object_moved
 from e2vlns.placement.problem import Placement, broken_constraints
 from e2vlns.search.result import Result, Status
@@ -26,6 +27,7 @@ from e2vlns.search.stops import MaxIterations
 _ROUNDS_WITHOUT_A_STOP = 12
 _STAGE_SHARE = 0.2  # of the time and iterations left, for one stage
 _TRIES_PER_SLOT = 30  # of a repair by random moves
+_MOST_VERDICTS = 10_000  # of CP-SAT that are kept
 _MOST_RELINKS = 6  # in one round
 
 SearchT = TypeVar("SearchT", bound=PlacementSearch)
@@ -65,6 +67,8 @@ class _ConstrainedRun:
         self._network = self._relaxed.network
         self._movable = np.flatnonzero(self._network.fixed == EMPTY)
         self._is_infeasible = False  # whether CP-SAT has proved that nothing keeps the rules
+        self._inputs: list[Callable[[Ints], Hashable]] = []  # of each CpConstraint
+        self._verdicts: dict[Hashable, bool] = {}  # by those inputs
 
     def search(self) -> Status | None:
         """Makes rounds until the run ends, or an answer that is proved best keeps the constraints."""
@@ -99,7 +103,17 @@ class _ConstrainedRun:
     def _keeps(self, tiles: Ints) -> bool:
         """Whether a full placement keeps the constraints. `together` and `apart` are the search's task."""
         self._run.count()
-        return next(broken_constraints(self._problem, tiles), None) is None
+        rules = [rule for rule in self._problem.constraints if isinstance(rule, CpConstraint)]
+        if len(rules) < len(self._problem.constraints):
+            return not any(broken_constraints(self._problem, tiles))
+        # A call of CP-SAT takes milliseconds, and most swaps change nothing that a rule reads.
+        self._inputs = self._inputs or [inputs_of(rule, Placement(self._relaxed, tiles)) for rule in rules]
+        key = tuple(inputs(tiles) for inputs in self._inputs)
+        if key not in self._verdicts:
+            if len(self._verdicts) == _MOST_VERDICTS:
+                self._verdicts.clear()
+            self._verdicts[key] = not any(broken_constraints(self._problem, tiles))
+        return self._verdicts[key]
 
     def _improve(self, wanted: Ints, length: int) -> None:
         """Looks for a placement that keeps the constraints, near the search's answer that breaks them."""

@@ -56,6 +56,9 @@ class PlacementModel:
         self.scale, self._is_scaled_exactly = _cost_scale(problem)
         self._rounding_error, self._smallest_cost = 0.0, math.inf
         self._terms, candidates = 0, []
+        self._reads: list[
+            tuple[int, Callable[[Any], Any]]
+        ] = []  # the slot and values of each user's variable
         taken = start.placement[start.placement != EMPTY] // network.turns
         is_spare = np.repeat(~np.isin(np.arange(len(network.kinds)), taken), network.turns)
         for slot, tile in enumerate(start.placement.tolist()):
@@ -163,6 +166,7 @@ class PlacementModel:
     def _variable(self, node: Hashable, of_tile: Callable[[Whole], Any]) -> Any:
         """A new variable that takes the value which `of_tile` gives the tile at that node."""
         slot = self._problem.slot(node)
+        self._reads.append((slot, of_tile))
         return self.encoding.variable(slot, of_tile(self.encoding.candidates[slot]).astype(int))
 
     def holds(self, node: Hashable, thing: Any) -> Any:
@@ -199,6 +203,20 @@ def model_of_full(board: Placement) -> tuple[SlotEncoding, PlacementModel]:
     model = PlacementModel(Placement(problem, board.placement), range(len(problem.nodes)), lambda: None)
     model._cost += round(board.cost * model.scale)
     return model.encoding, model
+
+
+def inputs_of(rule: CpConstraint, board: Placement) -> Callable[[Ints], Hashable]:
+    """A function that gives all that the rule reads of a full placement. Equal values have equal verdicts.
+
+    Args:
+        rule: a constraint, which adds the same to every model.
+        board: any full placement of the problem.
+    """
+    _, model = model_of_full(board)
+    apply_constraint(rule.function, model.cp_model, model)
+    if model._is_cost_used:
+        return lambda tiles: tiles.tobytes()
+    return lambda tiles: tuple(int(of_tile(tiles[slot])) for slot, of_tile in model._reads)
 
 
 def solve_rules(start: Placement, hint: Ints, run: Run[Placement]) -> tuple[Ints | None, bool]:

@@ -15,6 +15,7 @@ from e2vlns.placement.network import Network, arcs_of
 
 NO_PAIRS: Ints = read_only(np.zeros((0, 2), np.int32))
 _MOST_MENDING_SWAPS = 1000  # mending has to be finished even if its run has ended, so it must be short
+_SWAPS_PER_PAIR = 30
 _TOLERANCE = 0.02  # the chance that mending keeps a swap that breaks more pairs than it mends
 
 
@@ -53,7 +54,7 @@ def mend_pairs(network: Network, rules: PairRules, tiles: Ints, is_movable: NDAr
     """
     pairs, rng = np.concatenate([rules.together, rules.apart]), np.random.default_rng(0)
     broken = np.flatnonzero(broken_pairs(network, rules, tiles))
-    for _ in range(_MOST_MENDING_SWAPS):
+    for _ in range(min(_SWAPS_PER_PAIR * len(pairs), _MOST_MENDING_SWAPS)):
         if not len(broken):
             break
         index, slot_of = rng.choice(broken), _slot_of_objects(network, tiles)
