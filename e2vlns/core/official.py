@@ -17,24 +17,54 @@ from e2vlns.core import checksums
 from e2vlns.core.geometry import Cell, Ints, tile_table
 
 _ROUNDS = 4
-_FINGERPRINT = "28714eb9329b2829"
-# The viewers' number for each colour, in the order of the refined names.
-_VIEWER_COLORS = (17, 12, 21, 0, 1, 11, 2, 9, 13, 7, 20, 4, 16, 18, 3, 8, 15, 5, 14, 19, 22, 6, 10)
-# The digest of each clue's sides as placed, in the viewers' colours. The starter is first.
-_CLUES = {
-    (8, 7): "00bc1848856d7754",
-    (2, 2): "57b076bef1ed54a6",
-    (2, 13): "1c9276e085f7ad59",
-    (13, 2): "dac63b0f2811a8f1",
-    (13, 13): "c4845e82d759b06a",
-}
-# Power sums of the pieces' codes in the viewers' colours. They make up for 12 lacking or foreign pieces.
-_CHECKSUMS = (
-    "00845 3a4b1 08561 42758 1210b 36337 20097 3d6eb 28fc0 0d3e8 4226e 35808 "
-    "20563 24c41 1ca77 1479e 1d914 1a6c7 0fbb0 00cdd 346fe 2f0a6 0f38f 0c147 "
-)
+_COLORS = 23  # with the border
 # Reflection in the diagonal through the starter's square, which maps clue squares to clue squares.
 _REFLECTED_SIDES = [1, 0, 3, 2]
+
+
+class Fingerprint(NamedTuple):
+    """All that is kept of a 16×16 set with 22 colours and a border, in order to recognise it."""
+
+    digest: str  # of the colours' refined names
+    viewer_colors: tuple[int, ...]  # the viewers' number for each colour, in the order of those names
+    clues: dict[Cell, str]  # the digest of each clue's sides as placed, the starter first
+    power_sums: tuple[int, ...]  # of the pieces' codes; they make up for 12 lacking or foreign pieces
+
+
+ETERNITY_II = Fingerprint(
+    digest="28714eb9329b2829",
+    viewer_colors=(17, 12, 21, 0, 1, 11, 2, 9, 13, 7, 20, 4, 16, 18, 3, 8, 15, 5, 14, 19, 22, 6, 10),
+    clues={
+        (8, 7): "00bc1848856d7754",
+        (2, 2): "57b076bef1ed54a6",
+        (2, 13): "1c9276e085f7ad59",
+        (13, 2): "dac63b0f2811a8f1",
+        (13, 13): "c4845e82d759b06a",
+    },
+    power_sums=tuple(
+        int(word, 16)
+        for line in (
+            "00845 3a4b1 08561 42758 1210b 36337 20097 3d6eb 28fc0 0d3e8 4226e 35808",
+            "20563 24c41 1ca77 1479e 1d914 1a6c7 0fbb0 00cdd 346fe 2f0a6 0f38f 0c147",
+        )
+        for word in line.split()
+    ),
+)
+
+
+def fingerprint(edges: Ints) -> Fingerprint:
+    """The fingerprint of a full board's pieces, given its 16×16×4 colours in the viewers' numbers.
+
+    Any board of the official set that keeps the five clues gives `ETERNITY_II`.
+    """
+    pieces = edges.reshape(-1, 4)
+    names = _refined_names(pieces)
+    return Fingerprint(
+        _digest(sorted(names.values())),
+        tuple(sorted(names, key=names.__getitem__)),
+        {cell: _digest(edges[cell].tolist()) for cell in ETERNITY_II.clues},
+        tuple(checksums.power_sums(_codes(pieces), len(ETERNITY_II.power_sums))),
+    )
 
 
 class Spelling(NamedTuple):
@@ -46,13 +76,13 @@ class Spelling(NamedTuple):
 
 def recognise(pieces: Ints) -> Spelling | None:
     """The spelling of the official set that `pieces` (border 0, sides in cyclic order) is, if any."""
-    if len(pieces) != 256 or len(np.unique(pieces)) != len(_VIEWER_COLORS):
+    if len(pieces) != 256 or len(np.unique(pieces)) != _COLORS:
         return None
     for mirrored in (False, True):
         names = _refined_names(pieces[:, _REFLECTED_SIDES] if mirrored else pieces)
-        if _digest(sorted(names.values())) == _FINGERPRINT:
+        if _digest(sorted(names.values())) == ETERNITY_II.digest:
             colors = sorted(names, key=names.__getitem__)
-            return Spelling(dict(zip(colors, _VIEWER_COLORS, strict=True)), mirrored)
+            return Spelling(dict(zip(colors, ETERNITY_II.viewer_colors, strict=True)), mirrored)
     return None
 
 
@@ -65,13 +95,13 @@ def clues(pieces: Ints, spelling: Spelling, count: int) -> dict[Cell, tuple[int,
     }
     return {
         (15 - col, 15 - row) if spelling.mirrored else (row, col): divmod(tile_of[digest], 4)
-        for (row, col), digest in list(_CLUES.items())[:count]
+        for (row, col), digest in list(ETERNITY_II.clues.items())[:count]
     }
 
 
 def has_starter(edges: Ints) -> bool:
     """Whether a 16×16 board's colours, taken as the viewers', show the starter piece in its place."""
-    cell, digest = next(iter(_CLUES.items()))
+    cell, digest = next(iter(ETERNITY_II.clues.items()))
     return _digest(edges[cell].tolist()) == digest
 
 
@@ -82,14 +112,18 @@ def lowest_turn(sides: Sequence[int]) -> tuple[int, ...]:
 
 def restore(pieces: Ints) -> Ints | None:
     """The official set in its usual order, if `pieces` are nearly all of it in the viewers' colours."""
-    digits = (len(_VIEWER_COLORS),) * 4
-    if not len(pieces) or pieces.max() >= digits[0]:
+    if not len(pieces) or pieces.max() >= _COLORS:
         return None
-    codes = np.ravel_multi_index(tuple(np.transpose([lowest_turn(p) for p in pieces.tolist()])), digits)
-    restored = checksums.corrected(codes.tolist(), [int(word, 16) for word in _CHECKSUMS.split()])
+    restored = checksums.corrected(_codes(pieces), ETERNITY_II.power_sums)
     if restored is None:
         return None
-    return np.array(np.unravel_index(restored, digits), dtype=np.int32).T
+    return np.array(np.unravel_index(restored, (_COLORS,) * 4), dtype=np.int32).T
+
+
+def _codes(pieces: Ints) -> list[int]:
+    """A number for each piece that no turning changes: its lowest turn, as four digits in base 23."""
+    sides = np.transpose([lowest_turn(piece) for piece in pieces.tolist()])
+    return [int(code) for code in np.ravel_multi_index(tuple(sides), (_COLORS,) * 4)]
 
 
 def _refined_names(pieces: Ints) -> dict[int, str]:

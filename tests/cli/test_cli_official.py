@@ -24,18 +24,7 @@ def board(request, monkeypatch, tmp_path):
     if request.param == "real":
         return e2.load_board(request.getfixturevalue("data") / "urls/bucas_5clue_460.url")
     solved = e2.generate_solved(16, 16, 5, 17, seed=1)
-    names = recognition._refined_names(solved.puzzle.pieces)
-    codes = [
-        np.ravel_multi_index(recognition.lowest_turn(p), (23,) * 4) for p in solved.puzzle.pieces.tolist()
-    ]
-    constants = {
-        "_FINGERPRINT": recognition._digest(sorted(names.values())),
-        "_VIEWER_COLORS": tuple(sorted(names, key=names.get)),
-        "_CLUES": {cell: recognition._digest(solved.edges[cell].tolist()) for cell in recognition._CLUES},
-        "_CHECKSUMS": " ".join(f"{value:x}" for value in checksums.power_sums(list(map(int, codes)), 24)),
-    }
-    for name, value in constants.items():
-        monkeypatch.setattr(recognition, name, value)
+    monkeypatch.setattr(recognition, "ETERNITY_II", recognition.fingerprint(solved.edges))
     return e2.load_board(url_of(solved.edges))
 
 
@@ -62,6 +51,11 @@ def without_clues(board, cells):
     for row, col in cells:
         tiles[[row, row + 1], col] = tiles[[row + 1, row], col]
     return e2.Board(board.puzzle, tiles)
+
+
+def test_the_fingerprint_is_that_of_the_real_set(data):
+    board = e2.load_board(data / "urls/bucas_5clue_460.url")
+    assert recognition.fingerprint(board.edges) == recognition.ETERNITY_II
 
 
 LOST = {5: [], 3: [(2, 2), (2, 13)], 1: [(2, 2), (2, 13), (13, 2), (13, 13)]}
