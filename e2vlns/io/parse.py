@@ -237,7 +237,10 @@ def _with_advice(
         elif layout.proved:
             advice = layout.message
             if not layout.is_plain:
-                message, working = Message(_UNRECOGNISED), []
+                message, working = (
+                    Message("these columns do not fit" if options.columns else _UNRECOGNISED),
+                    [],
+                )
         elif PASS_PUZZLE not in message.suggestions and not (is_certain and (blames_pieces or working)):
             advice = layout.message
             if blames_pieces and options.columns:

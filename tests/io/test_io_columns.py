@@ -16,7 +16,7 @@ from e2vlns.io import parse_options
 SOLVED = e2.generate_solved(4, 5, 3, 6, seed=1)
 PARTIAL = SOLVED.without([(0, 0), (1, 1), (1, 2), *((2, col) for col in range(5))])
 PUZZLE = SOLVED.puzzle
-LETTERS = "xabcdefghijkl"
+LETTERS = "xabcdefghijklmnopqrstuvw"
 
 
 def values(piece, turns, sides, row=0, col=0):
@@ -259,6 +259,17 @@ def test_an_empty_cell_is_named(separator, line, column):
         assert "is empty" in said
 
 
+@pytest.mark.parametrize("flaw", ["NaN", "", "about 1"])
+@pytest.mark.parametrize("columns", ["piece row col turns", "(piece turns)*"])
+def test_a_damaged_first_line_is_not_taken_for_a_title(flaw, columns):
+    content = (
+        by_cell(SOLVED, "{p1},{row},{col},{cw}") if "row" in columns else grid(SOLVED, "{p1},{cw}", "", ",")
+    )
+    board, said = outcome(e2.load_board, flaw + content.lstrip("0123456789"), PUZZLE, columns=columns)
+    assert board is None
+    assert said[0].startswith("the input: line 1: ")
+
+
 @pytest.mark.parametrize("heading", ["card,north,east,south,west", "N E S W", "piece,row,col,turns"])
 def test_a_heading_alone(heading):
     assert "there are no pieces" in outcome(e2.load, heading)[1][0]
@@ -283,3 +294,9 @@ def test_two_matrices_are_sent_to_placement():
 def test_a_missing_field_is_named():
     content = json.dumps([{"word": "abcd"}] * 9)
     assert "has no field 'sides', only word" in outcome(e2.load, content, columns="sides=sides")[1][0]
+
+
+@pytest.mark.parametrize("content", ["[[[]]]", "[{}]", '{"cells": [[], []]}', ". . .\n. . ."])
+@pytest.mark.parametrize("columns", [None, "piece", "(sides)* empty:."])
+def test_items_without_values_are_refused(content, columns):
+    assert outcome(e2.load_board, content, PUZZLE, columns=columns)[0] is None

@@ -79,7 +79,7 @@ def layout_advice(text: str, options: ParseOptions, read: Reader) -> LayoutAdvic
             trials.append(Trial(_in_order_read(columns, report), thing, report))
     proved = _best([trial for trial in trials if _is_proved(trial)])
     fitting = [trial.columns for trial in trials if not trial.report.doubts_layout and options.puzzle]
-    template = options.columns or (fitting or proposals)[0]
+    template = options.columns or sample.heading or (fitting or proposals)[0]
     is_only_reading = len(proved) == 1 and leaves_no_choice(proved[0].columns) and not options.columns
     is_plain = not options.columns and _is_plain(sample, text, options, read)
     lacks_puzzle = options.puzzle is None and not template.has_sides
@@ -128,9 +128,9 @@ def _is_counting(values: Sequence[str]) -> bool:
 
 
 def _is_plain(sample: Sample, text: str, options: ParseOptions, read: Reader) -> bool:
-    """Whether the layout is certain: four colours to a line, a board by number, or one that reads alone."""
+    """Whether the layout is certain: named columns, four colours to a line, or a board of a known kind."""
     first, values = sample.rows[0].cells, sample.values
-    if any(re.fullmatch(r"[0-9]+/[0-3]", cell) for cell in first):
+    if sample.heading or any(re.fullmatch(r"[0-9]+/[0-3]", cell) for cell in first):
         return True
     if options.puzzle is None:
         is_one_word = len(first) <= 2 and len(first[-1]) == 4

@@ -3,15 +3,16 @@
 import math
 import re
 from collections.abc import Iterator
-from itertools import islice, permutations
+from itertools import chain, islice, permutations
 from typing import NamedTuple
 
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.io.options import SIDE_ROLES, SKIP, WORD, Columns
-from e2vlns.io.text.columns import field_roles
+from e2vlns.io.report import NoDataError
+from e2vlns.io.text.columns import field_roles, named_roles
 from e2vlns.io.text.content import Content
 from e2vlns.io.text.records import json_items, leaves
-from e2vlns.io.text.table import Row, empty_column, is_integer, lines_of, usual_width
+from e2vlns.io.text.table import Row, Table, empty_column, is_integer, lines_of, usual_width
 
 _MOST_PROPOSED = 16
 _WIDEST_RECORD = 12
@@ -24,6 +25,7 @@ class Sample(NamedTuple):
 
     first: Row  # the first line of data, which `rows` leaves out if it has an empty cell
     rows: list[Row]
+    heading: Columns | None  # the columns of a board or hints, if a heading names them
     fields: list[str]  # the name of each column, if the lines are JSON objects
 
     @property
@@ -48,21 +50,26 @@ def sample_of(content: Content, puzzle: Puzzle | None) -> Sample:
         fields = list(leaves(max(items, key=lambda item: isinstance(item, dict))))
         rows = [Row(f"item {at}", list(leaves(item).values()), str(item)) for at, item in enumerate(items)]
         is_named = any(isinstance(item, dict) for item in items) and fields
-        rows = [row for row in rows if len(row.cells) == len(fields)]
-        return Sample(rows[0], rows, fields if is_named else [])
+        rows = [row for row in rows if len(row.cells) == len(fields) > 0]
+        if not rows:
+            raise NoDataError("there are no pieces: the JSON's list holds no values")
+        return Sample(rows[0], rows, None, fields if is_named else [])
     lines = lines_of(content.text, [])
     width = usual_width(lines)
     rows = [row for row in lines if len(row.cells) == width]
     has_digits = [row for row in rows if any(map(is_integer, row.cells))]
     rows = has_digits if 2 * len(has_digits) >= len(rows) else rows
     first = next(row for row in lines if row is rows[0] or empty_column(row, width))
-    return Sample(first, rows, [])
+    above = [row.text for row in lines[: lines.index(first)]]
+    roles = named_roles(Table([], rows, width, above, None))
+    return Sample(first, rows, Columns(roles) if roles else None, [])
 
 
 def proposed_columns(sample: Sample, puzzle: Puzzle | None) -> list[Columns]:
     """The layouts that the sample's values allow, likeliest first. There is always one, to edit."""
     width = len(sample.rows[0].cells)
-    found = list(_repeating(sample, puzzle))
+    found = [sample.heading] if sample.heading else []
+    found += _repeating(sample, puzzle)
     if width <= _WIDEST_RECORD:
         found += islice(_placing(sample, puzzle), _MOST_PROPOSED) if puzzle else []
         found += _listing(sample)
@@ -118,10 +125,12 @@ def _repeating(sample: Sample, puzzle: Puzzle | None) -> Iterator[Columns]:
         for group, width in zip(groups, widths, strict=True):
             cells, spare = divmod(len(first) - labels, width)
             count = cells * len(sample.rows)
-            is_whole = (
-                count == len(puzzle.pieces) if puzzle else cells in (len(sample.rows), math.sqrt(count))
-            )
-            if cells > 2 and not spare and is_whole:
+            if puzzle:
+                is_whole = count == len(puzzle.pieces) or cells == puzzle.shape[1]
+            else:
+                is_whole = math.isqrt(count) ** 2 == count
+            is_plausible = group != ("piece",) or 2 * len(set(chain(*sample.values))) > count
+            if cells > 2 and not spare and is_whole and is_plausible:
                 yield Columns((*[SKIP] * labels, *group), group=(labels, labels + len(group)))
 
 

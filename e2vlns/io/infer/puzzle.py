@@ -35,7 +35,7 @@ from e2vlns.io.text.colors import RawPieces
 _TETRAVEX_ORDERS = ("WNES", "NSEW", "NWES")
 _AS_TETRAVEX = Suggestion({"format": "tetravex"}, "if it is Tetravex")
 _FEWEST_TETRAVEX_DIGITS = 6
-_MOST_PIECES_FRAMED_BY_CHANCE = 9
+_SMALLEST_TETRAVEX = 9  # tiles; fewer fit in some way by chance
 _MOST_PIECES_LACKING_A_HALF = 9  # on more pieces, both halves of every picture turn up
 
 
@@ -149,9 +149,13 @@ def _as_tetravex(raw: RawPieces, report: ParseReport, style: ListStyle) -> Puzzl
 def _fits_as_tetravex(raw: RawPieces, report: ParseReport, style: ListStyle) -> bool:
     """Whether a list with a faulty frame may have a perfect board as Tetravex, and no likelier fault."""
     count = len(raw.rows)
-    if not raw.is_digits or count < 4 or (report.shape is None and math.isqrt(count) ** 2 != count):
+    if (
+        not raw.is_digits
+        or count < _SMALLEST_TETRAVEX
+        or (report.shape is None and math.isqrt(count) ** 2 != count)
+    ):
         return False
-    if count > _MOST_PIECES_FRAMED_BY_CHANCE and nearly_a_frame(raw) == "0" and rim_pairs_up(raw, "0", 2):
+    if count > _SMALLEST_TETRAVEX and nearly_a_frame(raw) == "0" and rim_pairs_up(raw, "0", 2):
         return False  # a framed list with a typo, whose pieces happen to lie unturned
     puzzle = _as_tetravex(raw, report, style)
     return weigh_puzzle(puzzle, False).solvable is not False and not _is_listed_as_solved(puzzle)

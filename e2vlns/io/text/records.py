@@ -15,7 +15,18 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import MAX_SIDE, Shape, checked_shape
 from e2vlns.io.options import SIDE_ROLES, SKIP, WORD, Columns
 from e2vlns.io.report import excerpt, listed
-from e2vlns.io.text.table import BLANK, Row, Table, fields_of, is_integer, is_number, lines_of, plain
+from e2vlns.io.text.table import (
+    BLANK,
+    Row,
+    Table,
+    check_has_rows,
+    empty_column,
+    fields_of,
+    is_integer,
+    is_number,
+    lines_of,
+    plain,
+)
 
 Record = dict[str, str]  # the value for each role; {} for an empty cell
 
@@ -102,6 +113,7 @@ def _records(rows: list[Row], prose: list[str], columns: Columns, shape: Shape |
     cut = max(_cuts(rows, columns), key=_regularity)
     data = _data_lines(cut, columns, shape)
     if not data:
+        check_has_rows(rows)
         row = rows[len(rows) // 2]
         _check_filled(row, columns)
         raise row.error(f"{excerpt(row.text)} does not have the columns that were named")
@@ -109,7 +121,8 @@ def _records(rows: list[Row], prose: list[str], columns: Columns, shape: Shape |
     first, last = min(data), max(data)
     for at in passed:
         _check_filled(rows[at], columns)
-        if first < at < last and 2 * sum(map(is_number, rows[at].cells)) > len(rows[at].cells):
+        is_amid = first < at < last and 2 * sum(map(is_number, rows[at].cells)) > len(rows[at].cells)
+        if is_amid or (not columns.has_sides and _is_damaged(rows[at], rows[first])):
             raise rows[at].error(f"{excerpt(rows[at].text)} does not have the columns that were named")
     records = [(rows[at], record) for at in sorted(data) for record in cut[at]]
     counts = {len(cut[at]) for at in data}
@@ -170,7 +183,7 @@ def _line_records(values: list[str], columns: Columns, is_mark_alone: bool) -> l
     start, stop = columns.group or (0, len(roles))
     end = len(values) - (len(roles) - stop)
     shared = dict(zip(roles[:start] + roles[stop:], values[:start] + values[end:], strict=False))
-    if set(roles[start:stop]) == {SKIP}:  # any number of values is skipped
+    if set(roles[start:stop]) <= {SKIP}:  # any number of values is skipped
         only = _checked_record(shared, columns) if end >= start else None
         return [] if only is None else [only]
     records: list[Record] = []
@@ -206,7 +219,7 @@ def _checked_record(record: Record, columns: Columns) -> Record | None:
     shown = [value for role, value in record.items() if role in (*SIDE_ROLES, WORD)]
     marks = shown or [record.get("piece", "no mark")]
     if all(_is_empty_mark(value, columns) for value in marks):
-        return {}
+        return None if marks == [""] and record.get("turns") else {}  # turns of a piece that is left blank
     if WORD in record:
         word = record[WORD].zfill(4) if record[WORD].isdigit() else record[WORD]  # zeros lost in a sheet
         sides = next(
@@ -252,6 +265,13 @@ def _data_lines(cut: list[list[Record]], columns: Columns, shape: Shape | None) 
     if shape and first == sorted(map(str, shape)) and is_complete(lines[1:]):
         lines.pop(0)  # the size, which is as wide as a record
     return set(lines)
+
+
+def _is_damaged(row: Row, sound: Row) -> bool:
+    """Whether a line has the numbers of a `sound` line of data but for one value, such as NaN or a blank."""
+    numbers, usual = (sum(map(is_integer, line.cells)) for line in (row, sound))
+    has_flaw = numbers < len(row.cells) or empty_column(row, len(sound.cells)) is not None
+    return has_flaw and abs(len(row.cells) - len(sound.cells)) <= 1 and numbers >= max(usual - 1, 3)
 
 
 def _check_filled(row: Row, columns: Columns) -> None:

@@ -130,8 +130,7 @@ def split_table(text: str) -> Table:
     prose: list[str] = []
     lines = lines_of(text, prose)
     rows, sides = _select_named_columns(lines, prose)
-    if not rows or (len(rows) == 1 and _HEADING.search(rows[0].text) and not _count_numbers(rows[0])):
-        raise NoDataError("there are no pieces: the text has a heading, and no rows under it")
+    check_has_rows(rows)
     rows = _without_remarks(rows)
     width = usual_width(rows)
     typical = [row for row in rows if len(row.cells) == width]
@@ -176,6 +175,12 @@ def split_table(text: str) -> Table:
     if not body:
         raise rows[0].error(f"{excerpt(rows[0].text)} is not part of a puzzle or board in any known format")
     return Table(header, body, usual_width(body), prose, sides, lines)
+
+
+def check_has_rows(rows: list[Row]) -> None:
+    """Raises NoDataError if there are no rows, or only one that names columns."""
+    if not rows or (len(rows) == 1 and _HEADING.search(rows[0].text) and not _count_numbers(rows[0])):
+        raise NoDataError("there are no pieces: the text has a heading, and no rows under it")
 
 
 def lines_of(text: str, prose: list[str], mark: str | None = None) -> list[Row]:
