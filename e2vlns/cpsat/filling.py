@@ -18,7 +18,7 @@ from e2vlns.core.board import Board, legal_part
 from e2vlns.core.constraints import Constraint, ModelConstraint
 from e2vlns.core.errors import StoppedError
 from e2vlns.core.fill import fill_greedily
-from e2vlns.core.geometry import EMPTY, Ints
+from e2vlns.core.geometry import EMPTY, Ints, cells_at
 from e2vlns.core.puzzle import rules_of
 from e2vlns.core.rules import RuleKind
 from e2vlns.cpsat.model import add_constraints, encode_whole
@@ -76,8 +76,13 @@ def kept_completion(board: Board, rng: np.random.Generator, stopped: Callable[[]
         return None
     found = filled_by_model(legal_part(board), rng, stopped, optimize=True)
     if found is None:
+        solver = start_move_solver(rng, stopped)
         with contextlib.suppress(StoppedError):
-            found = repaired(filled, movable_cells(board), start_move_solver(rng, stopped), rng).board
+            found = repaired(filled, movable_cells(board), solver, rng).board
+            if found:  # a repair ignores joins, so the cells that it has changed are solved again
+                changed = cells_at(np.flatnonzero(found.placement != filled.placement), board.puzzle.shape)
+                tidied = filled_by_model(found.without(changed), rng, stopped, optimize=True) or found
+                found = max(found, tidied, key=lambda each: each.score)
     return found if found and found.keeps_rules else None
 
 

@@ -4,7 +4,7 @@ A search can hold those pieces in place and forget the constraints. The answer r
 each board that the search then finds must still be checked.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from e2vlns.core.board import Board
 from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.core.tables import rim_kinds
 
-_TRIALS = 4  # the shuffles that must all keep the constraints
+_TRIALS = 6  # the shuffles in one test
 
 
 def binding_cells(board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Ints:
@@ -41,10 +41,32 @@ def binding_cells(board: Board, rng: np.random.Generator, stopped: Callable[[], 
     return np.flatnonzero(is_movable & ~is_loose).astype(np.int32)
 
 
+def essential_cells(
+    board: Board, binding: Ints, rng: np.random.Generator, stopped: Callable[[], bool]
+) -> Ints:
+    """Those of the `binding_cells` without which most shuffles break a constraint.
+
+    That leaves out, say, a piece that may lie anywhere but in one row. A search that is free to move such
+    pieces does better, but may end with a board that breaks the constraint.
+    """
+
+    def is_essential(cell: int) -> bool:
+        held = binding[binding != cell]
+        loose = np.setdiff1d(np.flatnonzero(board.puzzle.tables.fixed == EMPTY), held)
+        return stopped() or 2 * sum(_verdicts(board, loose, rng)) < _TRIALS
+
+    return np.array(list(filter(is_essential, binding.tolist())), dtype=np.int32)
+
+
 def survives_shuffles(board: Board, is_loose: NDArray[np.bool_], rng: np.random.Generator) -> bool:
     """Whether a full board keeps its constraints in a few random shuffles of the cells of a flat mask."""
-    shuffles = (_shuffled(board, np.flatnonzero(is_loose), rng) for _ in range(_TRIALS))
-    return not any(any(board.puzzle.broken_constraints(tiles)) for tiles in shuffles)
+    return all(_verdicts(board, np.flatnonzero(is_loose), rng))
+
+
+def _verdicts(board: Board, cells: NDArray[np.intp], rng: np.random.Generator) -> Iterator[bool]:
+    """For each of a few shuffles of those flat cells, whether the board then keeps its constraints."""
+    for _ in range(_TRIALS):
+        yield not any(board.puzzle.broken_constraints(_shuffled(board, cells, rng)))
 
 
 def _shuffled(board: Board, cells: NDArray[np.intp], rng: np.random.Generator) -> Ints:

@@ -26,7 +26,7 @@ from e2vlns.cpsat.filling import kept_completion, movable_cells, rearranged, rep
 from e2vlns.cpsat.problem import DROPPED, SOFT
 from e2vlns.local.tabu import TabuSearch
 from e2vlns.search.base import Search
-from e2vlns.search.binding import binding_cells, survives_shuffles
+from e2vlns.search.binding import binding_cells, essential_cells, survives_shuffles
 from e2vlns.search.result import Result
 from e2vlns.search.run import Run, stage_subproblem
 from e2vlns.search.stops import MaxIterations, Stop
@@ -55,6 +55,7 @@ class PinningRounds:
         self._has_model = RuleKind.CP_CONSTRAINTS in start.puzzle.rule_kinds
         self._unconstrained = without_constraints(start.puzzle)
         self._iterations = float(_FIRST_WIDTH * start.placement.size)
+        self._is_lenient = True  # pins as few pieces as it can, except after a round in which that failed
 
     def find_full_board(self) -> bool:
         """Looks for a first board that keeps the constraints. False if there is proved to be none."""
@@ -86,6 +87,7 @@ class PinningRounds:
             run.stage(
                 TabuSearch(), run.best, run.share(share) | self._limit(moves / _ITERATIONS_PER_TABU_MOVE)
             )
+        self._is_lenient = is_pinned or not self._is_lenient
         self._start = start.puzzle.empty_board()
         self._iterations *= _FAST_GROWTH if start.placement.size >= _LARGE_BOARD else _SLOW_GROWTH
         self._iterations = min(self._iterations, _MOST_ITERATIONS)
@@ -129,6 +131,8 @@ class PinningRounds:
             return False
         if self._has_model:
             kept = self._aligned(kept, pins)
+        if self._is_lenient:
+            pins = essential_cells(kept, pins, run.rng, run.stopped)
         pinned = Board(self._unconstrained, kept.placement).pinned(cells_at(pins, shape))
         found = self._search_without_constraints(pinned.without(self._start.holes), self._limit(1)).board
         if Board(kept.puzzle, found.placement).keeps_rules:
