@@ -2,7 +2,8 @@
 
 A search works on copies of the problem that lack the constraints, and offers what it finds to the run, whose
 gate checks it. Each round takes the search's own answer, repairs it, and then learns which slots the
-constraints depend on. With those fixed, the search improves the rest.
+constraints depend on. With those fixed, the search improves the rest. The round then tries other slots for
+the objects that were fixed in the best placement.
 """
 
 import functools
@@ -28,7 +29,7 @@ _ROUNDS_WITHOUT_A_STOP = 12
 _STAGE_SHARE = 0.2  # of the time and iterations left, for one stage
 _TRIES_PER_SLOT = 30  # of a repair by random moves
 _MOST_VERDICTS = 10_000  # of CP-SAT that are kept
-_MOST_RELINKS = 6  # in one round
+_MOST_RELINKS, _NUDGES = 6, 4  # in one round
 
 SearchT = TypeVar("SearchT", bound=PlacementSearch)
 _Method = Callable[[SearchT, Placement, Run[Placement]], Status | None]
@@ -66,6 +67,9 @@ class _ConstrainedRun:
             self._relaxed = self._relaxed.with_fixed_tiles(start.placement)
         self._network = self._relaxed.network
         self._movable = np.flatnonzero(self._network.fixed == EMPTY)
+        self._bound_objects: Ints = np.zeros(
+            0, np.int32
+        )  # those that were fixed when the best placement was found
         self._is_infeasible = False  # whether CP-SAT has proved that nothing keeps the rules
         self._inputs: list[Callable[[Ints], Hashable]] = []  # of each CpConstraint
         self._verdicts: dict[Hashable, bool] = {}  # by those inputs
@@ -117,13 +121,43 @@ class _ConstrainedRun:
 
     def _improve(self, wanted: Ints, length: int) -> None:
         """Looks for a placement that keeps the constraints, near the search's answer that breaks them."""
-        run, pinned = self._run, self._network.fixed != EMPTY
+        run, is_fixed = self._run, self._network.fixed != EMPTY
         tiles = self._repaired(wanted)
         if tiles is None and run.best.is_full:
             tiles = run.best.placement
+        if tiles is not None:
+            self._descend(tiles, wanted, is_fixed, length)
+        for _ in range(_NUDGES):
+            if (tiles := self._nudged()) is not None:
+                self._descend(tiles, tiles, is_fixed | self._holds_bound_object(tiles), length)
+
+    def _holds_bound_object(self, tiles: Ints) -> NDArray[np.bool_]:
+        return np.isin(tiles // self._network.turns, self._bound_objects)
+
+    def _nudged(self) -> Ints | None:
+        """The best placement with an object that the constraints depend on moved, if they allow that."""
+        run = self._run
+        for _ in self._movable if len(self._bound_objects) else ():
+            if run.stopped():
+                break
+            tiles = run.best.placement
+            tile = run.rng.choice(self._bound_objects) * self._network.turns
+            moved = with_object_moved(self._network, tiles, tile, run.rng.choice(self._movable))
+            if moved is not None and self._keeps(moved):
+                return moved
+        return None
+
+    def _descend(self, tiles: Ints, wanted: Ints, pinned: NDArray[np.bool_], length: int) -> None:
+        """Searches with more and more slots fixed as in `tiles`, until the answer keeps the constraints.
+
+        Args:
+            tiles: a placement that keeps the constraints.
+            wanted: the search's last answer.
+            pinned: a mask of the slots to fix from the first.
+            length: of each search, in short runs.
+        """
+        run, pinned, before = self._run, pinned.copy(), self._run.best
         for _ in range(_MOST_RELINKS):
-            if tiles is None or run.stopped():
-                return
             tiles = self._relink(tiles, wanted, pinned)
             run.offer(Placement(self._problem, tiles))
             problem = self._relaxed.with_fixed_tiles(np.where(pinned, tiles, EMPTY))
@@ -133,6 +167,8 @@ class _ConstrainedRun:
             if run.stopped() or not start.keeps_rules:
                 return
             found = self._stage(start, length).board
+            if run.best is not before and run.best.is_full:
+                self._bound_objects = tiles[pinned & (self._network.fixed == EMPTY)] // self._network.turns
             if not found.is_full or self._keeps(found.placement):
                 return
             wanted = found.placement
@@ -157,7 +193,7 @@ class _ConstrainedRun:
     def _solved(self, hint: Ints) -> Ints | None:
         """A placement that CP-SAT finds for the rules alone, near `hint` after some random moves."""
         run = self._run
-        for slot in run.rng.permutation(self._movable)[: 1 + len(self._movable) // 2]:
+        for slot in run.rng.permutation(self._movable)[: run.rng.integers(1 + len(self._movable) // 2)]:
             moved = self._moved_at_random(hint, slot)
             hint = hint if moved is None else moved
         tiles, self._is_infeasible = solve_rules(Placement(self._problem, self._network.fixed), hint, run)

@@ -309,7 +309,7 @@ class PlacementProblem:
 
         Args:
             rule: a function of a full `Placement` that gives True or False, or `e2.CpConstraint(function)`,
-                whose function gets a `PlacementModel`. It may be asked about placements that break other rules.
+                whose function gets a `PlacementModel`. It may also see placements that break other rules.
 
         Returns:
             A new problem. It can be pickled if `rule` can.
