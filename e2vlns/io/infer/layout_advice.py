@@ -22,7 +22,7 @@ _FEWEST_PROVING = 9  # pieces; fewer can fit a wrong layout by chance
 _MOST_OFFERED = 3
 
 
-class Trial(NamedTuple):
+class LayoutTrial(NamedTuple):
     """What a text gives with some columns."""
 
     columns: Columns
@@ -43,7 +43,7 @@ class LayoutAdvice(NamedTuple):
     """
 
     line: Row
-    proved: list[Trial]
+    proved: list[LayoutTrial]
     template: Columns
     is_plain: bool
     is_only_reading: bool
@@ -76,7 +76,7 @@ def layout_advice(text: str, options: ParseOptions, read: Reader) -> LayoutAdvic
         report = ParseReport(replace(options, columns=columns))
         with contextlib.suppress(PuzzleError):
             thing = read(text, report)
-            trials.append(Trial(_in_order_read(columns, report), thing, report))
+            trials.append(LayoutTrial(_in_order_read(columns, report), thing, report))
     proved = _best([trial for trial in trials if _is_proved(trial)])
     fitting = [trial.columns for trial in trials if not trial.report.doubts_layout and options.puzzle]
     template = options.columns or sample.heading or (fitting or proposals)[0]
@@ -94,7 +94,7 @@ def _in_order_read(columns: Columns, report: ParseReport) -> Columns:
     )
 
 
-def _is_proved(trial: Trial) -> bool:
+def _is_proved(trial: LayoutTrial) -> bool:
     """Whether the result has a frame, a solution or a score that a wrong layout would not give."""
     thing, given = trial.thing, trial.report.options.puzzle
     if trial.report.doubts_layout:
@@ -107,10 +107,10 @@ def _is_proved(trial: Trial) -> bool:
     return has_joins and not board.rim_errors and not scores_like_chance(board)
 
 
-def _best(proved: list[Trial]) -> list[Trial]:
+def _best(proved: list[LayoutTrial]) -> list[LayoutTrial]:
     """The trials with the highest score and the fewest warnings, one for each different result."""
 
-    def rank(trial: Trial) -> tuple[int, int]:
+    def rank(trial: LayoutTrial) -> tuple[int, int]:
         if trial.report.options.puzzle is None:
             return 0, 0
         board = trial.thing if isinstance(trial.thing, Board) else trial.thing.empty_board()
