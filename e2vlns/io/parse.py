@@ -42,7 +42,7 @@ _NEAR_MISS = 2  # so few things wrong that the reading itself must be right
 _UNRECOGNISED = "the layout is not recognised"
 _QAP_ADVICE = (
     "this is a size and two matrices, as in a QAPLIB instance, and not a list of pieces: "
-    "read it with e2vlns.placement.load"
+    "read it with e2vlns.placement.load, or solve it with e2vlns place"
 )
 
 

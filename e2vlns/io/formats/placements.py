@@ -14,6 +14,7 @@ PLACEMENT_FORMAT = "e2vlns-placement"
 MOST_BYTES = 2**28
 _TOO_LARGE = "is past the limit of 256 MB for the file of a placement problem"
 _START = re.compile(rf'\s*\{{\s*"format":\s*"{PLACEMENT_FORMAT}"'.encode())
+_FORMAT_KEY = re.compile(rf'"format":\s*"{PLACEMENT_FORMAT}"')
 _START_BYTES = 256
 
 
@@ -66,23 +67,11 @@ def _starts_as_placement(source: object) -> bool:
 
 
 def text_of_puzzle(source: Source) -> str:
-    """As `read_text`, but it refuses the file of a placement problem, and names what reads that."""
+    """As `read_text`, but it refuses our JSON of a placement problem, and names what reads that."""
     text = None if _starts_as_placement(source) else read_text(source)
-    if text is None or _is_placement_text(text):
+    if text is None or _FORMAT_KEY.search(text):
         raise PuzzleError(
             f"{name_of(source)} holds a placement problem, and no puzzle: "
             "read it with placement.load, or solve it with e2vlns place"
         )
     return text
-
-
-def _is_placement_text(text: str) -> bool:
-    """Whether the text is our JSON of a placement problem, or a QAPLIB instance that is no piece list.
-
-    Such an instance has its size n, perhaps a cost, and then 2n² numbers. Up to size 4, so may a piece list.
-    """
-    if text.lstrip().startswith("{"):
-        return bool(re.search(rf'"format":\s*"{PLACEMENT_FORMAT}"', text))
-    first_line, _, rest = text.lstrip().partition("\n")
-    header = re.fullmatch(r"(\d{1,4})(\s+\d{3,})?\s*", first_line)
-    return header is not None and int(header[1]) > 4 and len(rest.split()) == 2 * int(header[1]) ** 2

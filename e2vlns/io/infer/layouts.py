@@ -100,6 +100,9 @@ def is_qap_instance(text: str) -> bool:
     cells = size * size
     if len(words) - 2 * cells not in (1, 2, 3):  # the best cost may follow the size
         return False
+    widths = [len(line.split()) for line in text[:_MOST_MATRIX_CHARACTERS].splitlines()]
+    if size > 4 and widths.count(size) == 2 * size:  # a line for each row
+        return True
     return any(set(matrix[:: size + 1]) == {"0"} for matrix in (words[-2 * cells : -cells], words[-cells:]))
 
 
