@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from rules_support import random_case
 from support import assert_legal, shuffled
 
 import e2vlns as e2
@@ -61,3 +62,18 @@ def test_bad_input(start):
         State("board")
     with pytest.raises(e2.PuzzleError, match="stop"):
         stopping(10)
+
+
+@pytest.mark.parametrize("kind", ["functions", "cp_constraints"])
+def test_its_loop_keeps_a_puzzles_rules(kind):
+    solvable = 0
+    for seed in range(6):
+        case = random_case(e2.generate(3, 3, 2, 3, seed=seed), seed, ("bans", "weights", kind))
+        if grids := case.grids():
+            solvable += 1
+            worst = e2.Board(case.puzzle, min(grids, key=case.score))
+            best = iterate(worst, stopping(e2.MaxIterations(30))).best_state
+            case.check(best.board)
+            assert worst.score < best.board.score <= case.optimum()
+            assert best.objective() == case.max_score - best.board.score
+    assert solvable

@@ -5,20 +5,24 @@ from __future__ import annotations
 import math
 import sys
 from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING
 
 from e2vlns.core.board import Board
 from e2vlns.core.checks import real_number
-from e2vlns.core.rules import NO_RULES
 from e2vlns.local import kernels
+from e2vlns.local.holding import start_walker
 from e2vlns.local.matching import MatchingNeighborhood
 from e2vlns.local.mixed import MixedNeighborhood
-from e2vlns.local.operators import operators_of
+from e2vlns.local.operators import check_neighborhood_honors, is_slow, operators_of
 from e2vlns.local.swap import SwapNeighborhood
-from e2vlns.local.walker import Walker, is_slow, warm_up_walk
+from e2vlns.local.walker import prepare_kernel
 from e2vlns.search.base import Search
 from e2vlns.search.neighborhood import Neighborhood, checked_neighborhood
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
+
+if TYPE_CHECKING:
+    from e2vlns.local.kernels.walk import Walk
 
 _STEPS = 100  # temperatures in one cooling
 _UNLIMITED = 2**62
@@ -33,12 +37,13 @@ class SimulatedAnnealing(Search):
     """Takes a move that loses n joins with probability exp(-n / temperature). Completes the board first.
 
     The temperature falls geometrically over the run's iteration limit or else its time limit. Under any
-    other stop it cools again and again; without a stop, once.
+    other stop it cools again and again; without a stop, once. It keeps rules as `TabuSearch` does.
 
     Args:
         neighborhood: any function of a board and a random generator. With built-in ones the loop is
             compiled, and a matching has to move at least one piece, so that it can lose joins too.
-        start_temperature, end_temperature: in joins. The end may not be above the start.
+        start_temperature, end_temperature: in joins, and under weights in joins of the average weight above
+            0. The end may not be above the start.
 
     Raises:
         PuzzleError: for a bad argument.
@@ -50,7 +55,6 @@ class SimulatedAnnealing(Search):
     end_temperature: float = 0.2
 
     name = "annealing"
-    honors = NO_RULES
     gives_full_board = True
 
     def __post_init__(self) -> None:
@@ -59,12 +63,17 @@ class SimulatedAnnealing(Search):
         checked_neighborhood(self.neighborhood)
 
     def search(self, board: Board, run: Run) -> Status | None:
+        check_neighborhood_honors(self.neighborhood, board)
         if run.stopped():
             return None
-        run.prepare(_load_kernel)
+        prepare_kernel(run, board.puzzle, _load_kernel)
         operators = operators_of(self.neighborhood, board.placement.size)
-        walker = Walker(board, run, operators)
+        walker = start_walker(board, run, operators)
+        if walker is None:
+            return None
         walker.walk.status["must_move"] = True
+        weights = board.puzzle.rule_tables.weights
+        unit = float(weights[weights > 0].mean()) if weights.any() else 1.0
 
         # One cooling takes `seconds` if that is finite, and otherwise `span` iterations.
         span, seconds = run.batch(_UNLIMITED), math.inf
@@ -81,7 +90,7 @@ class SimulatedAnnealing(Search):
             is_timed = 0 < seconds < math.inf
             elapsed = (run.runtime - began) / seconds % 1 if is_timed else step_start / span
             iterations = min(iterations, min(step_start + per_step, span) - done)
-            kernels.annealing.advance(walker.walk, self._temperature(elapsed), iterations)
+            kernels.annealing.advance(walker.walk, unit * self._temperature(elapsed), iterations)
 
         last = math.inf if run.has_stop else span
         walker.run_batches(advance, lambda: walker.iteration >= last)
@@ -92,5 +101,5 @@ class SimulatedAnnealing(Search):
         return float(self.start_temperature ** (1 - elapsed) * self.end_temperature**elapsed)
 
 
-def _load_kernel() -> None:
-    kernels.annealing.advance(warm_up_walk(), 1.0, 0)
+def _load_kernel(walk: Walk) -> None:
+    kernels.annealing.advance(walk, 1.0, 0)

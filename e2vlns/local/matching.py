@@ -6,6 +6,7 @@ Cells that do not touch share no join, so the best way to put pieces in them is 
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 
@@ -14,70 +15,99 @@ import numpy as np
 from e2vlns.core.board import Board, checked_board, legal_part
 from e2vlns.core.cells import is_label, stored_cells
 from e2vlns.core.checks import Seed, one_of, random_generator, whole_number
-from e2vlns.core.errors import PuzzleError
-from e2vlns.core.fill import fill_greedily, touching_holes
+from e2vlns.core.errors import PuzzleError, PuzzleWarning
 from e2vlns.core.geometry import EMPTY, Cell
 from e2vlns.core.puzzle import Puzzle
+from e2vlns.local.filling import fill_by_matching
 from e2vlns.local.operators import CompiledNeighborhood, Operator
-from e2vlns.local.table import MatchingTable, rearrange
+from e2vlns.local.repair import breaks_cp_constraint, cp_filled, repaired
+from e2vlns.local.table import MatchingTable
+from e2vlns.search.arrangement import has_constraints
 from e2vlns.search.run import Run
 
 CellChooser = Callable[[Board, np.random.Generator], Iterable[Cell]]
 
 _CELL_RULES = ("violated", "random", "checkerboard")
-_POLISH_ROUNDS = 4
-_POLISH_SIZE = 512  # cells in one matching, whose table grows with the square
+_TRIES = 2000  # at a board that keeps a function constraint, where no stop says how long to try
 
 
 def complete(board: Board, seed: Seed = None) -> Board:
     """Fills a board's holes: in the best way if none are adjacent, and otherwise in a good one.
 
+    It follows the puzzle's bans and weights, and looks for a filling that keeps its constraints.
+
     Args:
-        board: its pieces stay where they are, except any that break the frame.
+        board: its pieces stay where they are, except any that break the frame or a ban, or that must move
+            before the bans can be kept.
         seed: an integer or a NumPy Generator, to break ties.
 
     Returns:
-        A full board.
+        A full board. If it had holes and now breaks a constraint, a PuzzleWarning names the constraint.
 
     Raises:
         PuzzleError: if `board` is not a Board.
     """
-    board, rng = legal_part(checked_board(board)), random_generator(seed)
+    full = full_board(checked_board(board), random_generator(seed), lambda: False)
+    if not board.is_full and not full.keeps_rules:
+        message = f"no way to fill the holes within the rules was found: {full.rule_breaks[0]}"
+        warnings.warn(message, PuzzleWarning, stacklevel=2)
+    return full
+
+
+def full_board(board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
+    """`complete` for a neighbourhood: it can be stopped, and leaves the caller to ask `keeps_rules`."""
+    board = legal_part(board)
     if board.is_full:
         return board
-    puzzle, tiles = board.puzzle, board.placement.flatten()
-    crowded = touching_holes(puzzle.tables, tiles)
-    if not len(crowded):
-        return MatchingTable(board).solve(seed=rng)
-
-    # Fill greedily. Then rematch the holes of each checkerboard colour in turn, since those never touch.
-    holes = np.flatnonzero(tiles == EMPTY)
-    shades = sum(np.divmod(holes, puzzle.shape[1])) % 2
-    is_alone = ~np.isin(holes, crowded)
-    filled = fill_greedily(board)
-    for _ in range(_POLISH_ROUNDS):
-        before, tiles = filled.score, filled.placement.flatten()
-        for shade in (0, 1):
-            apart = rng.permutation(holes[(shades == shade) | is_alone])
-            for start in range(0, len(apart), _POLISH_SIZE):
-                rearrange(puzzle.tables, tiles, apart[start : start + _POLISH_SIZE], rng)
-        filled = Board(puzzle, tiles)
-        if filled.score == before:
-            break
-    return filled
+    full, holes = fill_by_matching(board, rng), np.flatnonzero(board.placement == EMPTY)
+    return repaired(full, holes, holes, rng, stopped, lambda tries: tries < _TRIES and not stopped()) or full
 
 
 def completed(board: Board, run: Run) -> Board:
-    """`complete` for a search: it uses the run's generator, and a first compilation is not timed."""
+    """`fill_by_matching` for a search: it uses the run's generator, and a first compilation is not timed."""
     if board.is_full:
         return board
+    prepare_matching(run, board.puzzle)
+    return fill_by_matching(board, run.rng)
+
+
+def first_full_board(board: Board, run: Run) -> Board | None:
+    """The full board from which a local search starts, or None if none that keeps the constraints is found.
+
+    Tries count as iterations. Late ones count as several, since a try costs as much as many compiled moves.
+    """
+
+    def may_try(tries: int) -> bool:
+        if run.stopped() or (tries >= _TRIES and not run.has_stop):
+            return False
+        run.count(run.batch((1 + tries // 1000) ** 2))
+        return True
+
+    full = completed(board, run)
+    if not has_constraints(board):
+        return full
+    prepare_matching(run, board.puzzle)
+    holes, movable = (
+        np.flatnonzero(board.placement == EMPTY),
+        np.flatnonzero(board.puzzle.tables.fixed == EMPTY),
+    )
+    return repaired(full, holes, movable, run.rng, run.stopped, may_try)
+
+
+def prepare_matching(run: Run, puzzle: Puzzle) -> None:
+    """Loads the kernels that a `MatchingTable` of this puzzle needs."""
     run.prepare(load_completion)
-    return complete(board, run.rng)
+    if puzzle.rule_tables.has_bans:
+        run.prepare(_load_wide_matching)
 
 
 def load_completion() -> None:
-    """Loads the kernel that `complete` needs. Pass it to `Run.prepare`."""
+    """Loads the kernel that `complete` needs for a puzzle without bans. Pass it to `Run.prepare`."""
     complete(Puzzle([[1, 1, 1, 1]]).empty_board(), 0)
+
+
+def _load_wide_matching() -> None:
+    MatchingTable(Puzzle([[1, 1, 1, 1]]).empty_board()).solve([[0]], 0)
 
 
 @dataclass(frozen=True)
@@ -85,6 +115,10 @@ class MatchingNeighborhood(CompiledNeighborhood):
     """Lifts pieces from cells that do not touch and puts them back in the best way, so never for the worse.
 
     Ties are broken at random. A partial board is completed first.
+
+    The matching is exact under bans and weights. If its board breaks a `CpConstraint`, CP-SAT solves the move
+    with the constraint in the model; the compiled loops of tabu search and annealing instead leave alone the
+    pieces that a constraint needs. A move that breaks any other constraint is not made.
 
     Args:
         size: the most cells to lift. By default it follows from the board; "checkerboard" takes half.
@@ -114,11 +148,18 @@ class MatchingNeighborhood(CompiledNeighborhood):
             )
 
     def move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
-        board = complete(board, rng)
+        board = full_board(board, rng, stopped)
         if isinstance(self.cells, str):
-            return self.compiled_move(board, rng)
-        cells = self.cells(board, rng) if callable(self.cells) else self.cells
-        return MatchingTable(board, cells).solve(seed=rng)
+            moved, chosen = self.compiled_move(board, rng)
+        else:
+            table = MatchingTable(board, self.cells(board, rng) if callable(self.cells) else self.cells)
+            moved, chosen = table.solve(seed=rng), list(table.cells)
+        if not has_constraints(board) or moved.keeps_rules or not board.keeps_rules:
+            return moved
+        if not breaks_cp_constraint(moved):
+            return board
+        solved = cp_filled(board.without(chosen), rng, stopped, optimize=True)
+        return solved if solved and solved.score >= board.score and solved.keeps_rules else board
 
     def operators(self, cells: int) -> list[Operator]:
         if not isinstance(self.cells, str):

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass
 
 from e2vlns.core.board import Board
-from e2vlns.core.rules import NO_RULES
 from e2vlns.local.acceptance import NO_WORSE, Acceptance, checked_acceptance
-from e2vlns.local.matching import MatchingNeighborhood, completed
+from e2vlns.local.matching import MatchingNeighborhood, first_full_board
+from e2vlns.local.operators import check_neighborhood_honors
 from e2vlns.local.walker import neighbor, prepare_python_moves
 from e2vlns.search.base import Search
 from e2vlns.search.neighborhood import Neighborhood, checked_neighborhood
@@ -22,7 +22,8 @@ _DEFAULT_NEIGHBORHOOD = MatchingNeighborhood(cells="random")
 class LocalSearch(Search):
     """Calls `neighborhood` on the current board, and goes on from what it gives if `accept` agrees.
 
-    Completes the board first. The loop is Python's, so it suits slow moves and experiments.
+    Completes the board first. The loop is Python's, so it suits slow moves and experiments. A move that
+    breaks one of the puzzle's rules is not made.
 
     Args:
         neighborhood: any function of a board and a random generator.
@@ -38,7 +39,6 @@ class LocalSearch(Search):
     accept: Acceptance = NO_WORSE
 
     name = "local search"
-    honors = NO_RULES
     gives_full_board = True
 
     def __post_init__(self) -> None:
@@ -46,10 +46,13 @@ class LocalSearch(Search):
         checked_acceptance(self.accept)
 
     def search(self, board: Board, run: Run) -> Status | None:
+        check_neighborhood_honors(self.neighborhood, board)
         if run.stopped():
             return None
-        prepare_python_moves(run)
-        current, has_stop = completed(board, run), run.has_stop
+        prepare_python_moves(run, board.puzzle)
+        current, has_stop = first_full_board(board, run), run.has_stop
+        if current is None:
+            return None
         run.offer(current)
         while not run.stopped() and (has_stop or run.progress().iterations_since_best < _PATIENCE):
             current = neighbor(self.neighborhood, self.accept, current, run)

@@ -7,7 +7,7 @@ import numpy as np
 
 from e2vlns.core.board import Board
 from e2vlns.core.checks import one_of
-from e2vlns.local.matching import complete
+from e2vlns.local.matching import full_board
 from e2vlns.local.operators import CompiledNeighborhood, Operator
 
 
@@ -15,7 +15,7 @@ from e2vlns.local.operators import CompiledNeighborhood, Operator
 class SwapNeighborhood(CompiledNeighborhood):
     """Swaps two pieces, adjacent or not, and gives each its best turn; or turns one where it lies.
 
-    A partial board is completed first.
+    A partial board is completed first. A swap that breaks one of the puzzle's rules is not made.
 
     Args:
         mode: "two-stage" takes the cell with most faults and then its best partner, and "full" the best of
@@ -31,7 +31,10 @@ class SwapNeighborhood(CompiledNeighborhood):
         one_of(self.mode, "mode", ("two-stage", "full", "random"))
 
     def move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
-        return self.compiled_move(complete(board, rng), rng)
+        start = full_board(board, rng, stopped)
+        moved = self.compiled_move(start, rng)[0]
+        # The caller asks the constraints, and falls back on `board`. It cannot do so if that has holes.
+        return moved if board.is_full or moved.keeps_rules else start
 
     def operators(self, cells: int) -> list[Operator]:
         return [Operator(f"{self.mode} swap", 1, 1.0, self)]

@@ -1,7 +1,7 @@
 """The bipartite graph of loose pieces and holes, and its best matching, for use from Python.
 
-An arc joins a piece to a hole that the frame allows it in. `complete` and matchings of a user's own cells
-come here. The compiled searches weigh their arcs in `kernels.matching` instead.
+An arc joins a piece to a hole that the frame and the bans allow it in. `complete` and matchings of a user's
+own cells come here. The compiled searches weigh their arcs in `kernels.matching` instead.
 """
 
 from __future__ import annotations
@@ -19,20 +19,23 @@ from e2vlns.core.checks import Seed, pair, random_generator, real_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.fill import touching_holes
 from e2vlns.core.geometry import EMPTY, OUTSIDE, Cell, Ints, cells_at, checked_cell, read_only
-from e2vlns.core.tables import Tables
+from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.rules import RuleKind
 from e2vlns.local import kernels
 
 Penalties = ArrayLike | Mapping[tuple[int, Cell], float]
 
 _NO_ARC = -1
 _MAX_PENALTY = 2**30
+_MAX_PENALTY_WITH_BANS = 2**23  # which leaves room in 64 bits for the weight of a missing arc
 _PENALTY_STEPS = 2**24  # penalties are rounded to this many parts of a join, as the kernel needs integers
 
 
 class MatchingTable:
     """How well each loose piece fits each hole, once `cells` are lifted from `board`.
 
-    The holes, those the board had already included, must not touch. Fixed pieces stay.
+    The holes, those the board had already included, must not touch. Fixed pieces stay. The table follows
+    the puzzle's bans and weights. It knows nothing of constraints: ask the solved board's `keeps_rules`.
 
     Attributes:
         pieces: the loose pieces in ascending order; one for each row.
@@ -50,16 +53,18 @@ class MatchingTable:
                 f"the cells of a matching must not be adjacent, but {first} and {second} are; "
                 "complete() fills adjacent holes"
             )
-        self._by_turn = _joins_by_turn(tables, tiles, np.array(self.pieces, dtype=np.int32), self._holes)
+        self._by_turn = _scores_by_turn(
+            board.puzzle, tiles, np.array(self.pieces, dtype=np.int32), self._holes
+        )
 
     @cached_property
     def weights(self) -> Ints:
-        """pieces×cells: the joins matched in the best turn, or -1 where the frame forbids the piece."""
+        """pieces×cells: the score in the best allowed turn, or -1 where the frame or a ban allows none."""
         return read_only(self._by_turn.max(axis=0).astype(np.int32))
 
     @cached_property
     def turns(self) -> Ints:
-        """pieces×cells: the lowest best turn, or -1 where the frame forbids the piece."""
+        """pieces×cells: the lowest best turn, or -1 where the frame or a ban allows none."""
         turns = np.where(self.weights == _NO_ARC, _NO_ARC, self._by_turn.argmax(axis=0))
         return read_only(turns.astype(np.int32))
 
@@ -81,15 +86,17 @@ class MatchingTable:
         Args:
             penalties: in joins, as a pieces×cells array or as {(piece, (row, col)): penalty}. An infinite
                 one rules an arc out, if any matching can do without it.
+
+        Raises:
+            PuzzleError: for bad penalties, or if the bans leave no way to fill the holes.
         """
         weights = self._by_turn.max(axis=0)
         if penalties is not None and self.pieces:
-            steps = np.rint((weights - self._checked(penalties)) * _PENALTY_STEPS).astype(np.int64)
-            weights = np.where(weights == _NO_ARC, steps.min() - 1, steps)
-        tiles = self._board.placement.flatten()
+            weights = np.rint((weights - self._checked(penalties)) * _PENALTY_STEPS).astype(np.int64)
+        puzzle, tiles = self._board.puzzle, self._board.placement.flatten()
         pieces = np.array(self.pieces, dtype=np.int32)
-        tiles[self._holes] = _best_tiles(self._by_turn, weights, pieces, random_generator(seed))
-        return Board(self._board.puzzle, tiles)
+        tiles[self._holes] = _best_tiles(puzzle, self._by_turn, weights, pieces, random_generator(seed))
+        return Board(puzzle, tiles)
 
     def _checked(self, penalties: Penalties) -> NDArray[np.float64]:
         """The user's penalties as a pieces×cells array of finite numbers."""
@@ -111,48 +118,78 @@ class MatchingTable:
                 raise PuzzleError(f"penalties must have the shape {shape} of the table, not {array.shape}")
             if np.isnan(array).any():
                 raise PuzzleError("penalties must be numbers, not NaN")
-        return np.clip(array, -_MAX_PENALTY, _MAX_PENALTY)
+        most = _MAX_PENALTY_WITH_BANS if self._board.puzzle.rule_tables.has_bans else _MAX_PENALTY
+        return np.clip(array, -most, most)
 
     def __repr__(self) -> str:
         return f"<MatchingTable of {len(self.cells)} holes>"
 
 
-def rearrange(tables: Tables, tiles: Ints, cells: NDArray[np.intp], rng: np.random.Generator) -> None:
+def rearrange(puzzle: Puzzle, tiles: Ints, cells: NDArray[np.intp], rng: np.random.Generator) -> None:
     """Rearranges the pieces of `cells`, which must not touch, optimally, in the full board `tiles`."""
     pieces = tiles[cells] // 4
-    by_turn = _joins_by_turn(tables, tiles, pieces, cells)
-    tiles[cells] = _best_tiles(by_turn, by_turn.max(axis=0), pieces, rng)
+    by_turn = _scores_by_turn(puzzle, tiles, pieces, cells)
+    tiles[cells] = _best_tiles(puzzle, by_turn, by_turn.max(axis=0), pieces, rng)
 
 
-def _joins_by_turn(tables: Tables, tiles: Ints, pieces: Ints, holes: NDArray[np.intp]) -> NDArray[np.int8]:
-    """turns×pieces×holes: the joins that each piece would match, or _NO_ARC where it would break the frame.
+def shuffled(board: Board, cells: NDArray[np.intp], rng: np.random.Generator) -> Board:
+    """A full board with the pieces of `cells` laid at random within the frame and the bans."""
+    puzzle, tiles = board.puzzle, board.placement.flatten()
+    pieces = tiles[cells] // 4
+    by_turn = np.minimum(_scores_by_turn(puzzle, tiles, pieces, cells), 0)
+    tiles[cells] = _best_tiles(puzzle, by_turn, by_turn.max(axis=0), pieces, rng)
+    return Board(puzzle, tiles)
+
+
+def _scores_by_turn(puzzle: Puzzle, tiles: Ints, pieces: Ints, holes: NDArray[np.intp]) -> NDArray[np.int8]:
+    """turns×pieces×holes: what each piece would score, or _NO_ARC where it would break the frame or a ban.
 
     Every neighbour of a hole must hold a piece in `tiles`.
     """
+    tables, rules, kinds = puzzle.tables, puzzle.rule_tables, puzzle.rule_kinds
     neighbors = tables.neighbors[holes]
     facing = tables.sides[tiles[neighbors], [2, 3, 0, 1]].astype(np.int16)
     facing = np.where(neighbors == OUTSIDE, -1, facing).T.copy()
-    # Count from 1, and zero what breaks the frame. Adding _NO_ARC, which is -1, then gives both values.
-    joins = np.ones((4, len(pieces), len(holes)), dtype=np.int8)
-    for turns, counts in enumerate(joins):
+    # Count from 1, and zero what is not allowed. Adding _NO_ARC, which is -1, then gives both values.
+    scores = np.ones((4, len(pieces), len(holes)), dtype=np.int8)
+    for turns, totals in enumerate(scores):
         turned = 4 * pieces + turns
         for side in range(4):
-            counts += (tables.sides[turned, side, None].astype(np.int16) == facing[side]).view(np.int8)
-        counts *= (tables.tile_rim[turned, None] == tables.cell_rim[holes]).view(np.int8)
-    return joins + np.int8(_NO_ARC)
+            matches = (tables.sides[turned, side, None].astype(np.int16) == facing[side]).view(np.int8)
+            if RuleKind.WEIGHTS in kinds:
+                matches *= rules.weights[holes, side].view(np.int8)
+            totals += matches
+        totals *= (tables.tile_rim[turned, None] == tables.cell_rim[holes]).view(np.int8)
+        if RuleKind.BANS in kinds:
+            totals[rules.is_banned(turned[:, None], holes)] = 0
+    return scores + np.int8(_NO_ARC)
 
 
 def _best_tiles(
-    by_turn: NDArray[np.int8], weights: NDArray[Any], pieces: Ints, rng: np.random.Generator
+    puzzle: Puzzle, by_turn: NDArray[np.int8], weights: NDArray[Any], pieces: Ints, rng: np.random.Generator
 ) -> Ints:
     """The tile for each hole in a maximum-weight matching. Ties are broken at random.
 
-    `by_turn` comes from `_joins_by_turn`, and `weights` is pieces×holes. A missing arc only has to weigh less
-    than every other: see `_MISFIT` in `kernels.matching`.
+    `by_turn` comes from `_scores_by_turn`, and `weights` is pieces×holes. Raises PuzzleError if the arcs hold
+    no perfect matching.
     """
+    is_arc = by_turn.max(axis=0) != _NO_ARC
+    if not is_arc.all():
+        # A missing arc weighs so little that no best matching has one: see `_MISFIT` and `_missing_arc` in
+        # `kernels.matching`.
+        missing = _NO_ARC if weights.dtype == np.int8 else int(weights.min()) - 1
+        if puzzle.rule_tables.has_bans:
+            weights = weights.astype(np.int64)
+            missing -= len(pieces) * int(np.ptp(weights))
+        weights = np.where(is_arc, weights, missing)
     order = rng.permutation(len(pieces))
     holes = kernels.assignment.best_columns(weights[order], jit.rng.new_state(rng))
-    joins = by_turn[:, order, holes]
+    if not is_arc[order, holes].all():
+        raise PuzzleError(
+            "the bans leave no way to put these loose pieces in these holes. "
+            "Lift more cells, or use complete(), which moves other pieces if it must"
+        )
+    scores = by_turn[:, order, holes]
     tiles = np.empty_like(pieces)
-    tiles[holes] = 4 * pieces[order] + (joins + rng.random(joins.shape) / 2).argmax(axis=0)
+    tiles[holes] = 4 * pieces[order] + (scores + rng.random(scores.shape) / 2).argmax(axis=0)
     return tiles

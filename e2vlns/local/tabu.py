@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from functools import partial
+from typing import TYPE_CHECKING
 
 from e2vlns.core.board import Board
 from e2vlns.core.checks import pair, whole_number
-from e2vlns.core.rules import NO_RULES
 from e2vlns.local import kernels
 from e2vlns.local.acceptance import NO_WORSE, Acceptance, checked_acceptance
+from e2vlns.local.holding import start_walker
 from e2vlns.local.matching import MatchingNeighborhood
-from e2vlns.local.operators import Operator, operators_of
-from e2vlns.local.walker import Walker, has_python_operator, is_slow, warm_up_walk
+from e2vlns.local.operators import (
+    Operator,
+    check_neighborhood_honors,
+    has_python_operator,
+    is_slow,
+    operators_of,
+)
+from e2vlns.local.walker import prepare_kernel
 from e2vlns.search.base import Search
 from e2vlns.search.neighborhood import Neighborhood, checked_neighborhood
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 
+if TYPE_CHECKING:
+    from e2vlns.local.kernels.walk import Walk
+
 _MAX_TENURE = 1_000_000
-_MAX_BANS = 2**20
+_MAX_TABU_ARCS = 2**20
 _NEVER = 2**62
 _PATIENCE, _SHORT_PATIENCE = 1000, 3  # diversifications, with fast moves and with slow ones
 _INTENSIFICATIONS = 10  # a run without a stop ends after this many
@@ -29,6 +38,9 @@ _DEFAULT_NEIGHBORHOOD = MatchingNeighborhood()
 @dataclass(frozen=True)
 class TabuSearch(Search):
     """Improves a board move by move, completing it first if it has holes. An iteration is one move.
+
+    It keeps every kind of rule. Under constraints it first looks for a full board that keeps them, and then
+    learns which pieces to leave alone. If it finds no such board, its result is partial.
 
     Args:
         neighborhood: any function of a board and a random generator. With built-in ones the loop is compiled.
@@ -58,7 +70,6 @@ class TabuSearch(Search):
     accept: Acceptance | None = None
 
     name = "tabu"
-    honors = NO_RULES
     gives_full_board = True
 
     def __post_init__(self) -> None:
@@ -75,9 +86,10 @@ class TabuSearch(Search):
                 whole_number(getattr(self, name), name, 1, _NEVER)
 
     def search(self, board: Board, run: Run) -> Status | None:
+        check_neighborhood_honors(self.neighborhood, board)
         if run.stopped():
             return None
-        run.prepare(_load_kernel)
+        prepare_kernel(run, board.puzzle, _load_kernel)
         cells = board.placement.size
         operators = operators_of(self.neighborhood, cells)
         plateau = self.plateau or _default_plateau(operators, cells)
@@ -87,10 +99,14 @@ class TabuSearch(Search):
         most_moved = (
             cells if has_python_operator(operators) else max(2, *(operator.size for operator in operators))
         )
-        bans = min(most_moved * (arc_tenure[1] + 1), _MAX_BANS)
-        walker = Walker(board, run, operators, NO_WORSE if self.accept is None else self.accept, bans)
+        tabu_arcs = min(most_moved * (arc_tenure[1] + 1), _MAX_TABU_ARCS)
+        walker = start_walker(
+            board, run, operators, NO_WORSE if self.accept is None else self.accept, tabu_arcs
+        )
+        if walker is None:
+            return None
         patience, intensifications = _default_effort(operators, run.has_stop)
-        rules = kernels.tabu.new_rules(
+        control = kernels.tabu.new_control(
             cell_tenure=_tenure_range(self.cell_tenure, "cell_tenure"),
             arc_tenure=arc_tenure,
             plateau=plateau,
@@ -101,11 +117,11 @@ class TabuSearch(Search):
         )
         try:
             walker.run_batches(
-                partial(kernels.tabu.advance, walker.walk, rules),
-                lambda: rules["intensifications"] >= rules["max_intensifications"],
+                lambda iterations: kernels.tabu.advance(walker.walk, control, iterations),
+                lambda: control["intensifications"] >= control["max_intensifications"],
             )
         finally:
-            run.stats.update({name: int(rules[name]) for name in ("diversifications", "intensifications")})
+            run.stats.update({name: int(control[name]) for name in ("diversifications", "intensifications")})
         return None
 
 
@@ -141,5 +157,5 @@ def _tenure_range(tenure: object, name: str) -> tuple[int, int]:
     return least, whole_number(most, f"the upper end of {name}", least, _MAX_TENURE)
 
 
-def _load_kernel() -> None:
-    kernels.tabu.advance(warm_up_walk(), kernels.tabu.new_rules(), 0)
+def _load_kernel(walk: Walk) -> None:
+    kernels.tabu.advance(walk, kernels.tabu.new_control(), 0)

@@ -1,12 +1,14 @@
 """Runs the compiled loop of tabu search or annealing from Python.
 
 A kernel cannot ask the stop, report a board or call a user's function. So it runs in short batches, and a
-`Walker` does those things in between.
+`Walker` does those things in between. `holding` extends it for a puzzle with constraints.
 """
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,8 +17,8 @@ from e2vlns.core.board import Board
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.local import kernels
 from e2vlns.local.acceptance import Acceptance
-from e2vlns.local.matching import completed, load_completion
-from e2vlns.local.operators import Operator, current_board, start_walk
+from e2vlns.local.matching import completed, prepare_matching
+from e2vlns.local.operators import Operator, current_board, has_python_operator, live_rules_of, start_walk
 from e2vlns.search.neighborhood import Neighborhood, checked_neighbor
 from e2vlns.search.run import Pacer, Run
 
@@ -28,14 +30,14 @@ class Walker:
     """One run of a compiled local search.
 
     Args:
-        board: the start, which is completed and offered to `run`.
+        board: the start, which is full and keeps the rules. It is offered to `run`.
         run: gives the stop and the random generator, and receives the best boards.
         operators: the moves to draw from.
         accept: judges each move that Python makes, before the kernel sees it. None accepts all.
-        bans: the most tabu arcs to hold.
+        tabu_arcs: the most tabu arcs to hold.
 
     Attributes:
-        walk: the state to pass to the kernel.
+        walk: the state to pass to the kernel. Between batches it may be replaced.
     """
 
     def __init__(
@@ -44,14 +46,14 @@ class Walker:
         run: Run,
         operators: list[Operator],
         accept: Acceptance | None = None,
-        bans: int = 0,
+        tabu_arcs: int = 0,
     ) -> None:
         self._run, self._operators, self._accept = run, operators, accept
-        self._board = completed(board, run)
+        self._board = board
         run.offer(self._board)
-        self.walk = start_walk(self._board, operators, run.rng, bans)
+        self.walk = start_walk(self._board, operators, run.rng, tabu_arcs)
         if has_python_operator(operators):
-            prepare_python_moves(run)
+            prepare_python_moves(run, board.puzzle)
         else:
             # A large board improves so often that making a Board of each new best would be slow.
             self.walk.status["report_every"] = max(1, board.placement.size // 256) ** 2
@@ -67,15 +69,23 @@ class Walker:
         try:
             while not run.stopped() and not finished() and len(self.walk.live.ranking):
                 before = self.iteration
-                advance(run.batch(pacer.size))
+                advance(run.batch(min(pacer.size, self._iterations_to_pause())))
                 if status["awaits_python"]:
                     self._make_move(self._operators[status["operator"]])
                     advance(1)
                 run.count(self.iteration - before)
                 pacer.ran(self.iteration - before)
-                if self.iteration % status["report_every"] == 0:
-                    self._report()
+                self._pause()
         finally:
+            self._report()
+
+    def _iterations_to_pause(self) -> int:
+        """The most iterations that the kernel may run before the next `_pause`."""
+        return sys.maxsize
+
+    def _pause(self) -> None:
+        """Does what is due after a batch."""
+        if self.iteration % self.walk.status["report_every"] == 0:
             self._report()
 
     def _report(self) -> None:
@@ -83,15 +93,21 @@ class Walker:
         status = self.walk.status
         if status["best_score"] > status["reported_score"]:
             status["reported_score"] = status["best_score"]
-            self._run.offer(Board(self._board.puzzle, self.walk.best))
+            self._offer(Board(self._board.puzzle, self.walk.best))
+
+    def _offer(self, board: Board) -> None:
+        self._run.offer(board)
+
+    def _current(self) -> Board:
+        """The walk's current board."""
+        if not np.array_equal(self.walk.live.cells["tile"][:-1], self._board.placement.ravel()):
+            self._board = current_board(self.walk, self._board)
+        return self._board
 
     def _make_move(self, operator: Operator) -> None:
         """Calls a Python operator, and writes its move into `walk.move`. A refused move changes no cell."""
         self._report()
-        run, move = self._run, self.walk.move
-        if not np.array_equal(self.walk.live.cells["tile"][:-1], self._board.placement.ravel()):
-            self._board = current_board(self.walk, self._board)
-        current = self._board
+        run, move, current = self._run, self.walk.move, self._current()
         candidate = neighbor(operator.function, self._accept, current, run)
         old, new = current.placement.ravel(), candidate.placement.ravel()
         cells = np.flatnonzero(old != new)
@@ -107,33 +123,49 @@ class Walker:
 def neighbor(neighborhood: Neighborhood, accept: Acceptance | None, current: Board, run: Run) -> Board:
     """Makes one move in Python, and returns the full board to go on from.
 
-    That is `current` if `accept` refuses the move. A new best board is taken whatever `accept` says.
+    That is `current` if `accept` refuses the move, or if it breaks a rule. A new best board is taken whatever
+    `accept` says. The constraints, which may be slow, are asked last.
     """
     candidate = completed(checked_neighbor(neighborhood, current, run.rng, run.stopped), run)
     accepted = accept is None or accept(run.rng, run.best, current, candidate)
-    return candidate if accepted or candidate.score > run.best.score else current
+    is_wanted = accepted or candidate.score > run.best.score
+    return candidate if is_wanted and candidate.keeps_rules else current
 
 
-def prepare_python_moves(run: Run) -> None:
+def prepare_python_moves(run: Run, puzzle: Puzzle) -> None:
     """Loads what built-in neighbourhoods need when Python calls them, as a user's own function may."""
-    run.prepare(load_completion)
-    run.prepare(_load_step)
+    prepare_matching(run, puzzle)
+    prepare_kernel(run, puzzle, _load_step)
 
 
-def has_python_operator(operators: list[Operator]) -> bool:
-    return any(operator.kind == "python" for operator in operators)
+def prepare_kernel(run: Run, puzzle: Puzzle, load: Callable[[Walk], None]) -> None:
+    """Loads or compiles a kernel, in the version that the puzzle's bans and weights call for.
+
+    `load` is a module-level function that calls the kernel with the walk that it is given.
+    """
+    rules = live_rules_of(puzzle)
+    run.prepare(_warm_up(load, None if rules is None else kernels.matching.weight_type(rules)))
 
 
-def is_slow(operators: list[Operator]) -> bool:
-    """Whether some operator's move takes more like a millisecond than a microsecond."""
-    return any(operator.kind in ("python", "full swap") or operator.size > 128 for operator in operators)
+@cache
+def _warm_up(load: Callable[[Walk], None], weight_type: type | None) -> Callable[[], None]:
+    """A function that calls `load` with a walk on a 1×1 board. `weight_type` is None for no rules.
+
+    It is cached because `Run.prepare` tells by the function what is already loaded.
+    """
+
+    def warm_up() -> None:
+        puzzle = Puzzle([[1, 1, 1, 1]])
+        if weight_type is not None:
+            puzzle = puzzle.with_forbidden([0], [(0, 0)], turns=[1])
+        operators = [Operator("random", 1, 1.0, lambda board, _: board)]
+        walk = start_walk(Board(puzzle, [0]), operators, np.random.default_rng(0))
+        if weight_type is not None:
+            walk = walk._replace(matcher=kernels.matching.new_matcher(1, weight_type))
+        load(walk)
+
+    return warm_up
 
 
-def warm_up_walk() -> Walk:
-    """A walk on a 1×1 board. Calling a kernel with it loads or compiles the kernel."""
-    board = Board(Puzzle([[1, 1, 1, 1]]), [0])
-    return start_walk(board, [Operator("random", 1, 1.0, lambda board, _: board)], np.random.default_rng(0))
-
-
-def _load_step() -> None:
-    kernels.walk.step(warm_up_walk())
+def _load_step(walk: Walk) -> None:
+    kernels.walk.step(walk)

@@ -40,14 +40,16 @@ class BuiltInNeighborhood(ABC):
             rng: an integer or a NumPy Generator.
 
         Returns:
-            The full board after the move.
+            The full board after the move. If that would newly break one of the puzzle's rules, `board`.
 
         Raises:
             PuzzleError: if `board` is not a Board, lacks cells that the neighbourhood names, or has rules
                 that it does not honour.
         """
         check_honors(type(self).__name__, self.honors, checked_board(board))
-        return self.move(board, random_generator(rng), lambda: False)
+        neighbor = self.move(board, random_generator(rng), lambda: False)
+        is_refused = not neighbor.keeps_rules and board.is_full and board.keeps_rules
+        return board if is_refused else neighbor
 
     @abstractmethod
     def move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:

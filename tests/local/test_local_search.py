@@ -50,8 +50,8 @@ def tabu_walk(board, neighborhood, **changed):
     """A walk, and a function that advances it by one iteration."""
     walk = start_walk(board, operators_of(neighborhood, board.placement.size), np.random.default_rng(1), 500)
     unhindered = {"plateau": 10**9, "patience": 10**9, "max_intensifications": 10**9}
-    rules = kernels.tabu.new_rules(**{**unhindered, **changed})
-    return walk, rules, lambda: kernels.tabu.advance(walk, rules, 1)
+    control = kernels.tabu.new_control(**{**unhindered, **changed})
+    return walk, control, lambda: kernels.tabu.advance(walk, control, 1)
 
 
 @given(boards(), st.sampled_from([*BUILT_IN, lift_two]), st.integers(0, 999))

@@ -1,6 +1,7 @@
 from . import annealing as annealing
 from . import assignment as assignment
 from . import live_board as live_board
+from . import live_rules as live_rules
 from . import matching as matching
 from . import move as move
 from . import swap as swap

@@ -14,8 +14,10 @@ from e2vlns.core.tables import Tables, rim_kinds
 from e2vlns.jit.decorators import helper
 from e2vlns.jit.lanes import wide
 from e2vlns.jit.rng import RngState, next_bits
+from e2vlns.local.kernels.live_rules import LiveRules, banned_turns
 
 MAX_FAULTS = 4
+NO_TURN = 1 << 12  # added to the cost of a piece that may lie in a cell in none of its turns
 
 # Four colours are packed in a word, a byte for each side, north lowest.
 _CELL = np.dtype(
@@ -28,7 +30,7 @@ _CELL = np.dtype(
         ("neighbors", "u2", 4),  # an extra cell, the last, stands for the outside
         ("rim", "u1"),  # a bit for each side that lies on the frame
         ("kind", "u1"),  # corner, edge and so on: cells of one kind can exchange pieces
-        ("unframed_sides", "u1"),  # outer sides without a frame: they never match, and are no faults
+        ("unframed_sides", "u1"),  # coloured sides without a join: they never match, and are no faults
         ("faults", "u1"),
         ("movable", "?"),
         ("shade", "u1"),  # 0 or 1: the cell's colour on a checkerboard
@@ -55,13 +57,19 @@ class LiveBoard(NamedTuple):
     tiles: NDArray[Any]  # a _TILE for each piece in each turn
     ranking: NDArray[np.uint16]  # the movable cells, fewest faults first
     summary: Any  # one _SUMMARY
+    rules: LiveRules | None
 
 
-def new_live_board(tables: Tables, tiles: Ints, cols: int, rotation: bool) -> LiveBoard:
-    """The kernels' copy of the board `tiles`, which must be full and keep the frame."""
+def new_live_board(
+    tables: Tables, tiles: Ints, cols: int, rotation: bool, score: int, rules: LiveRules | None
+) -> LiveBoard:
+    """The kernels' copy of the board `tiles`, which must be full and keep the frame and the bans.
+
+    The cells that have a tile in `tables.fixed` are not movable.
+    """
     count = len(tiles)
     all_tiles = np.zeros(4 * count, _TILE)
-    all_tiles["sides"], all_tiles["rim"] = _packed(tables.sides), tables.tile_rim
+    all_tiles["sides"], all_tiles["rim"] = packed(tables.sides), tables.tile_rim
     inside = tables.neighbors != OUTSIDE
     sides = tables.sides[tiles]
     facing = sides[tables.neighbors, [2, 3, 0, 1]] * inside
@@ -71,7 +79,7 @@ def new_live_board(tables: Tables, tiles: Ints, cols: int, rotation: bool) -> Li
 
     with_outside = np.zeros(count + 1, _CELL)
     cells = with_outside[:count]
-    cells["tile"], cells["sides"], cells["facing"] = tiles, _packed(sides), _packed(facing)
+    cells["tile"], cells["sides"], cells["facing"] = tiles, packed(sides), packed(facing)
     cells["neighbors"] = np.where(inside, tables.neighbors, count)
     cells["rim"], cells["kind"] = tables.cell_rim, rim_kinds(tables.cell_rim, rotation)
     cells["unframed_sides"] = (sides != facing).sum(axis=1) - faults
@@ -82,14 +90,14 @@ def new_live_board(tables: Tables, tiles: Ints, cols: int, rotation: bool) -> Li
     cells["blocked_in"] = -1
 
     summary = np.zeros(1, _SUMMARY)[0]
-    summary["score"] = (inside.sum() - faults.sum()) // 2
+    summary["score"] = score
     summary["starts"] = np.searchsorted(faults[ranking], np.arange(MAX_FAULTS + 2))
-    return LiveBoard(with_outside, all_tiles, ranking, summary)
+    return LiveBoard(with_outside, all_tiles, ranking, summary, rules)
 
 
-def _packed(colors: NDArray[np.uint8]) -> NDArray[np.uint32]:
-    """Packs each row of four colours into one word."""
-    return np.ascontiguousarray(colors).view("<u4").ravel()
+def packed(rows: NDArray[np.uint8]) -> NDArray[np.uint32]:
+    """Packs each row of four bytes, such as the colours of a tile, into one word."""
+    return np.ascontiguousarray(rows).view("<u4").ravel()
 
 
 @helper
@@ -113,18 +121,32 @@ def differences(first: int, second: int) -> int:
 
 
 @helper
-def best_tile(tiles: NDArray[Any], piece: int, rim: int, facing: int, rng: RngState) -> tuple[int, int]:
-    """The best turn of `piece` in a cell with the rim mask `rim`, whose neighbours show the colours `facing`.
+def cost(rules: LiveRules | None, cell: int, sides: int, facing: int) -> int:
+    """The total weight of the sides of `cell` on which the packed words `sides` and `facing` differ."""
+    if rules is None:
+        return differences(sides, facing)
+    unequal = wide(sides) ^ wide(facing)
+    low_bits = (((unequal & 0x7F7F7F7F) + 0x7F7F7F7F | unequal) & 0x80808080) >> 7
+    return int((low_bits * 255 & rules.weights[cell]) * 0x01010101 >> 24 & 255)
 
-    Returns the tile, and the number of its sides that differ from `facing`. Ties are broken at random.
+
+@helper
+def best_tile(
+    tiles: NDArray[Any], rules: LiveRules | None, piece: int, cell: int, rim: int, facing: int, rng: RngState
+) -> tuple[int, int]:
+    """The best turn of `piece` in `cell`, which has the rim mask `rim` and faces the colours `facing`.
+
+    Returns the tile and its `cost`, which is at least NO_TURN if the frame and the bans allow no turn. Ties
+    are broken at random.
     """
-    tie_breakers = wide(next_bits(rng))
-    lowest = 1 << 20
-    # A key sorts by, from its high bits down: breaking the frame, differences, a random byte, the turn.
+    tie_breakers, banned = wide(next_bits(rng)), banned_turns(rules, piece, cell)
+    lowest = 1 << 30
+    # A key sorts by, from its high bits down: not being allowed, the cost, a random byte, the turn.
     for turns in range(4):
         tile = tiles[4 * piece + turns]
-        key = differences(tile.sides, facing) << 10 | (tie_breakers >> 8 * turns & 255) << 2 | turns
-        lowest = min(lowest, int(key | (tile.rim != rim) << 16))
+        key = cost(rules, cell, tile.sides, facing) << 10 | (tie_breakers >> 8 * turns & 255) << 2 | turns
+        is_ruled_out = (tile.rim != rim) | banned >> turns & 1
+        lowest = min(lowest, int(key | is_ruled_out * NO_TURN << 10))
     return 4 * piece + (lowest & 3), lowest >> 10
 
 
@@ -157,7 +179,8 @@ def place(live: LiveBoard, index: int, tile: int) -> None:
     The tile must suit the cell's rim. The caller must see to it that each piece ends up used once.
     """
     cell, sides = live.cells[index], live.tiles[tile].sides
-    live.summary.score += differences(cell.sides, cell.facing) - differences(sides, cell.facing)
+    before = cost(live.rules, index, cell.sides, cell.facing)
+    live.summary.score += before - cost(live.rules, index, sides, cell.facing)
     cell.tile, cell.sides = tile, sides
     _recount(live, cell)
     for side in range(4):

@@ -4,32 +4,35 @@
 problem.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from e2vlns.jit.decorators import helper
-from e2vlns.jit.lanes import WIDTH, count_equal, filled, load, maximum_where_equal, store, wide
+from e2vlns.jit.lanes import WIDTH, count_equal, filled, load, maximum_where_equal, store, subtract, wide
 from e2vlns.jit.rng import RngState, below
 from e2vlns.local.kernels.assignment import Assignment, assign, new_assignment, padded
 from e2vlns.local.kernels.live_board import (
     MAX_FAULTS,
+    NO_TURN,
     LiveBoard,
     best_tile,
     color_at,
-    differences,
+    cost,
     exchange_ranks,
 )
+from e2vlns.local.kernels.live_rules import LiveRules, heaviest
 from e2vlns.local.kernels.move import Move, add_change
 
 NO_SHADE = -1
 # Primes above any board's number of cells, so that a stride of any of them visits every cell.
 _PRIMES = np.array([n for n in range(4099, 6000, 2) if all(n % d for d in range(3, 78, 2))], np.uint32)
-_BANNED = -12  # the weight of a tabu arc
+_TABU = -12  # the weight of a tabu arc, in units of the heaviest join
 # The weight of a piece in a cell of another kind, such as a corner piece on an edge. Any weight below all the
 # others keeps the frame: each kind has as many pieces as cells, so a matching that mixes kinds always loses.
-_MISFIT = _BANNED - 1
+_MISFIT = _TABU - 1
+_MOST_SCORE_IN_16_BITS = 16_000  # see `_missing_arc`, and the range that `assignment` needs
 
 
 class Matcher(NamedTuple):
@@ -40,9 +43,16 @@ class Matcher(NamedTuple):
     rims: NDArray[np.uint8]  # for each turn, a padded row with each piece's rim mask
 
 
-def new_matcher(size: int) -> Matcher:
-    """Allocates for matchings of up to `size` cells."""
-    problem = new_assignment(size)
+def weight_type(rules: LiveRules | None) -> type:
+    """The narrowest integer type for the weights of the arcs. Each type has its own compiled kernels."""
+    if rules is None:
+        return np.int8
+    return np.int16 if rules.max_score <= _MOST_SCORE_IN_16_BITS else np.int32
+
+
+def new_matcher(size: int, dtype: type) -> Matcher:
+    """Allocates for matchings of up to `size` cells. `dtype` comes from `weight_type`."""
+    problem = new_assignment(size, dtype)
     width = len(problem.prices)
     return Matcher(problem, np.zeros(8 * width, np.uint8), np.zeros(4 * width, np.uint8))
 
@@ -93,8 +103,38 @@ def choose(live: LiveBoard, move: Move, size: int, by_faults: bool, shade: int, 
 
 
 @helper
+def _missing_arc(rules: LiveRules | None) -> int:
+    """The weight of a piece in a cell that it may not lie in: so low that no best matching has such an arc.
+
+    A matching with a banned arc could make up for _MISFIT elsewhere. It cannot make up for this weight: its
+    other arcs add up to at most `max_score`, while leaving all pieces where they are takes at most one tabu
+    arc.
+    """
+    if rules is None:
+        return _MISFIT
+    return _MISFIT * rules.heaviest - rules.max_score
+
+
+@helper
+def _add_matches(
+    rules: LiveRules | None, weights: Any, totals: Any, colors: Any, color: int, cell: int, side: int
+) -> Any:
+    """The vector `totals`, plus the weight of that side of `cell` in the lanes where `colors` is `color`."""
+    if rules is None:
+        return count_equal(totals, colors, color)
+    weight = wide(color_at(rules.weights[cell], side))
+    return subtract(totals, subtract(filled(weights, 0), _where_equal(weights, colors, color, weight)))
+
+
+@helper
+def _where_equal(weights: Any, colors: Any, color: int, weight: int) -> Any:
+    """A vector of the type of `weights`: `weight` in the lanes where `colors` is `color`, and otherwise 0."""
+    return maximum_where_equal(filled(weights, 0), filled(weights, weight), colors, color)
+
+
+@helper
 def _weigh(live: LiveBoard, move: Move, matcher: Matcher) -> None:
-    """Sets the weight of each chosen piece in each chosen cell: the sides that match in its best turn."""
+    """Sets the weight of each chosen piece in each chosen cell: its best turn's score, bans apart."""
     size, weights = move.summary.chosen, matcher.problem.weights
     width = padded(size)
     for column in range(size):
@@ -106,49 +146,78 @@ def _weigh(live: LiveBoard, move: Move, matcher: Matcher) -> None:
             matcher.colors[(4 + (2 - quarter & 3)) * width + column] = color_at(tile.sides, 2)
             matcher.rims[quarter * width + column] = tile.rim
     for row in range(size):
-        hole = live.cells[move.chosen[row]]
+        index = wide(move.chosen[row])
+        hole = live.cells[index]
         for block in range(width // WIDTH):
             start = block * WIDTH
-            best = filled(weights, _MISFIT)
+            best = filled(weights, _missing_arc(live.rules))
             for turns in range(4):
                 agreeing = filled(weights, 0)
                 for side in range(4):
                     colors = load(matcher.colors, (4 * (0 < side < 3) + (side - turns & 3)) * width + start)
-                    agreeing = count_equal(agreeing, colors, color_at(hole.facing, side))
+                    color = color_at(hole.facing, side)
+                    agreeing = _add_matches(live.rules, weights, agreeing, colors, color, index, side)
                 rims = load(matcher.rims, turns * width + start)
                 best = maximum_where_equal(best, agreeing, rims, hole.rim)
             store(weights, row * width + start, best)
 
 
 @helper
-def _penalize(live: LiveBoard, move: Move, matcher: Matcher) -> None:
-    """Gives the weight _BANNED to each tabu arc between two chosen cells."""
-    size = move.summary.chosen
-    for index in range(move.summary.bans):
-        ban = move.bans[index]
-        row, column = live.cells[ban.target].slot, live.cells[ban.source].slot
+def _apply_bans(
+    rules: LiveRules | None, live: LiveBoard, move: Move, matcher: Matcher, rng: RngState
+) -> None:
+    """Takes out each arc that is banned in all turns, and weighs again those that are banned in some."""
+    if rules is None:
+        return
+    size, weights, missing = move.summary.chosen, matcher.problem.weights, _missing_arc(rules)
+    for column in range(size):
+        piece = live.cells[move.chosen[column]].tile >> 2
+        ban_row = rules.ban_rows[piece]
+        if ban_row == 0:
+            continue
+        for row in range(size):
+            index, arc = wide(move.chosen[row]), row * padded(size) + column
+            banned = rules.banned_turns[ban_row, index]
+            weights[arc] = missing if banned == 15 else weights[arc]
+            if 0 < banned < 15:
+                hole = live.cells[index]
+                lost = best_tile(live.tiles, rules, piece, index, hole.rim, hole.facing, rng)[1]
+                total = rules.weights[index] * 0x01010101 >> 24 & 255
+                weights[arc] = missing if lost >= NO_TURN else total - lost
+
+
+@helper
+def _penalize(live: LiveBoard, move: Move, matcher: Matcher, weight: int) -> None:
+    """Lowers each tabu arc between two chosen cells to `weight`."""
+    size, weights = move.summary.chosen, matcher.problem.weights
+    for index in range(move.summary.tabu_arcs):
+        arc = move.tabu_arcs[index]
+        row, column = live.cells[arc.target].slot, live.cells[arc.source].slot
         # A cell's slot may be left over from an earlier move, so check that the cell is chosen now.
-        chosen = (move.chosen[row] == ban.target) & (move.chosen[column] == ban.source)
+        chosen = (move.chosen[row] == arc.target) & (move.chosen[column] == arc.source)
         if chosen & (row < size) & (column < size):
-            matcher.problem.weights[row * padded(size) + column] = _BANNED
+            at = row * padded(size) + column
+            weights[at] = min(weights[at], weight)
 
 
 @helper
 def rematch(live: LiveBoard, move: Move, matcher: Matcher, must_move: bool, rng: RngState) -> None:
     """Writes the best arrangement of the chosen cells' pieces into `move`, and leaves the board as it is.
 
-    With `must_move`, one random piece is banned from staying in its cell, so the move may lose joins.
+    With `must_move`, it is tabu for one random piece to stay in its cell, so the move may lose joins.
     """
-    size = move.summary.chosen
+    size, rules = move.summary.chosen, live.rules
+    tabu_weight = _TABU * heaviest(rules)
     _weigh(live, move, matcher)
-    _penalize(live, move, matcher)
+    _apply_bans(rules, live, move, matcher, rng)
+    _penalize(live, move, matcher, tabu_weight)
     if must_move and size:
-        matcher.problem.weights[below(rng, size) * (padded(size) + 1)] = _BANNED
+        matcher.problem.weights[below(rng, size) * (padded(size) + 1)] = tabu_weight
     assign(matcher.problem, size, rng)
     for row in range(size):
-        index, source = move.chosen[row], move.chosen[matcher.problem.rows[row].column]
-        hole = live.cells[index]
-        tile, wrong = best_tile(live.tiles, live.cells[source].tile >> 2, hole.rim, hole.facing, rng)
+        index, source = wide(move.chosen[row]), move.chosen[matcher.problem.rows[row].column]
+        hole, piece = live.cells[index], live.cells[source].tile >> 2
+        tile, wrong = best_tile(live.tiles, rules, piece, index, hole.rim, hole.facing, rng)
         if tile != hole.tile:
-            add_change(move, wide(index), tile, wide(source))
-            move.summary.gain += differences(hole.sides, hole.facing) - wrong
+            add_change(move, index, tile, wide(source))
+            move.summary.gain += cost(rules, index, hole.sides, hole.facing) - wrong

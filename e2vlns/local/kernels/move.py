@@ -1,6 +1,6 @@
 """A move that an operator has proposed and a search has yet to accept, with the tabu arcs to avoid.
 
-An arc is a piece's step from a source cell to a target cell. A ban makes one arc tabu for some iterations.
+An arc is a piece's step from a source cell to a target cell. It can be tabu for some iterations.
 """
 
 from typing import Any, NamedTuple
@@ -13,8 +13,8 @@ from e2vlns.jit.lanes import wide
 from e2vlns.local.kernels.live_board import LiveBoard, place
 
 _CHANGE = np.dtype([("cell", "u4"), ("tile", "u4"), ("source", "u4")], align=True)
-_SUMMARY = np.dtype([("chosen", "i8"), ("changes", "i8"), ("gain", "i8"), ("bans", "i8")], align=True)
-_BAN = np.dtype([("source", "u4"), ("target", "u4"), ("until", "i8")], align=True)
+_SUMMARY = np.dtype([("chosen", "i8"), ("changes", "i8"), ("gain", "i8"), ("tabu_arcs", "i8")], align=True)
+_TABU_ARC = np.dtype([("source", "u4"), ("target", "u4"), ("until", "i8")], align=True)
 
 
 class Move(NamedTuple):
@@ -22,16 +22,16 @@ class Move(NamedTuple):
 
     chosen: NDArray[np.uint16]  # the cells that the move was free to change
     changes: NDArray[Any]  # a cell, its new tile, and the cell that the piece comes from
-    bans: NDArray[Any]  # whatever piece is on `source` should not go to `target`
-    summary: Any  # how much of each array is in use, and the gain in joins
+    tabu_arcs: NDArray[Any]  # whatever piece is on `source` should not go to `target`
+    summary: Any  # how much of each array is in use, and the gain in score
 
 
-def new_move(cells: int, bans: int) -> Move:
-    """Allocates a move for a board of `cells` cells, with room for `bans` tabu arcs."""
+def new_move(cells: int, tabu_arcs: int) -> Move:
+    """Allocates a move for a board of `cells` cells, with room for that many tabu arcs."""
     return Move(
         np.zeros(max(cells, 2), np.uint16),
         np.zeros(cells, _CHANGE),
-        np.zeros(bans, _BAN),
+        np.zeros(tabu_arcs, _TABU_ARC),
         np.zeros(1, _SUMMARY)[0],
     )
 
@@ -45,10 +45,10 @@ def add_change(move: Move, cell: int, tile: int, source: int) -> None:
 
 
 @helper
-def is_banned(move: Move, source: int, target: int) -> bool:
+def is_tabu(move: Move, source: int, target: int) -> bool:
     """Whether the arc from the cell `source` to the cell `target` is tabu."""
-    for index in range(move.summary.bans):
-        if move.bans[index].source == source and move.bans[index].target == target:
+    for index in range(move.summary.tabu_arcs):
+        if move.tabu_arcs[index].source == source and move.tabu_arcs[index].target == target:
             return True
     return False
 

@@ -7,15 +7,16 @@ import numpy as np
 from e2vlns.jit.decorators import helper
 from e2vlns.jit.lanes import wide
 from e2vlns.jit.rng import RngState, below
-from e2vlns.local.kernels.live_board import LiveBoard, best_tile, color_at, differences, with_color
-from e2vlns.local.kernels.move import Move, add_change, is_banned
+from e2vlns.local.kernels.live_board import LiveBoard, best_tile, color_at, cost, with_color
+from e2vlns.local.kernels.live_rules import LiveRules, banned_turns, heaviest
+from e2vlns.local.kernels.move import Move, add_change, is_tabu
 
-_NO_SWAP = -100  # less than any gain
+_NO_SWAP = -1000  # less than any gain, and more than what a piece with NO_TURN would gain
 _PARTNER_TRIES = 8
 
 
 class _Swap(NamedTuple):
-    gain: int  # in joins
+    gain: int  # in score
     first: int  # the two cells
     second: int
     first_tile: int  # the tiles that they receive
@@ -24,31 +25,39 @@ class _Swap(NamedTuple):
 
 @helper
 def _evaluate(live: LiveBoard, first: int, second: int, rng: RngState) -> _Swap:
-    """Swaps the pieces of two cells of one kind, on trial. A cell paired with itself turns its piece."""
-    one, other, tiles = live.cells[first], live.cells[second], live.tiles
-    before = differences(one.sides, one.facing) + differences(other.sides, other.facing)
+    """Swaps the pieces of two cells of one kind, on trial. A cell paired with itself turns its piece.
+
+    The gain is at most _NO_SWAP if the bans rule the swap out.
+    """
+    one, other, tiles, rules = live.cells[first], live.cells[second], live.tiles, live.rules
+    before = cost(rules, first, one.sides, one.facing) + cost(rules, second, other.sides, other.facing)
     shared = wide(-1)  # the side of the first cell that touches the second, if any
     for side in range(4):
         if one.neighbors[side] == second:
             shared = side
     if shared < 0:
-        first_tile, first_wrong = best_tile(tiles, other.tile >> 2, one.rim, one.facing, rng)
+        first_tile, first_wrong = best_tile(tiles, rules, other.tile >> 2, first, one.rim, one.facing, rng)
         if first == second:
             return _Swap(before // 2 - first_wrong, first, first, first_tile, first_tile)
-        second_tile, second_wrong = best_tile(tiles, one.tile >> 2, other.rim, other.facing, rng)
+        second_tile, second_wrong = best_tile(
+            tiles, rules, one.tile >> 2, second, other.rim, other.facing, rng
+        )
         return _Swap(before - first_wrong - second_wrong, first, second, first_tile, second_tile)
 
     # Adjacent cells: the turns depend on each other, and their join counts once, with the second cell.
-    before -= color_at(one.sides, shared) != color_at(one.facing, shared)
+    shared_matched: Any = np.uint32(with_color(one.sides, shared, color_at(one.facing, shared)))
+    before -= cost(rules, first, one.sides, shared_matched)
+    banned = banned_turns(rules, other.tile >> 2, first)
     best, start_turn = _Swap(_NO_SWAP, first, second, 0, 0), below(rng, wide(4))
     for turns in range(4):
         first_tile = other.tile & ~3 | turns + start_turn & 3
-        if tiles[first_tile].rim == one.rim:
+        if tiles[first_tile].rim == one.rim and not banned >> (first_tile & 3) & 1:
             sides = tiles[first_tile].sides
             color = color_at(sides, shared)
             facing: Any = np.uint32(with_color(other.facing, shared ^ 2, color))
-            second_tile, wrong = best_tile(tiles, one.tile >> 2, other.rim, facing, rng)
-            gain = before - wrong - differences(sides, with_color(one.facing, shared, color))
+            second_tile, wrong = best_tile(tiles, rules, one.tile >> 2, second, other.rim, facing, rng)
+            facing = np.uint32(with_color(one.facing, shared, color))
+            gain = before - wrong - cost(rules, first, sides, facing)
             if gain > best.gain:
                 best = _Swap(gain, first, second, first_tile, second_tile)
     return best
@@ -57,12 +66,20 @@ def _evaluate(live: LiveBoard, first: int, second: int, rng: RngState) -> _Swap:
 @helper
 def _propose(move: Move, swap: _Swap) -> None:
     """Writes `swap` into `move`, which stays empty if no swap was found."""
-    if swap.gain != _NO_SWAP:
+    if swap.gain > _NO_SWAP:
         move.chosen[0], move.chosen[1] = swap.first, swap.second
         add_change(move, swap.first, swap.first_tile, swap.second)
         if swap.second != swap.first:
             add_change(move, swap.second, swap.second_tile, swap.first)
         move.summary.chosen, move.summary.gain = move.summary.changes, swap.gain
+
+
+@helper
+def _weight_of_faults(rules: LiveRules | None, index: int, cell: Any) -> int:
+    """The total weight of the faults of `cell`, which is the record of the cell `index`."""
+    if rules is None:
+        return int(cell.faults)
+    return cost(rules, index, cell.sides, cell.facing)
 
 
 @helper
@@ -79,17 +96,18 @@ def best_swap(live: LiveBoard, move: Move, only: int, rng: RngState) -> None:
         one = cells[first]
         if one.tabu_until > now:
             continue
+        most_gained = _weight_of_faults(live.rules, first, one)  # a swap can only mend the two cells' faults
         for second_rank in range(first_rank, -1, -1):
             second = wide(ranking[second_rank])
             other = cells[second]
-            if one.faults + other.faults < best.gain:  # a swap gains at most the two cells' faults
+            if most_gained + other.faults * heaviest(live.rules) < best.gain:
                 break
             if other.kind != one.kind or other.tabu_until > now:
                 continue
             swap = _evaluate(live, first, second, rng)
             if swap.gain < best.gain or swap.first_tile == one.tile:
                 continue
-            if not (is_banned(move, swap.first, swap.second) or is_banned(move, swap.second, swap.first)):
+            if not (is_tabu(move, swap.first, swap.second) or is_tabu(move, swap.second, swap.first)):
                 ties = ties + 1 if swap.gain == best.gain else 1
                 if below(rng, ties) == 0:
                     best = swap
@@ -100,7 +118,7 @@ def best_swap(live: LiveBoard, move: Move, only: int, rng: RngState) -> None:
 def random_swap(live: LiveBoard, move: Move, rng: RngState) -> None:
     """Proposes a swap of two random cells of one kind. Half of the draws are from the cells with faults.
 
-    The move stays empty if a few draws find no partner of the first cell's kind.
+    The move stays empty if a few draws find no partner of the first cell's kind, or a ban is in the way.
     """
     ranking, first = live.ranking, wide(-1)
     first_faulty = min(live.summary.starts[1], len(ranking) - 1)

@@ -1,7 +1,7 @@
 """The loop of tabu search (Algorithm 1 of Schaus and Deville), for compiled and Python moves alike.
 
 It has two tabu lists: cells that may not be chosen (`tabu_until` in `live_board`), and arcs that a piece may
-not take (the bans in `move`). `local.tabu` gives the settings.
+not take (`tabu_arcs` in `move`). `local.tabu` gives the settings.
 """
 
 from typing import Any
@@ -12,7 +12,7 @@ from e2vlns.jit.decorators import helper, kernel
 from e2vlns.jit.lanes import wide
 from e2vlns.jit.rng import RngState, below
 from e2vlns.local.kernels.live_board import place
-from e2vlns.local.kernels.move import apply, is_banned
+from e2vlns.local.kernels.move import apply, is_tabu
 from e2vlns.local.kernels.swap import random_swap
 from e2vlns.local.kernels.walk import (
     PYTHON,
@@ -24,7 +24,7 @@ from e2vlns.local.kernels.walk import (
     propose,
 )
 
-_RULES = np.dtype(
+_CONTROL = np.dtype(
     [
         # The settings of TabuSearch.
         ("cell_tenure", "i8", 2),
@@ -44,12 +44,12 @@ _RULES = np.dtype(
 )
 
 
-def new_rules(**settings: Any) -> Any:
+def new_control(**settings: Any) -> Any:
     """A record of the search's settings and counters, with the given fields set and the others 0."""
-    rules = np.zeros(1, _RULES)[0]
+    control = np.zeros(1, _CONTROL)[0]
     for name, value in settings.items():
-        rules[name] = value
-    return rules
+        control[name] = value
+    return control
 
 
 @helper
@@ -76,40 +76,40 @@ def _is_allowed(walk: Walk) -> bool:
         return True
     for index in range(move.summary.changes):
         cell, source = wide(move.changes[index].cell), wide(move.changes[index].source)
-        if live.cells[cell].tabu_until > live.summary.iteration or is_banned(move, source, cell):
+        if live.cells[cell].tabu_until > live.summary.iteration or is_tabu(move, source, cell):
             return False
     return True
 
 
 @helper
-def _make_tabu(walk: Walk, rules: Any) -> None:
-    """Makes the move's chosen cells tabu, and bans the reverse of each arc that a piece has just taken."""
+def _make_tabu(walk: Walk, control: Any) -> None:
+    """Makes the move's chosen cells tabu, and also the reverse of each arc that a piece has just taken."""
     move, now = walk.move, walk.live.summary.iteration
     for index in range(move.summary.chosen):
-        walk.live.cells[move.chosen[index]].tabu_until = _expiry(now, rules.cell_tenure, walk.rng)
+        walk.live.cells[move.chosen[index]].tabu_until = _expiry(now, control.cell_tenure, walk.rng)
     for index in range(move.summary.changes):
         change = move.changes[index]
-        if change.source != change.cell and move.summary.bans < len(move.bans):
-            ban = move.bans[move.summary.bans]
-            ban.source, ban.target = change.cell, change.source
-            ban.until = _expiry(now, rules.arc_tenure, walk.rng)
-            move.summary.bans += 1
+        if change.source != change.cell and move.summary.tabu_arcs < len(move.tabu_arcs):
+            arc = move.tabu_arcs[move.summary.tabu_arcs]
+            arc.source, arc.target = change.cell, change.source
+            arc.until = _expiry(now, control.arc_tenure, walk.rng)
+            move.summary.tabu_arcs += 1
 
 
 @helper
-def _lift_expired_bans(walk: Walk) -> None:
-    bans, kept = walk.move.bans, 0
-    for index in range(walk.move.summary.bans):
-        bans[kept] = bans[index]
-        kept += bans[index].until > walk.live.summary.iteration
-    walk.move.summary.bans = kept
+def _drop_expired_arcs(walk: Walk) -> None:
+    arcs, kept = walk.move.tabu_arcs, 0
+    for index in range(walk.move.summary.tabu_arcs):
+        arcs[kept] = arcs[index]
+        kept += arcs[index].until > walk.live.summary.iteration
+    walk.move.summary.tabu_arcs = kept
 
 
 @helper
-def _note_if_best(walk: Walk, rules: Any) -> None:
+def _note_if_best(walk: Walk, control: Any) -> None:
     if walk.live.summary.score > walk.status.best_score:
         keep_as_best(walk)
-        rules.failed_plateaus = 0
+        control.failed_plateaus = 0
 
 
 @helper
@@ -120,27 +120,27 @@ def _restore_best(walk: Walk) -> None:
 
 
 @helper
-def _leave_plateau(walk: Walk, rules: Any) -> None:
+def _leave_plateau(walk: Walk, control: Any) -> None:
     """Diversifies by random swaps or, after `patience` failed plateaus, goes back to the best board."""
     if walk.live.summary.score == walk.status.best_score:  # keep the newest, so that the search drifts
         keep_as_best(walk)
-    rules.failed_plateaus += 1
-    if rules.failed_plateaus > rules.patience:
+    control.failed_plateaus += 1
+    if control.failed_plateaus > control.patience:
         _restore_best(walk)
-        rules.intensifications += 1
-        rules.failed_plateaus = 0
+        control.intensifications += 1
+        control.failed_plateaus = 0
     else:
-        for _ in range(rules.swaps):
+        for _ in range(control.swaps):
             clear(walk.move)
             random_swap(walk.live, walk.move, walk.rng)
             apply(walk.live, walk.move)
-        rules.diversifications += 1
-        _note_if_best(walk, rules)
-    rules.peak, rules.flat_iterations = walk.live.summary.score, 0
+        control.diversifications += 1
+        _note_if_best(walk, control)
+    control.peak, control.flat_iterations = walk.live.summary.score, 0
 
 
 @kernel
-def advance(walk: Walk, rules: Any, iterations: int) -> None:
+def advance(walk: Walk, control: Any, iterations: int) -> None:
     """Runs up to `iterations` moves.
 
     It returns early when there is a new best board to report, when Python has to make the next move, or after
@@ -152,15 +152,15 @@ def advance(walk: Walk, rules: Any, iterations: int) -> None:
             return
         if _is_allowed(walk):
             apply(walk.live, walk.move)
-            _make_tabu(walk, rules)
+            _make_tabu(walk, control)
         summary.iteration += 1
-        _lift_expired_bans(walk)
+        _drop_expired_arcs(walk)
 
-        rules.flat_iterations += 1
-        if summary.score > rules.peak:
-            rules.peak, rules.flat_iterations = summary.score, 0
-        _note_if_best(walk, rules)
-        if rules.flat_iterations >= rules.plateau:
-            _leave_plateau(walk, rules)
-        if has_unreported_best(walk) or rules.intensifications >= rules.max_intensifications:
+        control.flat_iterations += 1
+        if summary.score > control.peak:
+            control.peak, control.flat_iterations = summary.score, 0
+        _note_if_best(walk, control)
+        if control.flat_iterations >= control.plateau:
+            _leave_plateau(walk, control)
+        if has_unreported_best(walk) or control.intensifications >= control.max_intensifications:
             return

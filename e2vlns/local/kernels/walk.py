@@ -13,7 +13,7 @@ from e2vlns.jit.decorators import helper, kernel
 from e2vlns.jit.lanes import wide
 from e2vlns.jit.rng import RngState, below, uniform
 from e2vlns.local.kernels.live_board import LiveBoard
-from e2vlns.local.kernels.matching import NO_SHADE, Matcher, choose, new_matcher, rematch
+from e2vlns.local.kernels.matching import NO_SHADE, Matcher, choose, new_matcher, rematch, weight_type
 from e2vlns.local.kernels.move import Move, apply, new_move
 from e2vlns.local.kernels.swap import best_swap, random_swap
 
@@ -47,11 +47,11 @@ class Walk(NamedTuple):
     rng: RngState
 
 
-def new_walk(live: LiveBoard, operators: list[tuple[str, int, float]], bans: int, rng: RngState) -> Walk:
+def new_walk(live: LiveBoard, operators: list[tuple[str, int, float]], tabu_arcs: int, rng: RngState) -> Walk:
     """Starts a walk from the board `live`.
 
-    Each of `operators` is a kind from KINDS, a number of cells and a weight. `bans` is the most tabu arcs to
-    hold.
+    Each of `operators` is a kind from KINDS, a number of cells and a weight. `tabu_arcs` is the most
+    tabu arcs to hold.
     """
     kinds, sizes, weights = zip(*operators, strict=True)
     table = np.zeros(len(operators), _OPERATOR)
@@ -61,12 +61,13 @@ def new_walk(live: LiveBoard, operators: list[tuple[str, int, float]], bans: int
     status["best_score"] = status["reported_score"] = live.summary["score"]
     status["report_every"] = 1
     best = live.cells["tile"][:-1].astype(np.int32)
-    return Walk(live, new_move(len(best), bans), new_matcher(max(sizes)), table, best, status, rng)
+    matcher = new_matcher(max(sizes), weight_type(live.rules))
+    return Walk(live, new_move(len(best), tabu_arcs), matcher, table, best, status, rng)
 
 
 @helper
 def clear(move: Move) -> None:
-    """Empties `move` for the next proposal. Its bans stay."""
+    """Empties `move` for the next proposal. Its tabu arcs stay."""
     move.summary.chosen = move.summary.changes = move.summary.gain = 0
 
 
