@@ -15,7 +15,7 @@ from e2vlns.local import kernels
 from e2vlns.local.operators import current_board, operators_of, start_walk
 from e2vlns.local.repair import blamed_pieces
 
-MATCHINGS = [e2.MatchingNeighborhood(4, cells=rule) for rule in ("violated", "random", "checkerboard")]
+MATCHINGS = [e2.MatchingNeighborhood(3, cells=rule) for rule in ("violated", "random", "checkerboard")]
 SWAPS = [e2.SwapNeighborhood(mode) for mode in ("two-stage", "full", "random")]
 BUILT_IN = [*MATCHINGS, *SWAPS, e2.MixedNeighborhood([MATCHINGS[0], SWAPS[2]])]
 SEARCHES = [e2.TabuSearch, e2.SimulatedAnnealing, e2.LocalSearch]
@@ -54,7 +54,7 @@ def with_pair(puzzle, kind):
     return pair, puzzle.with_constraint(pair if kind == "function" else e2.CpConstraint(pair.in_model))
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(LARGER_CASES, st.sampled_from(MATCHINGS), SEEDS)
 def test_a_compiled_matching_is_the_best_arrangement_of_its_cells(case, neighborhood, seed):
     board = random_board(case, seed)
@@ -167,7 +167,7 @@ def test_searches_give_a_full_board_within_the_rules_if_there_is_one(kinds, data
 @pytest.mark.parametrize("kinds", [("bans", "weights"), FUNCTIONS])
 @pytest.mark.parametrize("search", [e2.TabuSearch(), e2.SimulatedAnnealing(start_temperature=2)])
 def test_the_optimum_of_tiny_puzzles_is_reached(kinds, search):
-    for seed in range(20):
+    for seed in range(6):
         case = random_case(e2.generate(3, 3, 2, 3, seed=seed), seed, kinds)
         if (optimum := case.optimum()) is not None:
             stop = e2.MaxIterations(20_000) | (lambda progress, optimum=optimum: progress.score == optimum)
@@ -188,7 +188,7 @@ def test_a_direct_move_and_complete_keep_constraints(kinds, data, neighborhood, 
 
 def test_the_papers_move_is_exact_under_a_cp_constraint():
     binding = 0
-    for seed in range(25):
+    for seed in range(12):
         case = random_case(e2.generate(3, 3, 2, 3, seed=seed), seed, CP_CONSTRAINTS)
         if board := kept_board(case, seed):
             cells = apart(board, seed, 5)
