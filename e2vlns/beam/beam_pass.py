@@ -153,7 +153,7 @@ class BeamPass:
         """Once no state is left: of the partial boards that had no child, one with the fewest faults."""
         depth, starts = self.depth - 1, self.arrays.ancestry.starts
         count = starts[depth] - starts[depth - 1] if depth else 1
-        best = self.arrays.faults[self.head["side"], :count].argmin(keepdims=True)
+        best = self.arrays.faults[self.head["side"], :count].argmin(axis=0, keepdims=True)
         return next(self._boards_at(depth, best))
 
     def _boards_at(self, filled: int, indices: NDArray[np.intp]) -> Iterator[Board]:

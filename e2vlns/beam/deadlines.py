@@ -18,10 +18,10 @@ from e2vlns.core.tables import rim_kinds
 
 Floats = NDArray[np.float64]
 
-_WEIGHT = 2.0  # of the log of n / m
+_WEIGHT = 1.4  # of the log of n / m
 _DEADLINE_FAULTS = 5  # the charge at a deadline, in faults at their highest price
 _LEAST_CHANGE = 0.3  # of a charge, since each change takes a look at every state
-_USUAL_URGENCY = 3.0  # up to here, a tile's urgency is no reason to try it with a fault
+_USUAL_URGENCY = 6.0  # up to here, a tile's urgency is no reason to try it with a fault
 
 
 class Deadlines:

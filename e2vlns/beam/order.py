@@ -50,7 +50,7 @@ def _pattern(is_clue: NDArray[np.bool_]) -> Ints:
     tail = min(max(_SHORTEST_TAIL, round(_TAIL_SHARE * min(rows, cols))), rows, cols)
     band = min(tail + tail // 2, rows) if is_clue[-tail:].any() else tail
     first_columns = tail if is_clue[-tail:, :tail].any() and cols >= 2 * tail else 0
-    heights_of_far_clues = np.flatnonzero(is_clue[-tail:, -tail:].any(axis=1)[::-1])
+    heights_of_far_clues = np.flatnonzero(is_clue[-tail:, -tail:][::-1].any(axis=1))
     last_row = rows - 1 - int(heights_of_far_clues.max(initial=-1) + 1)
 
     row, col = np.divmod(np.arange(rows * cols), cols)

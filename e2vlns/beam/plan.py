@@ -151,12 +151,8 @@ class Plan:
         self._share(lookaheads, ("rows",), lambda *pair: [self._pairs(*pair).astype(np.uint16)], *fed.T)
         lookaheads["rows"] *= is_fed.any(axis=1) | (name == "near")
 
-        facts = (
-            sites.rims[later],
-            self._like_cells[later],
-            *np.where(is_known, sides, _NO_SIDE).T,
-            *sites.faced[later].T,
-        )
+        facts: list[NDArray[Any]] = [sites.rims[later], self._like_cells[later]]
+        facts += [*np.where(is_known, sides, _NO_SIDE).T, *sites.faced[later].T]
         first_uses, kinds = _kinds(is_used, *facts)
         turn = first_uses.argsort()[::-1].argsort()[kinds]  # the last cells get their tables first
         is_used = is_used & (turn < _MOST_BYTES_PER_LOOKAHEAD // self._fits_bytes)

@@ -5,7 +5,8 @@ the *exact ranking* works that out for each state, from the pairing term of `pai
 later cells. Early on, states differ so little in their colours that the *rough ranking* does as well at half
 the cost: each tile has one *merit*, which it adds to any state.
 
-A fault's price is in proportion to its join's weight. With bans, `deadlines.py` adds a term to both rankings.
+A fault's price is in proportion to its join's weight, and the curve below is for the median weight. With
+bans, `deadlines.py` adds a term to both rankings.
 
 The constants were fitted on 16×16 puzzles. Those that change along a pass are curves over its *progress*,
 which goes from 0 to 1.
@@ -58,7 +59,6 @@ _NOOK_WEIGHT, _NOOK_FLOOR = 0.95, 0.15  # the second look-ahead's weight and flo
 _NOISE = 0.03  # the most that chance adds to a merit
 _OTHER_PART = 0.5  # the charge for a tile of another pass's opening, as a share of the price of a fault
 _MERIT_DEVIATIONS = 1.5  # a good tile's merit is this many standard deviations above the average
-_USUAL_WEIGHT = 0.25  # the quantile of the joins' weights that has the usual price: faults go to light joins
 _MOST_BONUS = 1_000_000
 _REFRESH_ROUGH, _REFRESH_EXACT = 1 / 48, 1 / 20  # of the board, between updates of the tables
 _SWELL_PER_END, _SWELL_ENDS = 0.45, (-3, 1.5)  # in the log of the width, within that many ends of the trend
@@ -99,7 +99,7 @@ class Ranking:
         self._remaining, self._user_bonus, self._part = remaining, bonus, part or Part()
         widths = np.interp(progress, *_WIDTH) * (_swell(plan.sites) if len(order) > FEW_HOLES else 1)
         weights = plan.sites.weights[plan.sites.weights > 0]
-        self._usual_weight = int(np.sort(weights)[int(_USUAL_WEIGHT * len(weights))]) if len(weights) else 1
+        self._usual_weight = float(np.median(weights)) if len(weights) else 1.0
         plan.steps["share"] = widths / widths.mean()
         plan.steps["price"] = np.interp(progress, *_PRICE) / self._usual_weight
         plan.steps["reach"] = np.interp(progress, *_REACH) if len(order) > FEW_HOLES else np.inf

@@ -40,7 +40,8 @@ def log_chances_of_bans(board: Board, orders: Ints) -> Floats:
         chances[:, -1] = -np.inf
         return chances
     shortfall = _log_permanent(allowed, pieces) - _log_permanent(fitting, pieces) - by_cell.sum()
-    return chances + shortfall * (np.arange(1, len(holes) + 1) / len(holes)) ** _LATENESS
+    chances += shortfall * (np.arange(1, len(holes) + 1) / len(holes)) ** _LATENESS
+    return chances
 
 
 def _log_permanent(rows: NDArray[np.uint8], repeats: NDArray[np.intp]) -> float:

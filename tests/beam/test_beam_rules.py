@@ -1,5 +1,7 @@
 """The beam under bans, weights and constraints, against brute force."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -109,6 +111,26 @@ def test_equal_weights_change_only_the_score():
     puzzle = SOLVED.puzzle.with_weights(dict.fromkeys(all_joins((10, 10)), 8))
     plain, heavy = (e2.BeamSearch(100).run(each, seed=1) for each in (SOLVED.puzzle, puzzle))
     assert heavy.score == 8 * plain.score
+
+
+def test_faults_beyond_what_a_state_can_count_prove_nothing():
+    beam = BeamPass(
+        Ranking(RemainingPieces(SOLVED.puzzle.empty_board()), np.arange(100, dtype=np.int32), 1), 9
+    )
+    beam.limit_faults(70_000)
+    assert (beam.head["max_faults"], beam.head["is_exhaustive"]) == (np.iinfo(beam.faults().dtype).max, False)
+
+
+def test_passes_on_an_executor_keep_the_rules():
+    case = random_case(SOLVED.puzzle, 1)
+    puzzle = case.puzzle.with_constraint(lambda board: board[8, 8][0] % 2 == 0)
+    with ThreadPoolExecutor(2) as executor:
+        result = e2.solve(
+            puzzle, method=e2.BeamSearch(), stop=e2.MaxIterations(2_000_000), seed=1, executor=executor
+        )
+    case.check(e2.Board(case.puzzle, result.board.placement))
+    assert result.board[8, 8][0] % 2 == 0
+    assert "rule_breaks" not in result.stats
 
 
 def test_a_constraint_that_no_board_keeps_is_asked_a_bounded_number_of_times():
