@@ -9,7 +9,6 @@ import statistics
 import time
 from pathlib import Path
 
-import networkx as nx
 import numpy as np
 from scipy.optimize import quadratic_assignment
 
@@ -24,6 +23,11 @@ esc16e=28 esc16f=0 esc16g=26 esc16h=996 esc16i=14 esc16j=8 esc32a=130 esc32b=168
 esc32e=2 esc32g=6 esc32h=438 esc64a=116 esc128=64 kra30a=88900 kra30b=91420 scr12=31410 scr15=51140
 scr20=110030 ste36a=9526 ste36b=15852 ste36c=8239110 dre24=396 dre30=508 dre42=764 dre56=1086 dre90=1838
 """
+# The best known costs of dense instances, none of which was used to choose settings.
+BEST_KNOWN = """
+bur26d=3821225 tai50a=4938796 tai100a=21044752 tai60b=608215054 tai150b=498896643 tai256c=44759294
+sko72=66256 sko100e=149150 lipa90a=360630 lipa80b=7763962 wil100=273038 tho150=8133398
+"""
 GIVEN_A_MINUTE = ("dre42", "dre56", "dre90")
 PARTS = {
     "solve": placement.Portfolio(),
@@ -36,34 +40,22 @@ PARTS = {
 
 
 def read_matrices(path):
-    """The two matrices of a QAPLIB file: first the sparser, which becomes the graph.
-
-    The file has the size, perhaps one or two further numbers such as the optimum, and the matrices.
-    """
+    """The flows and distances of a QAPLIB file, for SciPy and to check costs. They are its last numbers."""
     numbers = np.array(path.read_text().split(), dtype=np.int64)
     size = int(numbers[0])
-    if size < 1 or not 1 <= len(numbers) - 2 * size * size <= 3:
-        raise ValueError(
-            f"{path} has {len(numbers)} numbers, which are not a size and two matrices of that size"
-        )
-    return sorted(numbers[-2 * size * size :].reshape(2, size, size), key=np.count_nonzero)
+    return numbers[-2 * size * size :].reshape(2, size, size)
 
 
-def as_problem(weights, costs):
-    """The problem with QAPLIB's cost: the sum of weights[i, j] * costs[p[i], p[j]] over all i and j."""
-    diagonals = np.outer(weights.diagonal(), costs.diagonal())
-    weights = weights - np.diag(weights.diagonal())
-    if np.array_equal(costs, costs.T):  # one edge then does for both directions
-        graph = nx.from_numpy_array(weights + weights.T)
-    else:
-        graph = nx.from_numpy_array(weights, create_using=nx.DiGraph)
-    return placement.Problem(graph, costs, slot_costs=diagonals if diagonals.any() else None)
+def recount(result, flows, distances):
+    """The cost of a result by QAPLIB's formula."""
+    order = [result.positions[thing] for thing in range(len(flows))]
+    return (flows * distances[np.ix_(order, order)]).sum()
 
 
-def scipy_cost(weights, costs, seconds, optimum, seed):
+def scipy_cost(flows, distances, seconds, optimum, seed):
     rng, best, deadline = np.random.default_rng(seed), np.inf, time.perf_counter() + seconds
     while best > optimum and time.perf_counter() < deadline:
-        best = min(best, quadratic_assignment(weights, costs, options={"P0": "randomized", "rng": rng}).fun)
+        best = min(best, quadratic_assignment(flows, distances, options={"P0": "randomized", "rng": rng}).fun)
     return best
 
 
@@ -97,22 +89,45 @@ def qaplib(folder, seeds, scale, optima=OPTIMA):
     heading("instance", "optimal", "median s", "longest s", "worst gap", "SciPy's gap")
     for name, optimum in (entry.split("=") for entry in optima.split()):
         if (path := folder / f"{name}.dat").exists():
-            (weights, costs), optimum = read_matrices(path), int(optimum)
-            problem, seconds = as_problem(weights, costs), scale * (60 if name in GIVEN_A_MINUTE else 10)
+            (flows, distances), optimum = read_matrices(path), int(optimum)
+            problem, seconds = placement.load(path), scale * (60 if name in GIVEN_A_MINUTE else 10)
             stop = placement.TargetCost(optimum)
             results = [placement.solve(problem, seconds, seed, workers=1, stop=stop) for seed in seeds]
-            for result in results:
-                order = list(result.assignment.values())
-                assert result.cost == (weights * costs[np.ix_(order, order)]).sum() >= optimum
+            assert all(result.cost == recount(result, flows, distances) >= optimum for result in results)
             both = (
                 max(result.cost for result in results),
-                scipy_cost(weights, costs, seconds, optimum, seeds[0]),
+                scipy_cost(flows, distances, seconds, optimum, seeds[0]),
             )
             row(
                 name,
                 *hits_and_times(results, optimum),
                 *(f"{(c - optimum) / (optimum or 1):.2%}" for c in both),
             )
+
+
+def dense(folder, seeds, scale, best_known=BEST_KNOWN):
+    heading("instance", "best known", "mean gap", "SciPy's mean gap")
+    for name, best in (entry.split("=") for entry in best_known.split()):
+        if (path := folder / f"{name}.dat").exists():
+            problem, matrices, best = placement.load(path), read_matrices(path), int(best)
+            stop = placement.TargetCost(best)
+            results = [placement.solve(problem, 3 * scale, seed, workers=1, stop=stop) for seed in seeds]
+            ours = [recount(result, *matrices) for result in results]
+            theirs = [scipy_cost(*matrices, 3 * scale, best, seed) for seed in seeds]
+            row(name, best, *(f"{np.mean(costs) / best - 1:.3%}" for costs in (ours, theirs)))
+
+
+def tiles(_, seeds, scale):
+    heading("problem", "joins", "faults")
+    hole = [(row, col) for row in range(5, 11) for col in range(5, 11)]
+    problems = {
+        "hexagons 12×12, 8 colours": planted(placement.hexagonal_grid(12, 12), 6, 8, 2),
+        "triangles 12×24, 26 colours": planted(placement.triangular_grid(12, 24), 3, 26, 2),
+        "16×16 with a hole, 16 colours": planted(placement.square_grid(16, 16, holes=hole), 4, 16, 2),
+    }
+    for name, problem in problems.items():
+        costs = [placement.solve(problem, 3 * scale, seed, workers=1).cost for seed in seeds]
+        row(name, problem.graph.number_of_edges(), costs)
 
 
 def torus(_, seeds, scale):
@@ -135,7 +150,7 @@ def large(_, seeds, scale):
 
 def parts(folder, seeds, scale):
     paths = [folder / f"{name}.dat" for name in ("chr22a", "ste36a", "dre56")]
-    problems = {path.stem: as_problem(*read_matrices(path)) for path in paths if path.exists()}
+    problems = {path.stem: placement.load(path) for path in paths if path.exists()}
     problems["hexagons 8×8"] = planted(placement.hexagonal_grid(8, 8, wrap=True), 6, 6, 1)
     problems["puzzle 16×16"] = placement.from_puzzle(e2.generate(16, seed=2))
     problems["points 30×30"] = scattered(30, 1)
@@ -144,7 +159,7 @@ def parts(folder, seeds, scale):
 
 def proofs(folder, seeds, scale):
     paths = [folder / f"{name}.dat" for name in ("chr12a", "chr15a", "scr12")]
-    problems = {path.stem: as_problem(*read_matrices(path)) for path in paths if path.exists()}
+    problems = {path.stem: placement.load(path) for path in paths if path.exists()}
     problems["points 3×3"] = scattered(3, 1)
     problems["hexagons 4×4, flat"] = planted(placement.hexagonal_grid(4, 4), 6, 4, 1)
     heading("problem", "CP-SAT")
@@ -153,13 +168,13 @@ def proofs(folder, seeds, scale):
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (qaplib, torus, large, parts, proofs)}
+    tables = {table.__name__: table for table in (qaplib, dense, tiles, torus, large, parts, proofs)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds QAPLIB files such as chr25a.dat")
     parser.add_argument("--tables", nargs="+", choices=tables, default=tables)
-    parser.add_argument("--seeds", type=int, default=10, help="how many, from 100 on")
+    parser.add_argument("--seeds", type=int, default=10, help="how many, from 9001 on")
     parser.add_argument("--scale", type=float, default=1, help="a factor on every time limit")
     arguments = parser.parse_args()
     placement.Portfolio().run(scattered(2, 0))  # loads the kernels
     for name in arguments.tables:
-        tables[name](arguments.folder, range(100, 100 + arguments.seeds), arguments.scale)
+        tables[name](arguments.folder, range(9001, 9001 + arguments.seeds), arguments.scale)

@@ -14,6 +14,7 @@ from e2vlns.placement.exact import CpSat, CpSearch, PlacementModel, model_of_ful
 from e2vlns.placement.files import load, saved_text
 from e2vlns.placement.grids import hexagonal_grid, square_grid, triangular_grid
 from e2vlns.placement.local import Annealing, SimulatedAnnealing, Tabu, TabuSearch, rematch
+from e2vlns.placement.memetic import MemeticSearch
 from e2vlns.placement.portfolio import Portfolio
 from e2vlns.placement.problem import Placement, PlacementProblem, PlacementResult
 from e2vlns.placement.solving import solve
@@ -40,6 +41,7 @@ __all__ = [
     "CpSat",
     "CpSearch",
     "Grow",
+    "MemeticSearch",
     "Placement",
     "PlacementModel",
     "PlacementProblem",

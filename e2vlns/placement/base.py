@@ -1,7 +1,10 @@
 """What the searches for placement problems have in common."""
 
+import math
+
 from e2vlns.placement.greedy import fill_cheaply
-from e2vlns.placement.problem import Placement
+from e2vlns.placement.network import Network, with_penalties
+from e2vlns.placement.problem import Placement, PlacementProblem
 from e2vlns.search.base import Search
 from e2vlns.search.run import Run
 
@@ -22,3 +25,21 @@ def filled_in_time(board: Placement, run: Run[Placement]) -> Placement:
         return board
     tiles = fill_cheaply(board.puzzle.network, board.placement, lambda: run.seconds_left() <= 0)
     return Placement(board.puzzle, tiles)
+
+
+def search_network(problem: PlacementProblem) -> Network:
+    """The arrays that the kernels search. In them, breaking a rule on a pair costs more than it can gain."""
+    if not has_pair_rules(problem):
+        return problem.network
+    rules = problem.pair_rules
+    return with_penalties(problem.network, rules.together, rules.apart, pair_penalty(problem))
+
+
+def has_pair_rules(problem: PlacementProblem) -> bool:
+    """Whether any objects must be together or apart."""
+    return bool(len(problem.pair_rules.together) or len(problem.pair_rules.apart))
+
+
+def pair_penalty(problem: PlacementProblem) -> float:
+    """What a broken pair costs in `search_network`. It is a power of two, which adds without rounding."""
+    return math.ldexp(1.0, math.frexp(problem.cost_span)[1] + 1)

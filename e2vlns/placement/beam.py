@@ -10,12 +10,22 @@ import numpy as np
 
 from e2vlns import jit
 from e2vlns.core.checks import whole_number
-from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.placement import kernels
-from e2vlns.placement.base import PlacementSearch, filled_in_time
+from e2vlns.placement.base import (
+    PlacementSearch,
+    filled_in_time,
+    has_pair_rules,
+    pair_penalty,
+    search_network,
+)
+from e2vlns.placement.beam_states import BeamStates
+from e2vlns.placement.constrained import keeping_constraints
 from e2vlns.placement.greedy import growth_order
-from e2vlns.placement.network import Floats, arcs_of, cost_terms
+from e2vlns.placement.grids import square_grid
+from e2vlns.placement.network import arcs_of, cost_terms
 from e2vlns.placement.problem import Placement, PlacementProblem, negligible_cost
+from e2vlns.placement.tile_states import TileStates, has_colors_to_count, narrow_order
+from e2vlns.placement.tiles import Tiling
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 
@@ -29,6 +39,7 @@ class BeamSearch(PlacementSearch):
     """Fills the empty slots outwards from a random one, keeping the cheapest partial placements.
 
     The status is OPTIMAL if it never had to drop one of them. An iteration extends one partial placement.
+    Tilings are filled in a narrow front, and ranked also by the colours that are left, as boards are.
 
     Args:
         width: how many partial placements to keep. It is cut to what fits in 256 MB.
@@ -45,12 +56,17 @@ class BeamSearch(PlacementSearch):
     def __post_init__(self) -> None:
         vars(self).update(width=whole_number(self.width, "width", 1))
 
+    @keeping_constraints(None)
     def search(self, board: Placement, run: Run[Placement]) -> Status | None:
         """Makes one pass from `board`."""
         is_exact = False
         if not run.stopped():
             run.prepare(warm_up_beam)
+            if has_colors_to_count(board.puzzle.network):
+                run.prepare(_warm_up_tile_beam)
             best, is_exact = _grow(board, min(self.width, widest_beam(board.puzzle, run.memory)), run)
+            if is_exact and not best.keeps_rules:
+                return Status.INFEASIBLE
             run.offer(best)
         if self.gives_full_board and not run.best.is_full:
             run.offer(filled_in_time(run.best, run))
@@ -64,7 +80,20 @@ Grow = BeamSearch  # the name in older programs and pickles
 
 def widest_beam(problem: PlacementProblem, memory: float) -> int:
     """The largest width that fits in that many bytes, and in 256 MB."""
-    return max(1, int(min(memory, _MOST_BYTES) // (8 * len(problem.nodes) + 2 * problem.objects + 128)))
+    network, slots = problem.network, len(problem.nodes)
+    frontier = min(slots, len(network.edges) // 8)  # a guess that is exact for a complete graph
+    unplaced = 2 * len(network.kinds)
+    if has_colors_to_count(network):
+        unplaced = network.own.shape[1] // 4 + 8 * network.colors
+    return max(1, int(min(memory, _MOST_BYTES) // (8 * (slots + frontier) + unplaced + 128)))
+
+
+def beam_work(problem: PlacementProblem) -> tuple[int, int]:
+    """About how many cost look-ups a pass takes as long as: at any width, and for each unit of width."""
+    network, slots, tiles = problem.network, len(problem.nodes), problem.network.own.shape[1]
+    if has_colors_to_count(network):
+        return 150_000 * slots, slots * (300 + tiles // 4)
+    return 40_000 * slots, slots * (100 + tiles) + len(network.edges) * tiles // 3
 
 
 def _grow(board: Placement, width: int, run: Run[Placement]) -> tuple[Placement, bool]:
@@ -74,57 +103,66 @@ def _grow(board: Placement, width: int, run: Run[Placement]) -> tuple[Placement,
         The cheapest placement at the depth that the pass reached, which is partial if it was cut short, and
         whether that is proved to be the best way to complete `board`.
     """
-    problem, network = board.puzzle, board.puzzle.network
-    tiles, is_used, costs = board.placement[None].copy(), np.zeros((1, problem.objects), bool), np.zeros(1)
-    is_used[0, board.placement[board.placement != EMPTY] // network.turns] = True
-    children, sums = np.empty(2 * width + _BATCH_CHILDREN, kernels.beam.CHILD), np.zeros(network.own.shape[1])
-    is_exact, jitter, rng = True, negligible_cost(problem, problem.cost_span), jit.rng.new_state(run.rng)
-    for slot in growth_order(network, board.placement, run.rng.permutation(len(problem.nodes))):
+    problem, network, states = board.puzzle, board.puzzle.network, _first_states(board, run.rng)
+    children = np.empty(2 * width + _BATCH_CHILDREN, kernels.beam.CHILD)
+    tiles, is_exact = network.own.shape[1], True
+    for slot in states.order:
         done, count, worst = 0, 0, math.inf  # parents expanded, children kept, and the rank to beat
-        work_per_parent = len(sums) * (1 + len(arcs_of(network, slot)))
-        most_parents = max(1, min(_BATCH_CHILDREN // len(sums), _MOST_BATCH_WORK // work_per_parent))
-        while done < len(tiles) and not run.stopped():
+        work_per_parent, size = tiles * (1 + len(arcs_of(network, slot))), len(states.costs)
+        most_parents = max(1, min(_BATCH_CHILDREN // tiles, _MOST_BATCH_WORK // work_per_parent))
+        while done < size and not run.stopped():
             # The first batches are small, since they keep every child until `worst` is known.
-            batch = min(1 + 3 * done + 4 * width // len(sums), most_parents)
-            parents = done, done + run.batch(min(batch, len(tiles) - done))
-            count += kernels.beam.expand(
-                network, slot, tiles, is_used, costs, parents, worst, jitter, children[count:], sums, rng
-            )
+            batch = min(1 + 3 * done + 4 * width // tiles, most_parents)
+            parents = done, done + run.batch(min(batch, size - done))
+            count += states.expand(parents, worst, children[count:])
             run.count(parents[1] - done)
             done = parents[1]
-            if count > (width if done == len(tiles) else 2 * width):
+            if count > (width if done == size else 2 * width):
                 children[:width] = children.take(np.argpartition(children["rank"][:count], width - 1)[:width])
                 count, worst, is_exact = width, float(children["rank"][width - 1]), False
-        if done < len(tiles) or not count:  # the run has ended, or the slot forbids all that is left
+        if done < size or not count:  # the run has ended, or the slot forbids all that is left
             is_exact = False
             break
-        kept = children[:count]
-        tiles, is_used = tiles.take(kept["parent"], axis=0), is_used.take(kept["parent"], axis=0)
-        tiles[:, slot], costs = kept["tile"], kept["cost"].copy()
-        is_used[np.arange(count), kept["tile"] // network.turns] = True
-    if is_exact and not problem.has_whole_costs:
-        return _cheapest_exactly(problem, tiles, costs, run)
-    return Placement(problem, tiles[costs.argmin()]), is_exact
+        states.advance(children[:count])
+    if is_exact and (has_pair_rules(problem) or not problem.has_whole_costs):
+        return _cheapest_exactly(problem, states, run)
+    return Placement(problem, states.tiles(states.costs.argmin(0, keepdims=True))[0]), is_exact
+
+
+def _first_states(board: Placement, rng: np.random.Generator) -> BeamStates:
+    """The start of a pass, with the order and the ranking that suit the problem."""
+    problem, network, start = board.puzzle, search_network(board.puzzle), board.placement
+    state = jit.rng.new_state(rng)
+    if has_colors_to_count(problem.network):
+        return TileStates(problem.network, network, start, narrow_order(problem.network, start, rng), state)
+    order = list(growth_order(problem.network, start, rng.permutation(len(start))))
+    return BeamStates(network, start, order, negligible_cost(problem, problem.cost_span), state)
 
 
 def _cheapest_exactly(
-    problem: PlacementProblem, tiles: Ints, sums: Floats, run: Run[Placement]
+    problem: PlacementProblem, states: BeamStates, run: Run[Placement]
 ) -> tuple[Placement, bool]:
-    """The cheapest row of `tiles`, and whether the run left time to make sure of it.
+    """The cheapest of the beam's last states, and whether the run left time to make sure of it.
 
-    The beam's `sums` were rounded at each addition. So every row whose sum is within the worst rounding
+    Their sums were rounded at each addition. So every state whose sum is within the worst rounding
     error of the least is added up again, exactly.
     """
-    network = problem.network
+    network, sums = problem.network, states.costs
     terms = len(network.edges) + len(problem.nodes)
     may_cancel = min(network.edges["weight"].min(initial=0), network.costs.min(), network.own.min()) < 0
     error = 2.0**-51 * terms * (problem.cost_span if may_cancel else float(sums.min()))
+    if has_pair_rules(problem):
+        pairs = len(problem.together) + len(problem.apart)
+        error = 2.0**-50 * terms * (pairs + 1) * pair_penalty(problem)
     rivals = np.flatnonzero(sums <= sums.min() + error)
-    best, batch = Placement(problem, tiles[sums.argmin()]), 1 + _BATCH_CHILDREN // terms
+    best, batch = (
+        Placement(problem, states.tiles(sums.argmin(0, keepdims=True))[0]),
+        1 + _BATCH_CHILDREN // terms,
+    )
     for first in range(0, len(rivals), batch):
         if first and run.stopped():
             return best, False
-        rows = tiles[rivals[first : first + batch]]
+        rows = states.tiles(rivals[first : first + batch])
         costs = [math.fsum(row) for row in cost_terms(problem.network, rows).tolist()]
         if min(costs) < best.cost:
             best = Placement(problem, rows[np.argmin(costs)])
@@ -132,6 +170,11 @@ def _cheapest_exactly(
 
 
 def warm_up_beam() -> None:
-    """Compiles or loads the kernels."""
+    """Compiles or loads the kernel that ranks by cost."""
     board = PlacementProblem(nx.path_graph(2), np.ones((2, 2))).empty_board()
+    _grow(board, 1, Run("", board, seed=0))
+
+
+def _warm_up_tile_beam() -> None:
+    board = Tiling(square_grid(1, 2), np.ones((2, 4), int)).empty_board()
     _grow(board, 1, Run("", board, seed=0))

@@ -17,7 +17,8 @@ from e2vlns.core.checks import Seed, one_of, pair, random_generator, real_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY
 from e2vlns.placement import kernels
-from e2vlns.placement.base import BATCH_WORK, PlacementSearch, filled_in_time
+from e2vlns.placement.base import BATCH_WORK, PlacementSearch, filled_in_time, search_network
+from e2vlns.placement.constrained import keeping_constraints
 from e2vlns.placement.greedy import fill_cheaply
 from e2vlns.placement.network import Floats, arcs_of, independent_slots, total_cost
 from e2vlns.placement.problem import Placement, PlacementProblem, negligible_cost, slots_of
@@ -42,8 +43,8 @@ def rematch(board: Placement, nodes: Iterable[Hashable], seed: Seed = None) -> P
         seed: an integer or a NumPy Generator, which decides between equally good ways.
 
     Returns:
-        The cheapest full placement that differs from `board` in those slots alone. It never costs more
-        than a full `board`.
+        The cheapest full placement that differs from `board` in those slots alone. It keeps `together`
+        and `apart` as far as it can, and never costs more than a full `board` that keeps them.
 
     Raises:
         PuzzleError: if two of the slots touch, another is empty, the forbidden pairs leave no way to
@@ -58,26 +59,26 @@ def rematch(board: Placement, nodes: Iterable[Hashable], seed: Seed = None) -> P
             raise PuzzleError(f"the slots {problem.nodes[slot]!r} and {problem.nodes[other]!r} touch")
     for hole in np.setdiff1d(np.flatnonzero(board.placement == EMPTY), slots):
         raise PuzzleError(f"the slot {problem.nodes[hole]!r} is empty, and not among those to fill")
-    if (count := len(slots) + problem.objects - len(problem.nodes)) > _MOST_MATCHED:
+    if (count := len(slots) + len(network.kinds) - len(problem.nodes)) > _MOST_MATCHED:
         raise PuzzleError(f"{count} slots and spare objects are past the limit of {_MOST_MATCHED}")
     kept = board.placement.copy()
     kept[slots] = EMPTY
     full = Placement(problem, fill_cheaply(network._replace(fixed=kept), kept))
     matched = _rematched(full, slots, random_generator(seed))
     # Huge costs of both signs that cancel each other can hide small ones from the matching's sums.
-    return board if board.score > matched.score else matched
+    return board if board.score > matched.score and board.keeps_rules else matched
 
 
 def _rematched(
     board: Placement, slots: list[int], rng: np.random.Generator, most: int = _MOST_MATCHED
 ) -> Placement:
     """A full placement after one matching move on the slots and the spare objects, or the first `most`."""
-    problem, moves = board.puzzle, kernels.moves
-    places = [*slots, *range(len(problem.nodes), problem.objects)][:most]
-    state = moves.new_walk_state(problem.network, board.placement, rng)
-    selection = moves.new_selection(len(places), problem.objects)
+    problem, network, moves = board.puzzle, search_network(board.puzzle), kernels.moves
+    places = [*slots, *range(len(problem.nodes), len(network.kinds))][:most]
+    state = moves.new_walk_state(network, board.placement, rng)
+    selection = moves.new_selection(len(places), len(network.kinds))
     selection.chosen[:] = places
-    moves.rematch(problem.network, state, selection, len(places), 0.0)
+    moves.rematch(network, state, selection, len(places), 0.0)
     return Placement(problem, state.places["tile"][: len(problem.nodes)])
 
 
@@ -92,7 +93,8 @@ class _Walker:
     """
 
     def __init__(self, start: Placement, run: Run[Placement], move: str, size: int) -> None:
-        self.problem, self._run, self.network = start.puzzle, run, start.puzzle.network
+        self.problem, self._run, self.network = start.puzzle, run, search_network(start.puzzle)
+        self._has_penalties = self.network is not self.problem.network
         degrees = np.diff(self.network.starts)[: len(self.problem.nodes)][self.network.fixed == EMPTY]
         self.slots = len(degrees)
         self.swap_work = swap_work(self.problem, int(degrees.sum()) // max(self.slots, 1))
@@ -102,10 +104,11 @@ class _Walker:
             board = _rematched(board, holes, run.rng, most_places)
         run.offer(board)
         self.state = kernels.moves.new_walk_state(self.network, board.placement, run.rng)
-        self.state.counters["cost"] = self.state.counters["best_cost"] = self._offered = board.cost
-        self.state.counters["peak"] = abs(board.cost)
+        self._offered = self._cost_with_penalties(board)
+        self.state.counters["cost"] = self.state.counters["best_cost"] = self._offered
+        self.state.counters["peak"] = abs(self._offered)
         size = min(size, len(self.state.movable), most_places)
-        self.selection = kernels.moves.new_selection(size, self.problem.objects)
+        self.selection = kernels.moves.new_selection(size, len(self.network.kinds))
         self._swaps_per_move = 1 if move == "swap" else max(size * size // 2, 1)
         self._batch = max(1, BATCH_WORK // (self.swap_work * self._swaps_per_move))
 
@@ -121,10 +124,13 @@ class _Walker:
         if counters["best_cost"] < self._offered:
             best = Placement(self.problem, places["best"])
             self._run.offer(best)
-            counters["best_cost"] = self._offered = best.cost
+            counters["best_cost"] = self._offered = self._cost_with_penalties(best)
         # A rise may be twice the span, and must still be a whole number that a float holds.
-        if not self.problem.has_whole_costs or self.problem.cost_span > 2**51:
+        if not self.problem.has_whole_costs or self.problem.cost_span > 2**51 or self._has_penalties:
             counters["cost"] = total_cost(self.network, places["tile"])
+
+    def _cost_with_penalties(self, board: Placement) -> float:
+        return total_cost(self.network, board.placement) if self._has_penalties else board.cost
 
     def default_iterations(self) -> int:
         """How many iterations to make in a run that has no limit."""
@@ -200,6 +206,7 @@ class SimulatedAnnealing(PlacementSearch):
     def __repr__(self) -> str:
         return _settings_text(self, "neighborhood", "start_temperature", "end_temperature", "heat", "size")
 
+    @keeping_constraints(2000)
     def search(self, board: Placement, run: Run[Placement]) -> None:
         """Anneals from `board` until the run ends."""
         run.prepare(warm_up_walks)
@@ -326,6 +333,7 @@ class TabuSearch(PlacementSearch):
     def __repr__(self) -> str:
         return _settings_text(self, "neighborhood", "size", "arc_tenure", "plateau")
 
+    @keeping_constraints(20)
     def search(self, board: Placement, run: Run[Placement]) -> None:
         """Searches from `board` until the run ends."""
         run.prepare(warm_up_walks)

@@ -103,32 +103,12 @@ def independent_slots(network: Network, candidates: NDArray[Any]) -> list[int]:
     return slots
 
 
-def neighboring_slots(network: Network) -> NDArray[np.int64]:
+def _neighboring_slots(network: Network) -> NDArray[np.int64]:
     """k×2: each pair of slots that any edge joins, once, with the lower slot first."""
     edges, slots = network.edges, len(network.fixed)
     lower = np.minimum(edges["slot"], edges["other"]).astype(np.int64)
     codes = np.unique(lower * slots + np.maximum(edges["slot"], edges["other"]))
     return np.column_stack(np.divmod(codes, slots))
-
-
-def broken_rules(network: Network, tiles: Ints, together: Ints, apart: Ints) -> int:
-    """How many pairs of objects are not neighbours though they must be, or are though they must not be.
-
-    Args:
-        network: the problem.
-        tiles: a tile or EMPTY for each slot. While a slot is empty, only pairs of placed objects count.
-            Once all are filled, an object that is left over is nobody's neighbour.
-        together, apart: k×2, the pairs of objects that must be neighbours, and those that must not.
-    """
-    if not len(together) and not len(apart):
-        return 0
-    slot_of, filled = np.full(len(network.kinds), EMPTY), np.flatnonzero(tiles != EMPTY)
-    slot_of[tiles[filled] // network.turns] = filled
-    lower, higher = np.sort(slot_of[np.concatenate([together, apart])]).T
-    touches = np.isin(lower * len(tiles) + higher, neighboring_slots(network) @ [len(tiles), 1])
-    must_touch = np.arange(len(lower)) < len(together)
-    is_decided = (lower != EMPTY) | (len(filled) == len(tiles))
-    return int(np.count_nonzero(is_decided & (touches != must_touch)))
 
 
 def with_penalties(network: Network, together: Ints, apart: Ints, penalty: float) -> Network:
@@ -154,7 +134,7 @@ def with_penalties(network: Network, together: Ints, apart: Ints, penalty: float
         costs[-1, first, second] += sign
         costs[-1, second, first] += sign
 
-    ends = neighboring_slots(network)
+    ends = _neighboring_slots(network)
     added = np.zeros(2 * len(ends), ARC)
     added["slot"], added["other"] = np.concatenate([ends, ends[:, ::-1]]).T
     added["weight"], added["mine"], added["theirs"] = penalty, side, side

@@ -1,31 +1,49 @@
-"""The portfolio that `placement.solve` runs: the beam, tabu search and annealing in turn."""
+"""The portfolio that `placement.solve` runs. It gives most of its time to whichever search is doing best.
+
+The searches are its *parts*, and take turns of growing length. Their work is counted in cost look-ups and not
+timed, so that seeded runs repeat. The clock only fits the last turns to a time limit.
+"""
 
 from __future__ import annotations
 
-import itertools
+import math
 from dataclasses import dataclass
 
 from e2vlns.core.checks import worker_count
-from e2vlns.placement.base import BATCH_WORK, PlacementSearch, filled_in_time
-from e2vlns.placement.beam import BeamSearch, warm_up_beam, widest_beam
+from e2vlns.core.geometry import EMPTY
+from e2vlns.placement.base import BATCH_WORK, PlacementSearch, filled_in_time, has_pair_rules
+from e2vlns.placement.beam import BeamSearch, beam_work, warm_up_beam, widest_beam
+from e2vlns.placement.constrained import keeping_constraints
 from e2vlns.placement.local import SimulatedAnnealing, TabuSearch, swap_work, warm_up_tabu, warm_up_walks
+from e2vlns.placement.memetic import MemeticSearch, Population, fits_a_swap_table, table_work
 from e2vlns.placement.problem import Placement
-from e2vlns.search.run import Run
-from e2vlns.search.stops import MaxIterations
+from e2vlns.placement.transposed import transposed
+from e2vlns.search.result import Status
+from e2vlns.search.run import Run, stage_subproblem
+from e2vlns.search.stops import MaxIterations, MaxRuntime
 from e2vlns.search.threads import side_by_side
 
-_ROUNDS_WITHOUT_A_STOP = 5
-_ENOUGH_SWAPS = 1500  # for each slot and tile: more restarts are then better than a longer local search
+_FIRST_TURN = BATCH_WORK // 2
+_TURNS_WITHOUT_A_STOP = 128  # the work of such a run, in first turns
+_UNTRIED_SHARE, _TRAILING_SHARE = 1 / 2, 1 / 16  # of the work of a part that keeps pace
+_POLISH_SHARE = 1 / 12  # of a turn of the beam or of annealing, for tabu search on its result
+_USABLE_TIME = 0.9  # of the time left, for a turn that is wasted if it is cut short
+_TRIAL_TIME = 0.08  # the share of a time limit after which annealing, if it leads, may take the rest
+_PROVED_AT_ONCE = 7  # the first beam keeps every placement of so many objects
+_HEAT = 0.7  # the temperatures above this only shuffle
+_ENOUGH_SWAPS = 1500  # for each slot and tile: more restarts are then better than a longer annealing
+_SMALL_TABLE, _DENSE_SHARE = 256, 1 / 16  # a table of swaps pays up to so many objects, or from this density
 
 
 @dataclass(frozen=True)
 class Portfolio(PlacementSearch):
-    """What `solve` runs: rounds of a beam, tabu search and annealing, each twice as long as the one before.
+    """What `solve` runs: memetic search, the beam, annealing and tabu search, in ever longer turns.
 
-    With no stop it makes five rounds. Its iterations are those of its parts.
+    A search that has done worse than another did with as much work gets a sixteenth of the time. With no stop
+    it ends after a second or so, or longer on a large problem. Its iterations are those of its parts.
 
     Args:
-        workers: threads, each with rounds of its own. None is one on each core.
+        workers: threads, each with turns of its own. None is one on each core.
 
     Raises:
         PuzzleError: unless `workers` is None or a whole number from 1.
@@ -39,21 +57,73 @@ class Portfolio(PlacementSearch):
     def __post_init__(self) -> None:
         worker_count(self.workers)
 
-    def search(self, board: Placement, run: Run[Placement]) -> None:
+    @keeping_constraints(2000)
+    def search(self, board: Placement, run: Run[Placement]) -> Status | None:
         """Searches until the run ends. The result need not keep anything of `board`."""
         run.offer(filled_in_time(board, run))
+        if not run.stopped() and (other_way := transposed(run.best)):
+            start, convert = other_way
+            found = stage_subproblem(run, self, start, None, convert)
+            if found.status == Status.OPTIMAL and board.puzzle.has_whole_costs:
+                run.prove_limit(run.best.score)
+            if run.stopped() or not run.has_stop:
+                return None
         for warm_up in warm_up_beam, warm_up_walks, warm_up_tabu:
             if run.stopped():
-                return
+                return None
             run.prepare(warm_up)
         workers = worker_count(self.workers)
         widest = widest_beam(board.puzzle, run.memory / workers)
-        parts = [run] if workers == 1 else [run.subrun(run.best) for _ in range(workers)]
+        runs = [run] if workers == 1 else [run.subrun(run.best) for _ in range(workers)]
+        beams = [_Beam(board, each, widest, fills=each is runs[0]) for each in runs]
+        side_by_side(lambda index: _take_turns(beams[index], board, runs[index], run), workers, run)
+        return Status.INFEASIBLE if any(beam.is_infeasible for beam in beams) else None
 
-        def work(index: int) -> None:
-            _make_rounds(board, parts[index], run, _BeamWithoutFill if index else BeamSearch, widest)
 
-        side_by_side(work, workers, run)
+class _Part:
+    """One of a worker's searches, and the record of its turns.
+
+    Attributes:
+        work: the length of its next turn.
+        spent: the work of its turns so far.
+        cost: the least cost that it has reached by itself.
+    """
+
+    def __init__(self, run: Run[Placement], work: float) -> None:
+        self.work, self.spent, self.cost = work, 0.0, math.inf
+        self._run, self._problem = run, run.best.puzzle
+        self._record: list[tuple[float, float]] = []  # `spent` and `cost` after each turn
+
+    def take_turn(self, leads: bool) -> None:
+        """Searches for a while. `leads` says that no other part keeps pace with this one."""
+        raise NotImplementedError
+
+    def _end_turn(self, work: float, found: Placement | None) -> None:
+        self.spent += work
+        if found is not None:
+            self.cost = min(self.cost, -found.score)
+        self._record.append((self.spent, self.cost))
+
+    def cost_after(self, work: float) -> float:
+        """The least cost that it had reached within that much work."""
+        return min((cost for spent, cost in self._record if spent <= work), default=math.inf)
+
+    def share(self, parts: list[_Part]) -> float:
+        """The weight by which it gets work: 1 if none of the parts did better with as much work."""
+        if not self.spent:
+            return _UNTRIED_SHARE
+        return 1 if all(self.cost <= part.cost_after(self.spent) for part in parts) else _TRAILING_SHARE
+
+    def _polish(self, board: Placement, work: float, move: str = "swap") -> Placement:
+        """Tabu search from `board` for that much work."""
+        if self._run.stopped():
+            return board
+        moves = 1 + int(work) // (swap_work(self._problem) * TabuSearch.size**2 // 2)
+        return self._run.stage(TabuSearch(move), board, MaxIterations(moves)).board
+
+    def _plans_by_clock(self) -> bool:
+        """Whether the run will end at a time limit, so that its seed need not repeat it."""
+        return self._run.seconds_left() < math.inf and self._run.iterations_left() == math.inf
 
 
 class _BeamWithoutFill(BeamSearch):
@@ -62,43 +132,132 @@ class _BeamWithoutFill(BeamSearch):
     gives_full_board = False
 
 
-def _make_rounds(
-    start: Placement, run: Run[Placement], whole: Run[Placement], beam_type: type[BeamSearch], widest: int
-) -> None:
-    """Makes one worker's rounds. The work of each stage is counted and not timed, so that runs repeat.
+class _Beam(_Part):
+    """Passes of the beam, each twice as wide as the last. If `start` is partial, the first completes it.
+
+    Attributes:
+        is_infeasible: whether a pass has proved that no placement keeps the rules.
+    """
+
+    def __init__(self, start: Placement, run: Run[Placement], widest: int, fills: bool) -> None:
+        self._overhead, self._work_per_width = beam_work(start.puzzle)
+        self._width, self._widest = max(1, max(_FIRST_TURN, self._overhead) // self._work_per_width), widest
+        super().__init__(run, self._overhead + self._width * self._work_per_width)
+        self._start = self._problem.empty_board() if start.is_full else start
+        self._search = BeamSearch if fills else _BeamWithoutFill
+        self._seconds_per_work, self.is_infeasible = 0.0, False
+
+    def take_turn(self, leads: bool) -> None:
+        """Makes one pass, if there is time for it."""
+        width, empty = float(self._width), self._problem.empty_board()
+        if self._seconds_per_work:
+            affordable = (
+                _USABLE_TIME * self._run.seconds_left() / self._seconds_per_work / (1 + _POLISH_SHARE)
+            )
+            is_last = leads and self._plans_by_clock() and affordable < 3 * self.work
+            if is_last or affordable < self.work:
+                width = min((affordable - self._overhead) / self._work_per_width, self._widest)
+        if width < 1:
+            self.work = math.inf
+            return
+        work = self._overhead + int(width) * self._work_per_width
+        result = self._run.stage(self._search(int(width)), self._start)
+        self.is_infeasible = result.status == Status.INFEASIBLE and self._start == empty
+        self._seconds_per_work, self._start = result.runtime / work, empty
+        self._end_turn(work, self._polish(result.board, _POLISH_SHARE * work))
+        self._width = min(2 * self._width, self._widest)
+        self.work = self._overhead + self._width * self._work_per_width
+
+
+class _Annealing(_Part):
+    """Coolings, each twice as long as the last. They ignore the user's start, to be judged on their own."""
+
+    def __init__(self, start: Placement, run: Run[Placement]) -> None:
+        super().__init__(run, _FIRST_TURN)
+        empty = self._problem.empty_board()
+        self._start = run.best if start == empty else empty  # the greedy fill, if that has been made
+        self._enough = _ENOUGH_SWAPS * len(start.placement) * self._problem.network.own.shape[1]
+        # Pairs of objects can change places only at the temperatures of their penalties.
+        self._search = SimulatedAnnealing(heat=1 if has_pair_rules(self._problem) else _HEAT)
+
+    def take_turn(self, leads: bool) -> None:
+        """Cools once. One long cooling beats several short ones, so a leader soon takes all the time left."""
+        run, per_swap = self._run, swap_work(self._problem)
+        stop = MaxIterations(1 + int(min(self.work / per_swap, self._enough)))
+        if (
+            leads
+            and self._plans_by_clock()
+            and run.runtime > _TRIAL_TIME * (run.runtime + run.seconds_left())
+        ):
+            stop = MaxIterations(self._enough)
+        seconds = MaxRuntime(run.seconds_left() / (1 + _POLISH_SHARE))
+        result = run.stage(self._search, self._start, stop | seconds)
+        work = max(result.iterations * per_swap, _FIRST_TURN)
+        self._end_turn(work, self._polish(result.board, _POLISH_SHARE * work))
+        self.work = min(2 * self.work, self._enough * per_swap)
+
+
+class _Memetic(_Part, PlacementSearch):
+    """One memetic search, which each turn continues as a stage."""
+
+    name = MemeticSearch.name
+
+    def __init__(self, start: Placement, run: Run[Placement]) -> None:
+        self._work_per_move = table_work(start.puzzle.network)
+        super().__init__(run, max(_FIRST_TURN, 4 * len(start.placement) * self._work_per_move))
+        self._population: Population | None = None
+        self._first = run.best
+
+    def search(self, board: Placement, run: Run[Placement]) -> None:
+        """Continues the search for the length of a turn."""
+        if self._population is None:
+            self._population = Population(filled_in_time(self._first, run), run, MemeticSearch.population)
+        self._population.evolve(run, math.ceil(self.work / self._work_per_move))
+
+    def take_turn(self, leads: bool) -> None:
+        """Continues for half as long as it has run."""
+        self._end_turn(self.work, self._run.stage(self, self._problem.empty_board()).board)
+        self.work = max(self.work, self.spent / 2)
+
+
+class _Tabu(_Part):
+    """Tabu search from the best placement of all workers. That is no merit of its own, so it never leads."""
+
+    def __init__(self, run: Run[Placement], whole: Run[Placement]) -> None:
+        super().__init__(run, _FIRST_TURN)
+        self._whole = whole
+
+    def share(self, parts: list[_Part]) -> float:
+        """Half of what a trailing part gets."""
+        return _TRAILING_SHARE / 2
+
+    def take_turn(self, leads: bool) -> None:
+        """Searches with the matching move and with swaps by turns."""
+        self._polish(self._whole.best, self.work, "swap" if len(self._record) % 2 else "matching")
+        self._end_turn(self.work, None)
+        self.work = max(self.work, self.spent / 2)
+
+
+def _take_turns(beam: _Beam, start: Placement, run: Run[Placement], whole: Run[Placement]) -> None:
+    """Runs one worker's parts. The next turn goes to the part that is furthest behind its share of the work.
 
     Args:
-        start: what the user gave. If it is partial, the first beam completes it.
+        beam: this worker's beam.
+        start: what the user gave.
         run: this worker's run.
-        whole: the run of all workers, whose best placement the annealing starts from.
-        beam_type: the class of this worker's beams.
-        widest: the widest beam that fits in this worker's memory.
+        whole: the run of all workers.
     """
-    problem, empty, first = start.puzzle, start.puzzle.empty_board(), run.best
-    work_per_width = len(problem.nodes) * (100 + 2 * problem.objects * problem.network.turns)
-    width, seconds_per_width = max(1, BATCH_WORK // work_per_width), 0.0
-    enough = _ENOUGH_SWAPS * len(problem.nodes) * problem.objects * problem.network.turns
-
-    def walk(search: PlacementSearch, board: Placement, iterations: int) -> Placement:
-        if run.stopped():
-            return board
-        return run.stage(search, board, MaxIterations(iterations + 1)).board
-
-    for number in itertools.count() if run.has_stop else range(_ROUNDS_WITHOUT_A_STOP):
-        # Past a certain length, several fresh walks find more than one long one.
-        restarts, swaps = divmod(width * work_per_width // swap_work(problem), enough)
-        swaps = enough if restarts else swaps
-        moves = swaps // (TabuSearch.size**2 // 2)
-        # A beam that is cut short is wasted, so it may take half of the time that is left at most.
-        if fitting := int(min(width, run.seconds_left() / 2 / max(seconds_per_width, 1e-9))):
-            beam = run.stage(beam_type(fitting), empty if number or start.is_full else start)
-            seconds_per_width = beam.runtime / fitting
-            walk(TabuSearch("swap"), beam.board, moves)
-        for _ in range(2 * restarts or 1):
-            annealed = walk(
-                SimulatedAnnealing(), first if restarts else whole.best, swaps // 2 if restarts else swaps
-            )
-            walk(TabuSearch("swap" if restarts or number % 2 else "matching"), annealed, moves)
-        if run.stopped():
-            return
-        width = min(2 * width, widest)
+    network, objects = start.puzzle.network, len(start.puzzle.network.kinds)
+    parts: list[_Part] = [_Annealing(start, run), beam, _Tabu(run, whole)]
+    is_dense = len(network.arcs) >= _DENSE_SHARE * objects**2
+    if fits_a_swap_table(network) and (objects <= _SMALL_TABLE or is_dense) and EMPTY in network.fixed:
+        parts.insert(0, _Memetic(start, run))
+    # The beam begins where it is likely to win or to prove, or has a partial start to complete.
+    is_partial = not start.is_full and start != start.puzzle.empty_board()
+    part = beam if network.turns > 1 or is_partial or objects <= _PROVED_AT_ONCE else parts[0]
+    most, leads = math.inf if run.has_stop else _TURNS_WITHOUT_A_STOP * _FIRST_TURN + 4 * part.work, False
+    while not run.stopped() and not beam.is_infeasible and sum(each.spent for each in parts) < most:
+        part.take_turn(leads)
+        shares = {each: each.share(parts) for each in parts}
+        part = min(parts, key=lambda each: (each.spent + each.work / 2) / shares[each])
+        leads = [each for each in parts if shares[each] == 1] == [part]

@@ -34,7 +34,11 @@ def test_older_pickles_open_and_repeat_their_runs(problem):
     assert stop == placement.TargetCost(3) and len(runs) == 5
     for search, result in runs:
         assert result.board.puzzle == problem
-        assert search.run(problem, e2.MaxIterations(300), seed=1).board == result.board
+        again = search.run(problem, e2.MaxIterations(300), seed=1)
+        if isinstance(search, placement.Portfolio):  # it has gained a part since
+            assert again.cost <= result.cost
+        else:
+            assert again.board == result.board
 
 
 def test_temperatures_are_in_units_of_cost(problem):

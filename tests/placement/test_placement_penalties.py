@@ -1,10 +1,10 @@
-"""The hard rules as the kernels see them: counted, and turned into costs."""
+"""The hard rules as the kernels see them: turned into costs."""
 
 import numpy as np
 import pytest
 from placement_support import every_placement, random_case
 
-from e2vlns.placement.network import broken_rules, total_cost, with_penalties
+from e2vlns.placement.network import total_cost, with_penalties
 
 TOGETHER, APART = np.array([[0, 1], [1, 3]]), np.array([[0, 2], [2, 3]])
 
@@ -23,4 +23,3 @@ def test_each_broken_rule_costs_one_penalty(seed):
             for pairs in (TOGETHER, APART)
         )
         assert total_cost(penalized, board.placement) == pytest.approx(cost + 1000 * (broken - kept))
-        assert broken_rules(network, board.placement, TOGETHER, APART) == broken + len(TOGETHER) - kept

@@ -261,7 +261,7 @@ def test_the_benchmark_runs(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("symmetric", list(itertools.product([True, False], repeat=2)), ids=str)
-def test_the_benchmark_reads_asymmetric_matrices_and_diagonals(symmetric, tmp_path):
+def test_the_benchmark_reads_asymmetric_matrices_and_diagonals(symmetric, tmp_path, capsys):
     script = runpy.run_path(str(BENCHMARK))
     matrices = np.random.default_rng(1).integers(0, 9, (2, 4, 4))
     first, second = (
@@ -269,15 +269,10 @@ def test_the_benchmark_reads_asymmetric_matrices_and_diagonals(symmetric, tmp_pa
     )
     path = tmp_path / "made_up.dat"
     path.write_text(" ".join(map(str, [4, *first.flat, *second.flat])))
-    problem, orders = (
-        script["as_problem"](*script["read_matrices"](path)),
-        list(itertools.permutations(range(4))),
-    )
-    costs = [problem.place(dict(enumerate(order))).cost for order in orders]
-    assert sorted(costs) == sorted((first * second[np.ix_(order, order)]).sum() for order in orders)
-    path.write_text(path.read_text() + " 1" * 16)
-    with pytest.raises(ValueError, match="not a size and two matrices"):
-        script["read_matrices"](path)
+    orders = itertools.permutations(range(4))
+    least = min((first * second[np.ix_(order, order)]).sum() for order in orders)
+    script["dense"](tmp_path, [1], 0.2, f"made_up={least}")
+    assert f"| made_up | {least} | 0.000% |" in capsys.readouterr().out
 
 
 def test_the_work_of_a_greedy_fill_is_bounded_on_a_dense_graph(monkeypatch):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from e2vlns.core.geometry import EMPTY, Ints
+from e2vlns.core.geometry import Ints
 from e2vlns.jit.decorators import kernel
 from e2vlns.jit.rng import RngState, uniform
 from e2vlns.placement.network import Floats, Network
@@ -18,8 +18,9 @@ CHILD = np.dtype([("rank", "f8"), ("cost", "f8"), ("parent", "u4"), ("tile", "u4
 @kernel
 def expand(
     network: Network,
-    slot: int,
-    tiles: Ints,
+    own: Floats,
+    arcs: NDArray[Any],
+    frontier: Ints,
     is_used: NDArray[np.bool_],
     costs: Floats,
     parents: tuple[int, int],
@@ -31,21 +32,20 @@ def expand(
 ) -> int:
     """Lists the children of a range of parents that rank below `worst`, and gives their number.
 
-    Parent p has the tiles `tiles[p]`, has used the objects marked in `is_used[p]`, and costs `costs[p]`. The
-    children fill `slot`, and are written to the start of `children`. `sums` is scratch space, by tile.
+    The children fill a slot with the own costs `own`. Its `arcs` to filled slots name columns of `frontier`.
+    Parent p has the tiles `frontier[p]`, has used the objects marked in `is_used[p]`, and costs `costs[p]`.
+    The children are written to the start of `children`. `sums` is scratch space, by tile.
     """
-    own, count = network.own[network.kinds[slot]], 0
+    count = 0
     for parent in range(parents[0], parents[1]):
         for tile in range(len(sums)):
             sums[tile] = costs[parent] + own[tile]
-        for index in range(network.starts[slot], network.starts[slot + 1]):
-            arc = network.arcs[index]
-            theirs = tiles[parent, arc.other]
-            if theirs != EMPTY:
-                row = network.costs[arc.plane + network.shows[arc.theirs + theirs] * network.colors :]
-                shows, weight = network.shows[arc.mine :], arc.weight
-                for tile in range(len(sums)):
-                    sums[tile] += weight * row[shows[tile]]
+        for arc in arcs:
+            color = network.shows[arc.theirs + frontier[parent, arc.other]]
+            row = network.costs[arc.plane + color * network.colors :]
+            shows, weight = network.shows[arc.mine :], arc.weight
+            for tile in range(len(sums)):
+                sums[tile] += weight * row[shows[tile]]
         for thing in range(is_used.shape[1]):
             if not is_used[parent, thing]:
                 for tile in range(thing * network.turns, (thing + 1) * network.turns):

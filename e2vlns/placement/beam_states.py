@@ -1,0 +1,107 @@
+"""The partial placements that the beam of `beam.py` holds, ranked by their cost alone.
+
+`tile_states.py` has a sharper ranking for tilings.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.core.geometry import EMPTY, Ints
+from e2vlns.placement import kernels
+from e2vlns.placement.network import Network, arcs_of
+
+
+class BeamStates:
+    """The partial placements of one depth, which are called states.
+
+    A state holds only its *frontier*: the tiles that still have an empty neighbour. The others are traced
+    back through its ancestors at the end.
+
+    Args:
+        network: the problem.
+        start: a tile or EMPTY for each slot.
+        order: the empty slots, in the order of filling.
+        jitter: the most that chance adds to a cost, to break ties.
+        rng: the state of the kernels' random generator.
+
+    Attributes:
+        costs: for each state, the cost that it has added to the start.
+        order: as given.
+        depth: the number of slots that the states have filled.
+    """
+
+    def __init__(
+        self, network: Network, start: Ints, order: list[int], jitter: float, rng: NDArray[np.uint64]
+    ) -> None:
+        self.costs, self.depth = np.zeros(1), 0
+        self._network, self._start, self.order, self._jitter = network, start, order, jitter
+        self._rng = rng
+        self._filled_at = np.full(len(start), -1)
+        self._filled_at[order] = np.arange(len(order))
+        self._columns = _frontier_columns(network, self._filled_at)
+        self._frontier = np.zeros((1, self._columns.max() + 1), np.int32)
+        self._frontier[0, self._columns[start != EMPTY]] = start[start != EMPTY]
+        self._ancestry: list[tuple[NDArray[np.uint32], NDArray[np.uint32]]] = []  # parents and tiles
+        self._is_used = np.zeros((1, len(network.kinds)), bool)
+        self._is_used[0, start[start != EMPTY] // network.turns] = True
+        self._sums = np.zeros(network.own.shape[1])
+        self._arcs = self._arcs_to_filled(0)
+
+    def _arcs_to_filled(self, depth: int) -> NDArray[Any]:
+        """The arcs from the slot of that depth to filled slots, with a frontier's column as their `other`."""
+        arcs = (
+            arcs_of(self._network, self.order[depth]) if depth < len(self.order) else self._network.arcs[:0]
+        )
+        known: NDArray[Any] = arcs[self._filled_at[arcs["other"]] < depth]
+        known["other"] = self._columns[known["other"]]
+        return known
+
+    def expand(self, parents: tuple[int, int], worst: float, children: NDArray[Any]) -> int:
+        """Writes the children of a range of states that rank below `worst`, and gives their number."""
+        network = self._network
+        own = network.own[network.kinds[self.order[self.depth]]]
+        states = self._frontier, self._is_used, self.costs
+        return kernels.beam.expand(
+            network, own, self._arcs, *states, parents, worst, self._jitter, children, self._sums, self._rng
+        )
+
+    def advance(self, children: NDArray[Any]) -> None:
+        """Makes these children the states."""
+        self._inherit(children)
+        self._ancestry.append((children["parent"].copy(), children["tile"].copy()))
+        self._frontier, self.costs = self._frontier.take(children["parent"], axis=0), children["cost"].copy()
+        self._frontier[:, self._columns[self.order[self.depth]]] = children["tile"]
+        self.depth += 1
+        self._arcs = self._arcs_to_filled(self.depth)
+
+    def _inherit(self, children: NDArray[Any]) -> None:
+        """Gives the children their parents' record of what is left to place."""
+        self._is_used = self._is_used.take(children["parent"], axis=0)
+        self._is_used[np.arange(len(children)), children["tile"] // self._network.turns] = True
+
+    def tiles(self, states: NDArray[Any]) -> Ints:
+        """For each of these states, a row with a tile or EMPTY for each slot."""
+        rows = np.tile(self._start, (len(states), 1))
+        for depth in reversed(range(self.depth)):
+            parents, tiles = self._ancestry[depth]
+            rows[:, self.order[depth]], states = tiles[states], parents[states]
+        return rows
+
+
+def _frontier_columns(network: Network, filled_at: NDArray[Any]) -> NDArray[Any]:
+    """For each slot, its column of the frontier. A column is used again once its slot has no empty neighbour.
+
+    `filled_at` has the depth at which each slot is filled, or -1 if the start fills it.
+    """
+    needed_until = filled_at.copy()
+    np.maximum.at(needed_until, network.arcs["slot"], filled_at[network.arcs["other"]])
+    columns, busy_until = np.zeros(len(filled_at), int), np.full(len(filled_at), -1)
+    for slot in np.argsort(filled_at, kind="stable").tolist():
+        if needed_until[slot] > filled_at[slot]:  # the others share column 0, which is never read
+            column = int((busy_until <= filled_at[slot]).argmax())
+            columns[slot], busy_until[column] = 1 + column, needed_until[slot]
+    return columns

@@ -1,0 +1,195 @@
+"""Memetic search: a population of placements, whose children are improved by robust tabu search.
+
+It is the strongest search for dense problems. Its moves are made in `kernels/swap_table.py`.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from e2vlns.core.checks import whole_number
+from e2vlns.core.errors import PuzzleError
+from e2vlns.placement import kernels
+from e2vlns.placement.base import BATCH_WORK, PlacementSearch, filled_in_time, search_network
+from e2vlns.placement.constrained import keeping_constraints
+from e2vlns.placement.matrices import Permutations, matrices_of
+from e2vlns.placement.network import Network, total_cost
+from e2vlns.placement.problem import Placement, PlacementProblem
+from e2vlns.search.run import Run
+
+_MOST_OBJECTS = 1024  # the tables grow with the square of this, and filling them with its cube
+_MOVES_PER_OBJECT = 1000  # for a search without a limit
+_SHORT_WALK, _SHORTEST_WALK = 3, 100  # moves for each object, and in all
+_LONG_WALK = 0.01  # of all moves so far
+_LONGEST_TENURES = 0.5, 4.0  # for each object: the range from which a walk draws its longest tenure
+_ALIKE = 0.2  # two members are alike if they differ in at most this share of the places
+_PATIENCE = 3  # children for each member that may fail in a row before the population starts again
+
+Permutation = NDArray[np.uint32]
+
+
+@dataclass(frozen=True)
+class MemeticSearch(PlacementSearch):
+    """Crosses the placements of a population, and improves each child by robust tabu search.
+
+    It keeps a table of the costs of all swaps, so it suits dense graphs. It fills any empty slots first, and
+    its start is the first member. An iteration is one swap made.
+
+    Args:
+        population: the number of members, from 2.
+
+    Raises:
+        PuzzleError: for a bad argument, and when it is run on a tiling or on more than 1,024 objects.
+    """
+
+    population: int = 20
+
+    name = "memetic"
+    gives_full_board = True
+
+    def __post_init__(self) -> None:
+        vars(self).update(population=whole_number(self.population, "population", 2))
+
+    @keeping_constraints(100)
+    def search(self, board: Placement, run: Run[Placement]) -> None:
+        """Searches from `board` until the run ends."""
+        network = board.puzzle.network
+        if not fits_a_swap_table(network):
+            raise PuzzleError(
+                f"MemeticSearch takes up to {_MOST_OBJECTS:,} objects, and no tilings. Use TabuSearch"
+            )
+        board = filled_in_time(board, run)
+        run.offer(board)
+        if len(Permutations(network).slots) and not run.stopped():
+            moves = math.inf if run.has_stop else _MOVES_PER_OBJECT * len(network.kinds)
+            Population(board, run, self.population).evolve(run, moves)
+
+
+def fits_a_swap_table(network: Network) -> bool:
+    """Whether memetic search can take the problem."""
+    return network.turns == 1 and len(network.kinds) <= _MOST_OBJECTS
+
+
+def table_work(network: Network) -> int:
+    """How many cost look-ups take about as long as one move on a table of swaps."""
+    objects = len(network.kinds)
+    return (400 + objects**2 // 8) * (len(network.costs) // objects**2)
+
+
+class Population:
+    """A memetic search that can be paused. A *walk* is the tabu search that improves one child.
+
+    Half of the moves go to short walks, and so to many children, which suits problems with structure. The
+    other half go to walks that grow with the run, which suits random problems.
+
+    Args:
+        start: a full placement, of a problem with a slot that is not fixed.
+        run: gives the random numbers, and loads the kernels.
+        size: the number of members.
+    """
+
+    def __init__(self, start: Placement, run: Run[Placement], size: int) -> None:
+        self._problem, self._size, self._rng = start.puzzle, size, run.rng
+        self._network = search_network(self._problem)
+        self._permutations, self._matrices = Permutations(self._network), matrices_of(self._network)
+        run.prepare(_warm_up_whole_table if self._matrices.own.dtype == np.int32 else _warm_up_real_table)
+        self._table = kernels.swap_table.new_swap_table(self._matrices, self._rng)
+        self._members = np.zeros((0, len(self._table.objects)), np.uint32)
+        self._costs: list[float] = []
+        self._batch = max(1, BATCH_WORK // table_work(self._network))
+        self._moves = self._long_moves = self._failures = 0
+        self._offered = math.inf
+        self._rows_made, self._moves_left, self._longest_tenure = 0, 0, 0.0  # of the current walk
+        self._begin_walk(self._permutations.of(start.placement))
+
+    def evolve(self, run: Run[Placement], moves: float) -> None:
+        """Makes that many more moves, unless the run ends first. Offers each new best placement to it."""
+        swap_table, table, size = kernels.swap_table, self._table, len(self._table.objects)
+        end = self._moves + moves
+        while self._moves < end and not run.stopped():
+            if self._rows_made < size:
+                first, self._rows_made = self._rows_made, min(self._rows_made + self._batch, size)
+                swap_table.start_at(self._matrices, table, first, self._rows_made)
+                continue
+            batch = run.batch(int(min(self._batch, self._moves_left, end - self._moves)))
+            swap_table.tabu_swaps(self._matrices, table, self._longest_tenure, batch)
+            run.count(batch)
+            self._moves, self._moves_left = self._moves + batch, self._moves_left - batch
+            cost = float(table.counters["best_cost"][0])
+            if cost < self._offered:
+                self._offer(run, cost)
+            if not self._moves_left:
+                self._admit(table.best, cost)
+                self._begin_walk(self._next_child())
+
+    def _offer(self, run: Run[Placement], cost: float) -> None:
+        """Offers the walk's best placement, unless it has an object in a forbidden slot."""
+        tiles = self._permutations.tiles(self._table.best)
+        if total_cost(self._problem.network, tiles) < math.inf:
+            run.offer(Placement(self._problem, tiles))
+            self._offered = cost
+
+    def _begin_walk(self, child: Permutation) -> None:
+        """Makes `child` the start of the next walk, and draws that walk's length and tenure."""
+        self._table.objects[:], self._rows_made = child, 0
+        self._moves_left = max(_SHORTEST_WALK, _SHORT_WALK * len(child))
+        if len(self._costs) == self._size and 2 * self._long_moves < self._moves:
+            self._moves_left = max(self._moves_left, int(_LONG_WALK * self._moves))
+            self._long_moves += self._moves_left
+        least, most = _LONGEST_TENURES
+        self._longest_tenure = len(child) * least * (most / least) ** self._rng.random()
+
+    def _next_child(self) -> Permutation:
+        """A random placement while members are lacking; after that, a cross of two members."""
+        if len(self._costs) < self._size:
+            return self._rng.permutation(self._table.objects)
+        first, second = self._members[self._rng.permutation(self._size)[:2]]
+        return _crossed(first, second, self._rng)
+
+    def _admit(self, child: Permutation, cost: float) -> None:
+        """Lets a child replace a member that is like it, or else the worst, if the child is cheaper."""
+        if len(self._costs) < self._size:
+            self._members = np.vstack([self._members, child])
+            self._costs.append(cost)
+            return
+        kinds = self._matrices.object_kinds
+        distances = np.count_nonzero(kinds[self._members] != kinds[child], axis=1)
+        rival = distances.argmin() if distances.min() <= _ALIKE * len(child) else np.argmax(self._costs)
+        self._failures += 1
+        if cost < self._costs[rival]:
+            self._members[rival], self._costs[rival], self._failures = child, cost, 0
+        if self._failures > _PATIENCE * self._size:
+            best = np.argmin(self._costs)
+            self._members, self._costs, self._failures = self._members[[best]], [self._costs[best]], 0
+
+
+def _crossed(first: Permutation, second: Permutation, rng: np.random.Generator) -> Permutation:
+    """Uniform crossover. Each place takes one parent's object; if that is taken, a random unused one."""
+    from_first = rng.random(len(first)) < 0.5
+    child, is_used = np.where(from_first, first, second), np.zeros(len(first), bool)
+    is_used[first[from_first]] = True
+    clashes = ~from_first & is_used[second]
+    is_used[child] = True
+    child[clashes] = rng.permutation(np.flatnonzero(~is_used))
+    return child
+
+
+def _warm_up_table(cost: float) -> None:
+    matrices = matrices_of(PlacementProblem(nx.path_graph(2), np.full((2, 2), cost)).network)
+    table = kernels.swap_table.new_swap_table(matrices, np.random.default_rng(0))
+    table.objects[:] = 0, 1
+    kernels.swap_table.start_at(matrices, table, 0, 2)
+    kernels.swap_table.tabu_swaps(matrices, table, 1.0, 1)
+
+
+def _warm_up_whole_table() -> None:
+    _warm_up_table(1)
+
+
+def _warm_up_real_table() -> None:
+    _warm_up_table(0.5)
