@@ -412,7 +412,7 @@ class Run(Generic[SolutionT]):
         was_overruled = self._refused_score > found.score or (
             self._refused_score > -math.inf and not self._is_complete(found)
         )
-        if status == Status.OPTIMAL and (is_other_board or was_overruled):
+        if status == Status.OPTIMAL and (is_other_board or was_overruled) and not self._is_unbeatable():
             status = Status.FEASIBLE
         return self.result(status)
 
