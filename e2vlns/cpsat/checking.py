@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr
+from ortools.sat.python.cp_model import CpModel, Domain, IntVar, LinearExpr
 
 from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.core.puzzle import Puzzle
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from e2vlns.cpsat.forms import Encoding
 
 _CACHED_VERDICTS = 4096
+_SUSPECTS_EFFORT = 0.2  # deterministic seconds
 _FEATURES = ("tile", "piece", "turn", 0, 1, 2, 3)  # of a tile; the numbers stand for its sides' colours
 
 
@@ -62,23 +63,28 @@ class Checker:
         ]
         self._indices = np.array([each.index for kind in kinds for each in kind.values()], dtype=np.intp)
         self._largest_number = objectives.largest_number(self.model, 0, 0)
+        self._open_model = self.model.clone()
         for index in self._indices.tolist():  # most readings are 0, so a check sets only the others
             _fix(self.model, index, 0)
         self._verdict = lru_cache(_CACHED_VERDICTS)(self._solve)
 
     def is_kept_by(self, tiles: Ints) -> bool:
         """Whether the full board with these flat tiles keeps the constraint."""
+        readings = self._readings(tiles)
+        nonzero = np.flatnonzero(readings)
+        return self._verdict(np.stack([self._indices[nonzero], readings[nonzero]], dtype=np.int32).tobytes())
+
+    def _readings(self, tiles: Ints) -> NDArray[np.intp]:
+        """The value of each variable of `_indices` on a full board."""
         (cell, first, last), (place, feature), (end, side, other) = self._keys
         sides = self.problem.puzzle.tables.sides
-        readings = np.concatenate(
+        return np.concatenate(
             [
                 (first <= tiles[cell]) & (tiles[cell] <= last),
                 self._features[tiles[place], feature],
                 sides[tiles[end], side] == sides[tiles[other], side ^ 2],
             ]
         )
-        nonzero = np.flatnonzero(readings)
-        return self._verdict(np.stack([self._indices[nonzero], readings[nonzero]], dtype=np.int32).tobytes())
 
     def groups_of_cells(self, tiles: Ints) -> list[NDArray[np.intp]]:
         """Where a change is likely to matter on a full board, as lists of flat cells.
@@ -89,6 +95,37 @@ class Checker:
         named = np.flatnonzero(np.isin(tiles // 4, first // 4))
         near = self.problem.puzzle.tables.neighbors[named]
         return [np.unique(np.concatenate([cell, place, end, other])), named, np.unique(near[near >= 0])]
+
+    def suspects(self, tiles: Ints, solver: Solver) -> NDArray[np.intp]:
+        """A guess at the flat cells to change on a full board, for a function that reads pieces or colours.
+
+        CP-SAT changes as few readings as it can, each within the frame and the bans but regardless of the
+        others. The guess is the cells of those readings, and the cells of the pieces that they then name.
+        """
+        puzzle, readings = self.problem.puzzle, self._readings(tiles)
+        if not self._values:
+            return np.zeros(0, dtype=np.intp)
+        model, unchanged = self._open_model.clone(), []
+        fixed = puzzle.tables.fixed
+        candidates = dict(self.problem.part(fixed, self.problem.cells[fixed == EMPTY]).candidates())
+        for (cell, feature), variable in self._values.items():
+            values = np.unique(self._features[candidates.get(cell, fixed[cell]), feature]).tolist()
+            own = model.get_int_var_from_proto_index(variable.index)
+            model.add_linear_expression_in_domain(own, Domain.from_values(values))
+        for index, value in zip(self._indices.tolist(), readings.tolist(), strict=True):
+            unchanged.append(model.new_bool_var(""))
+            model.add(model.get_int_var_from_proto_index(index) == value).only_enforce_if(unchanged[-1])
+        model.maximize(LinearExpr.sum(unchanged))
+        wanted = solver.solve(self, _SUSPECTS_EFFORT, model).tiles
+        if wanted is None:
+            return np.zeros(0, dtype=np.intp)
+        part = slice(len(self._holds), len(self._holds) + len(self._values))
+        is_changed, (place, feature) = (wanted != readings)[part], self._keys[1]
+        named = [
+            *wanted[part][is_changed & (feature == _FEATURES.index("tile"))] // 4,
+            *wanted[part][is_changed & (feature == _FEATURES.index("piece"))],
+        ]
+        return np.union1d(place[is_changed], np.flatnonzero(np.isin(tiles // 4, named)))
 
     def _solve(self, settings: bytes) -> bool:
         """Whether the model has a solution. `settings` has a row of variables, and one of their values."""
@@ -115,7 +152,7 @@ class Checker:
         return LinearExpr.weighted_sum([self.match(*join) for join in joins], self.problem.weights(joins))
 
     def decode(self, solution: Sequence[int]) -> Ints:
-        return np.zeros(0, dtype=np.int32)
+        return np.array([solution[index] for index in self._indices.tolist()], dtype=np.int32)
 
     def _reading(self, kind: dict[tuple[int, ...], IntVar], key: tuple[int, ...], most: int) -> IntVar:
         if key not in kind:

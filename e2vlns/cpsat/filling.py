@@ -118,9 +118,11 @@ def repaired(board: Board, cells: Ints, solver: Solver, rng: np.random.Generator
     if not any(each in constraints for each in board.puzzle.broken_constraints(board.placement)):
         return Repair(board)
     modes = np.full((board.placement.size, 4), DROPPED, dtype=np.uint8)
-    groups = [cells, *(group for each in constraints for group in _groups_of_cells(board, each))]
     for call in range(_CALLS):
-        chosen = _drawn_evenly(cells, groups, rng)[: min(_FIRST_SIZE << call, _MOST_CELLS)]
+        groups, size = [cells], min(_FIRST_SIZE << call, _MOST_CELLS)
+        if len(cells) > size:
+            groups += [group for each in constraints for group in _groups_of_cells(board, each, solver)]
+        chosen = _drawn_evenly(cells, groups, rng)[:size]
         problem = _lifted(board, chosen, modes)
         encoding = encode_whole("boolean", problem, solver.poll)
         add_constraints(encoding, solver)
@@ -140,14 +142,17 @@ def _lifted(board: Board, cells: Ints, modes: np.ndarray) -> Problem:
     return Problem(board.puzzle, tiles, cells, modes)
 
 
-def _groups_of_cells(board: Board, constraint: Constraint) -> list[Ints]:
+def _groups_of_cells(board: Board, constraint: Constraint, solver: Solver) -> list[Ints]:
     """Where a change of a full board is likely to matter to a CpConstraint, as lists of flat cells."""
     assert isinstance(constraint.rule, ModelConstraint)
     unturned = board.rotated(-constraint.turns)
     checker = cpsat.checking.Checker(constraint.rule.function, unturned.puzzle)
     indices = np.arange(board.placement.size, dtype=np.int32).reshape(board.puzzle.shape)
     turned_index = np.rot90(indices, constraint.turns).ravel()
-    return [turned_index[group] for group in checker.groups_of_cells(unturned.placement.ravel())]
+    tiles = unturned.placement.ravel()
+    return [
+        turned_index[group] for group in (*checker.groups_of_cells(tiles), checker.suspects(tiles, solver))
+    ]
 
 
 def _drawn_evenly(cells: Ints, groups: list[Ints], rng: np.random.Generator) -> Ints:

@@ -9,7 +9,7 @@ from rules_support import SideBySide, cases
 from support import shuffled
 
 import e2vlns as e2
-from e2vlns.cpsat.relaxations import GivenCells
+from e2vlns.core.fill import fill_greedily
 
 FORMS = st.sampled_from(["boolean", "table", "element"])
 MODEL_CASES = cases() | cases(("bans", "weights", "cp_constraints")) | cases(("cp_constraints",))
@@ -56,7 +56,7 @@ def test_relaxed_solutions_are_the_faultless_parts_of_boards_that_keep_the_rules
         parts[:, row, col] = -1
     expected = as_set(part for part in parts if case.score(part) == target)
     if holes and len(expected) <= 50:
-        search = e2.CpSearch(GivenCells(holes), form=form)
+        search = e2.CpSearch(e2.GivenCells(holes), form=form)
         listed = [board.placement for board in search.solutions(case.puzzle, seed=0)]
         assert len(listed) == len(expected) and as_set(listed) == expected
 
@@ -201,3 +201,22 @@ def test_a_board_too_large_for_one_model_is_filled_within_its_constraint():
         plain.with_constraint(rule).empty_board(), np.random.default_rng(0), bool, optimize=False
     )
     assert board.is_full and {first, second} <= set(board.placement[5] // 4)
+
+
+def test_a_constraint_that_reads_every_piece_needs_few_cells_changed():
+    plain = e2.generate(12, seed=0)
+    first, second = np.flatnonzero((plain.pieces != 0).all(axis=1))[[0, -1]].tolist()
+
+    def left_of(model):
+        places = {cell: model.cp_model.new_bool_var("") for cell in np.ndindex(12, 11)}
+        for (row, col), here in places.items():
+            model.cp_model.add(model.piece((row, col)) == first).only_enforce_if(here)
+            model.cp_model.add(model.piece((row, col + 1)) == second).only_enforce_if(here)
+        model.cp_model.add_bool_or(places.values())
+
+    rule, greedy = e2.CpConstraint(left_of), fill_greedily(plain.empty_board())
+    board = rule.fill(
+        plain.with_constraint(rule).empty_board(), np.random.default_rng(0), bool, optimize=False
+    )
+    assert ((board.placement[:, :-1] // 4 == first) & (board.placement[:, 1:] // 4 == second)).any()
+    assert np.count_nonzero(board.placement != greedy.placement) <= 12
