@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from ortools.sat.python.cp_model import CpModel, Domain, IntVar, LinearExpr
 
+from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.cpsat import objectives
@@ -116,7 +117,10 @@ class Checker:
             unchanged.append(model.new_bool_var(""))
             model.add(model.get_int_var_from_proto_index(index) == value).only_enforce_if(unchanged[-1])
         model.maximize(LinearExpr.sum(unchanged))
-        wanted = solver.solve(self, _SUSPECTS_EFFORT, model).tiles
+        try:
+            wanted = solver.solve(self, _SUSPECTS_EFFORT, model).tiles
+        except PuzzleError:  # with such wide domains the model may be invalid, as by a division by zero
+            wanted = None
         if wanted is None:
             return np.zeros(0, dtype=np.intp)
         part = slice(len(self._holds), len(self._holds) + len(self._values))

@@ -60,7 +60,8 @@ def solve(
             what the machine, the container and the process's limits leave free if that is less.
         region: the only cells that may change: a label, a (row, col), a list of those, a `Region` or a mask.
             Holes outside it stay empty. A proof about the region alone gives the status FEASIBLE, with
-            a `proof` whose scope is "model", and `stats["best_in_region"]`.
+            a `proof` whose scope is "model", and `stats["best_in_region"]`. Constraints judge full boards,
+            so with holes outside the region they do not apply, and the call warns.
 
     Returns:
         The best full, legal board found and how the run went, also after Ctrl-C. If no full board was found
