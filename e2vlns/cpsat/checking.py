@@ -124,12 +124,12 @@ class Checker:
         if wanted is None:
             return np.zeros(0, dtype=np.intp)
         part = slice(len(self._holds), len(self._holds) + len(self._values))
-        is_changed, (place, feature) = (wanted != readings)[part], self._keys[1]
+        is_changed, (places, features) = (wanted != readings)[part], self._keys[1]
         named = [
-            *wanted[part][is_changed & (feature == _FEATURES.index("tile"))] // 4,
-            *wanted[part][is_changed & (feature == _FEATURES.index("piece"))],
+            *wanted[part][is_changed & (features == _FEATURES.index("tile"))] // 4,
+            *wanted[part][is_changed & (features == _FEATURES.index("piece"))],
         ]
-        return np.union1d(place[is_changed], np.flatnonzero(np.isin(tiles // 4, named)))
+        return np.union1d(places[is_changed], np.flatnonzero(np.isin(tiles // 4, named)))
 
     def _solve(self, settings: bytes) -> bool:
         """Whether the model has a solution. `settings` has a row of variables, and one of their values."""

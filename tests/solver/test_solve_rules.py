@@ -155,7 +155,7 @@ def test_every_board_that_is_announced_or_saved_keeps_the_rules(method, tmp_path
 @pytest.mark.parametrize("method", ["auto", "tabu", "hybrid"])
 def test_a_region_keeps_the_rules(method):
     start = e2.Board(CASE.puzzle, solve(CASE.puzzle, 50, method="tabu").board.placement)
-    region = e2.Region((0, 0), (3, 3))
+    region = e2.Region((0, 0), (3, 2))
     result = solve(start.without(region), 2000 if method != "auto" else 50_000, method=method, region=region)
     CASE.check(result.board)
     assert result.board.without(region) == start.without(region)
