@@ -24,10 +24,14 @@ from e2vlns.search.run import Run
 
 _MOST_OBJECTS = 1024  # the tables grow with the square of this, and filling them with its cube
 _MOVES_PER_OBJECT = 1000  # for a search without a limit
-_SHORT_WALK, _SHORTEST_WALK = 3, 100  # moves for each object, and in all
-_LONG_WALK = 0.01  # of all moves so far
+_SHORTEST_WALK = 50  # moves
+_LONG_WALK, _LONG_WALK_SHARE = (
+    4,
+    0.015,
+)  # at least so many moves for each object, and this share of all so far
+_LEADER_WEIGHT = 2  # the population that has found the best placement gets so many times the other's moves
 _LONGEST_TENURES = 0.5, 4.0  # for each object: the range from which a walk draws its longest tenure
-_ALIKE = 0.2  # two members are alike if they differ in at most this share of the places
+_ALIKE = 0.25  # two members are alike if they differ in at most this share of the places
 _PATIENCE = 3  # children for each member that may fail in a row before the population starts again
 
 Permutation = NDArray[np.uint32]
@@ -41,7 +45,7 @@ class MemeticSearch(PlacementSearch):
     its start is the first member. An iteration is one swap made.
 
     Args:
-        population: the number of members, from 2.
+        population: the number of members, from 2. A second population, half as large, is searched longer.
 
     Raises:
         PuzzleError: for a bad argument, and when it is run on a tiling or on more than 1,024 objects.
@@ -67,7 +71,7 @@ class MemeticSearch(PlacementSearch):
         run.offer(board)
         if len(Permutations(network).slots) and not run.stopped():
             moves = math.inf if run.has_stop else _MOVES_PER_OBJECT * len(network.kinds)
-            Population(board, run, self.population).evolve(run, moves)
+            Evolution(board, run, self.population).evolve(run, moves)
 
 
 def fits_a_swap_table(network: Network) -> bool:
@@ -81,11 +85,11 @@ def table_work(network: Network) -> int:
     return (400 + objects**2 // 8) * (len(network.costs) // objects**2)
 
 
-class Population:
+class Evolution:
     """A memetic search that can be paused. A *walk* is the tabu search that improves one child.
 
-    Half of the moves go to short walks, and so to many children, which suits problems with structure. The
-    other half go to walks that grow with the run, which suits random problems.
+    Two populations share the moves. One has short walks, and so many children, which suits problems with
+    structure. The other has walks that grow with the run, which suits random problems.
 
     Args:
         start: a full placement, of a problem with a slot that is not fixed.
@@ -94,15 +98,16 @@ class Population:
     """
 
     def __init__(self, start: Placement, run: Run[Placement], size: int) -> None:
-        self._problem, self._size, self._rng = start.puzzle, size, run.rng
+        self._problem, self._rng = start.puzzle, run.rng
         self._network = search_network(self._problem)
         self._permutations, self._matrices = Permutations(self._network), matrices_of(self._network)
         run.prepare(_warm_up_whole_table if self._matrices.own.dtype == np.int32 else _warm_up_real_table)
         self._table = kernels.swap_table.new_swap_table(self._matrices, self._rng)
-        self._members = np.zeros((0, len(self._table.objects)), np.uint32)
-        self._costs: list[float] = []
+        kinds = self._matrices.object_kinds
+        self._populations = _Population(size, kinds, False), _Population(max(2, size // 2), kinds, True)
+        self._population = self._populations[1]  # the one that the current walk is for
         self._batch = max(1, BATCH_WORK // table_work(self._network))
-        self._moves = self._long_moves = self._failures = 0
+        self._moves = 0
         self._offered = math.inf
         self._rows_made, self._moves_left, self._longest_tenure = 0, 0, 0.0  # of the current walk
         self._begin_walk(self._permutations.of(start.placement))
@@ -124,8 +129,9 @@ class Population:
             if cost < self._offered:
                 self._offer(run, cost)
             if not self._moves_left:
-                self._admit(table.best, cost)
-                self._begin_walk(self._next_child())
+                self._population.admit(table.best, cost)
+                self._population = self._next_population()
+                self._begin_walk(self._population.next_child(self._rng))
 
     def _offer(self, run: Run[Placement], cost: float) -> None:
         """Offers the walk's best placement, unless it has an object in a forbidden slot."""
@@ -137,35 +143,64 @@ class Population:
     def _begin_walk(self, child: Permutation) -> None:
         """Makes `child` the start of the next walk, and draws that walk's length and tenure."""
         self._table.objects[:], self._rows_made = child, 0
-        self._moves_left = max(_SHORTEST_WALK, _SHORT_WALK * len(child))
-        if len(self._costs) == self._size and 2 * self._long_moves < self._moves:
-            self._moves_left = max(self._moves_left, int(_LONG_WALK * self._moves))
-            self._long_moves += self._moves_left
+        self._moves_left = self._population.next_walk()
         least, most = _LONGEST_TENURES
         self._longest_tenure = len(child) * least * (most / least) ** self._rng.random()
 
-    def _next_child(self) -> Permutation:
+    def _next_population(self) -> _Population:
+        """The population that is furthest behind its share of the moves."""
+        leader = min(self._populations, key=lambda each: each.least_cost)
+        return min(self._populations, key=lambda each: each.moves / (_LEADER_WEIGHT if each is leader else 1))
+
+
+class _Population:
+    """Placements that are good and unlike each other. When its children keep failing, it starts afresh.
+
+    Args:
+        size: the number of members.
+        kinds: for each object, a number that it shares with its twins.
+        has_long_walks: whether its walks grow. If so, its best member survives a fresh start.
+
+    Attributes:
+        moves: the moves given to its walks.
+        least_cost: that of the best child that it ever had.
+    """
+
+    def __init__(self, size: int, kinds: NDArray[np.uint32], has_long_walks: bool) -> None:
+        self.moves, self.least_cost = 0, math.inf
+        self._size, self._kinds, self._has_long_walks = size, kinds, has_long_walks
+        self._members, self._costs = np.zeros((0, len(kinds)), np.uint32), np.zeros(0)
+        self._failures = 0
+
+    def next_child(self, rng: np.random.Generator) -> Permutation:
         """A random placement while members are lacking; after that, a cross of two members."""
         if len(self._costs) < self._size:
-            return self._rng.permutation(self._table.objects)
-        first, second = self._members[self._rng.permutation(self._size)[:2]]
-        return _crossed(first, second, self._rng)
+            return rng.permutation(len(self._kinds)).astype(np.uint32)
+        first, second = self._members[rng.permutation(self._size)[:2]]
+        return _crossed(first, second, rng)
 
-    def _admit(self, child: Permutation, cost: float) -> None:
+    def next_walk(self) -> int:
+        """The number of moves for the next child. It counts them as given."""
+        length = max(_SHORTEST_WALK, len(self._kinds))
+        if self._has_long_walks:
+            length = max(_LONG_WALK * length, int(_LONG_WALK_SHARE * self.moves))
+        self.moves += length
+        return length
+
+    def admit(self, child: Permutation, cost: float) -> None:
         """Lets a child replace a member that is like it, or else the worst, if the child is cheaper."""
+        self.least_cost = min(self.least_cost, cost)
         if len(self._costs) < self._size:
-            self._members = np.vstack([self._members, child])
-            self._costs.append(cost)
+            self._members, self._costs = np.vstack([self._members, child]), np.append(self._costs, cost)
             return
-        kinds = self._matrices.object_kinds
-        distances = np.count_nonzero(kinds[self._members] != kinds[child], axis=1)
-        rival = distances.argmin() if distances.min() <= _ALIKE * len(child) else np.argmax(self._costs)
+        distances = np.count_nonzero(self._kinds[self._members] != self._kinds[child], axis=1)
+        rival = distances.argmin() if distances.min() <= _ALIKE * len(child) else self._costs.argmax()
         self._failures += 1
         if cost < self._costs[rival]:
             self._members[rival], self._costs[rival], self._failures = child, cost, 0
         if self._failures > _PATIENCE * self._size:
-            best = np.argmin(self._costs)
-            self._members, self._costs, self._failures = self._members[[best]], [self._costs[best]], 0
+            kept = [int(self._costs.argmin())] if self._has_long_walks else []
+            self._members, self._costs, self._failures = self._members[kept], self._costs[kept], 0
 
 
 def _crossed(first: Permutation, second: Permutation, rng: np.random.Generator) -> Permutation:

@@ -15,7 +15,7 @@ from e2vlns.placement.base import BATCH_WORK, PlacementSearch, filled_in_time, h
 from e2vlns.placement.beam import BeamSearch, beam_work, warm_up_beam, widest_beam
 from e2vlns.placement.constrained import keeping_constraints
 from e2vlns.placement.local import SimulatedAnnealing, TabuSearch, swap_work, warm_up_tabu, warm_up_walks
-from e2vlns.placement.memetic import MemeticSearch, Population, fits_a_swap_table, table_work
+from e2vlns.placement.memetic import Evolution, MemeticSearch, fits_a_swap_table, table_work
 from e2vlns.placement.problem import Placement
 from e2vlns.placement.transposed import transposed
 from e2vlns.search.result import Status
@@ -30,6 +30,7 @@ _POLISH_SHARE = 1 / 12  # of a turn of the beam or of annealing, for tabu search
 _USABLE_TIME = 0.9  # of the time left, for a turn that is wasted if it is cut short
 _TRIAL_TIME = 0.08  # the share of a time limit after which annealing, if it leads, may take the rest
 _PROVED_AT_ONCE = 7  # the first beam keeps every placement of so many objects
+_SPARSE_DEGREE = 6
 _HEAT = 0.7  # the temperatures above this only shuffle
 _ENOUGH_SWAPS = 1500  # for each slot and tile: more restarts are then better than a longer annealing
 _SMALL_TABLE, _DENSE_SHARE = 256, 1 / 16  # a table of swaps pays up to so many objects, or from this density
@@ -205,14 +206,14 @@ class _Memetic(_Part, PlacementSearch):
     def __init__(self, start: Placement, run: Run[Placement]) -> None:
         self._work_per_move = table_work(start.puzzle.network)
         super().__init__(run, max(_FIRST_TURN, 4 * len(start.placement) * self._work_per_move))
-        self._population: Population | None = None
+        self._evolution: Evolution | None = None
         self._first = run.best
 
     def search(self, board: Placement, run: Run[Placement]) -> None:
         """Continues the search for the length of a turn."""
-        if self._population is None:
-            self._population = Population(filled_in_time(self._first, run), run, MemeticSearch.population)
-        self._population.evolve(run, math.ceil(self.work / self._work_per_move))
+        if self._evolution is None:
+            self._evolution = Evolution(filled_in_time(self._first, run), run, MemeticSearch.population)
+        self._evolution.evolve(run, math.ceil(self.work / self._work_per_move))
 
     def take_turn(self, leads: bool) -> None:
         """Continues for half as long as it has run."""
@@ -252,12 +253,20 @@ def _take_turns(beam: _Beam, start: Placement, run: Run[Placement], whole: Run[P
     is_dense = len(network.arcs) >= _DENSE_SHARE * objects**2
     if fits_a_swap_table(network) and (objects <= _SMALL_TABLE or is_dense) and EMPTY in network.fixed:
         parts.insert(0, _Memetic(start, run))
-    # The beam begins where it is likely to win or to prove, or has a partial start to complete.
-    is_partial = not start.is_full and start != start.puzzle.empty_board()
-    part = beam if network.turns > 1 or is_partial or objects <= _PROVED_AT_ONCE else parts[0]
+    part = beam if _begins_with_beam(start, beam.work, run) else parts[0]
     most, leads = math.inf if run.has_stop else _TURNS_WITHOUT_A_STOP * _FIRST_TURN + 4 * part.work, False
     while not run.stopped() and not beam.is_infeasible and sum(each.spent for each in parts) < most:
         part.take_turn(leads)
         shares = {each: each.share(parts) for each in parts}
         part = min(parts, key=lambda each: (each.spent + each.work / 2) / shares[each])
         leads = [each for each in parts if shares[each] == 1] == [part]
+
+
+def _begins_with_beam(start: Placement, work: float, run: Run[Placement]) -> bool:
+    """Whether the beam, whose first turn takes that much work, may well win, or has a start to complete."""
+    network, objects = start.puzzle.network, len(start.puzzle.network.kinds)
+    is_partial = not start.is_full and start != start.puzzle.empty_board()
+    if is_partial or network.turns > 1 or objects <= _PROVED_AT_ONCE:
+        return True
+    is_quick = work <= 4 * _FIRST_TURN and run.iterations_left() == math.inf
+    return is_quick and len(network.arcs) <= _SPARSE_DEGREE * objects
