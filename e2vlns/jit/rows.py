@@ -1,7 +1,7 @@
-"""Vector operations on LANES neighbouring numbers of a table's row, for `swap_table.py`.
+"""Vector operations on LANES neighbouring numbers of a table's row, for placement's table of swaps.
 
 They take pointers to int32 or to float64. Integers wrap around, so a sum is exact if its final value fits,
-however large the terms were. `jit/intrinsics.py` explains how an intrinsic is written.
+however large the terms were. `intrinsics.py` explains how an intrinsic is written.
 """
 
 from typing import Any
