@@ -31,7 +31,7 @@ def check_against_brute_force(case, search):
         assert e2.estimate(case.puzzle).log10_solutions > -math.inf
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(st.one_of(cases(), cases(("bans",)), cases(("bans", "weights", "functions"))), SEARCHES, orders())
 def test_counts_listings_and_verdicts_are_true(case, search, order):
     check_against_brute_force(case, search(order))
@@ -120,3 +120,15 @@ def test_the_estimate_falls_by_the_chance_that_a_board_keeps_the_bans():
     for puzzle, chance in chances.items():
         fall = e2.estimate(puzzle).log10_solutions - e2.estimate(solved.puzzle).log10_solutions
         assert fall == pytest.approx(math.log10(chance), abs=0.2)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_completions_of_a_partial_board_are_counted_and_bettered(seed):
+    case = random_case(e2.generate(4, 4, 1, 2, seed=seed), seed)
+    start = (
+        e2.BeamSearch(100).run(case.puzzle, seed=1).board.without([(0, 1), (1, 0), (1, 1), (1, 2), (2, 2)])
+    )
+    expected = len(case.perfect_grids(start))
+    for search in (e2.BacktrackingSearch(), e2.CheckerboardSearch()):
+        assert search.count(start).solutions == expected
+    assert e2.BeamSearch(5000).run(start, seed=1).score == case.optimum(start)

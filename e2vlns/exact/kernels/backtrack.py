@@ -45,8 +45,8 @@ _LEVEL = np.dtype(
         ("cursor", np.int64),  # the range of `Index.entries` still to try
         ("end", np.int64),
         ("kind", np.int64),  # of the moves being tried
-        ("concessions", np.int64),  # before this step
-        ("loss", np.int64),  # what those concessions cost
+        ("concessions", np.int32),  # before this step
+        ("loss", np.int32),  # what those concessions cost
     ]
 )
 
@@ -136,6 +136,7 @@ def _explore(
     # The loop keeps what it needs most in locals, and indexes with unsigned numbers, which Numba does not
     # have to test for being negative.
     placements, scans = tally.placements, tally.scans
+    plain_kind = -1 if len(index.bans) else FIT  # the kind of move that needs no further test, if any
     level = levels[depth]
     key, cursor, end = level.key, level.cursor, level.end
     while True:
@@ -155,13 +156,14 @@ def _explore(
                 break
             key, cursor, end = level.key, level.cursor, level.end
             continue
-        if is_banned(index, depth, option):
-            continue
         concessions, loss = level.concessions, level.loss
-        if level.kind != FIT:
-            if level.kind != GAP and _matches_after_all(index, level, option):
+        if level.kind != plain_kind:
+            if is_banned(index, depth, option):
                 continue
-            concessions, loss = concessions + 1, loss + rules.costs[at, level.kind]
+            if level.kind != FIT:
+                if level.kind != GAP and _matches_after_all(index, level, option):
+                    continue
+                concessions, loss = concessions + 1, loss + rules.costs[at, level.kind]
         path[at] = level.kind << OPTION_BITS | option
         if placements >= tally.max_placements or scans >= tally.max_scans:
             break
