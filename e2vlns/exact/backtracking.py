@@ -35,6 +35,10 @@ class BacktrackingSearch(ExhaustiveSearch):
     perfect completion; unless perfect, the result is the deepest board reached. `solutions` lists the
     perfect completions and `count` counts them.
 
+    An iteration is one placement. Where solutions are many, `run` first makes short attempts with the pieces
+    in random orders, or searches below the most promising partial boards. The full search follows if those
+    fail, so proofs stand. It is fastest with at most 256 holes, up to 63 colours, and a scan by lines.
+
     Args:
         order: a name, the cells, or a function of the board. By default, the scan that `estimate` favours.
         breaks: makes `run` look for a high score and give a full board. For each number in it, one more

@@ -39,6 +39,9 @@ class SimulatedAnnealing(Search):
     The temperature falls geometrically over the run's iteration limit or else its time limit. Under any
     other stop it cools again and again; without a stop, once. It keeps rules as `TabuSearch` does.
 
+    The default neighbourhood mixes random swaps with matchings. Random swaps alone want a colder run, from
+    about 0.2 to 0.12.
+
     Args:
         neighborhood: any function of a board and a random generator. With built-in ones the loop is
             compiled, and a matching has to move at least one piece, so that it can lose joins too.

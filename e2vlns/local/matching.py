@@ -120,6 +120,9 @@ class MatchingNeighborhood(CompiledNeighborhood):
     with the constraint in the model; the compiled loops of tabu search and annealing instead leave alone the
     pieces that a constraint needs. A move that breaks any other constraint is not made.
 
+    The rules "violated" and "random" run out of cells that do not touch at a little over a third of the
+    board.
+
     Args:
         size: the most cells to lift. By default it follows from the board; "checkerboard" takes half.
         cells: which to lift: "violated" (most faults first), "random", "checkerboard" (of one shade),

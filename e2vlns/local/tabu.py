@@ -42,6 +42,10 @@ class TabuSearch(Search):
     It keeps every kind of rule. Under constraints it first looks for a full board that keeps them, and then
     learns which pieces to leave alone. If it finds no such board, its result is partial.
 
+    A move of your own cannot see the tabu lists, so it is judged afterwards. It is refused if it changes a
+    tabu cell or takes a tabu arc, unless it gives a new best. On boards of 512 cells or more, the compiled
+    loops report new best boards at intervals, and so may pass a target score by a few joins.
+
     Args:
         neighborhood: any function of a board and a random generator. With built-in ones the loop is compiled.
         cell_tenure: for how many iterations a chosen cell is left alone: a number, or (least, most) to

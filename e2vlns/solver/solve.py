@@ -40,6 +40,10 @@ def solve(
     It ends before the time limit with a perfect board, or with a proof that no board is better. It may return
     a completely different board from the one it is given. To keep a piece in place, fix it.
 
+    If an allocation fails, the search goes on in less memory. With a `region`, a piece outside it that breaks
+    the frame is an error, and a checkpoint resumes only from a board that is the same outside it. If the last
+    write of a checkpoint failed, `stats["checkpoint_saved"]` is 0.
+
     Args:
         puzzle_or_board: a puzzle, or an empty, partial or full board to start from.
         time_limit: seconds for this call, a first compilation in this process aside; None for no limit.
