@@ -31,7 +31,7 @@ _USABLE_TIME = 0.9  # of the time left, for a turn that is wasted if it is cut s
 _TRIAL_TIME = 0.08  # the share of a time limit after which annealing, if it leads, may take the rest
 _PROVED_AT_ONCE = 7  # the first beam keeps every placement of so many objects
 _SPARSE_DEGREE = 6
-_HEAT = 0.7  # the temperatures above this only shuffle
+_HEAT = 0.9  # a hotter start would melt the large-scale order of the greedy fill, which is slow to form again
 _ENOUGH_SWAPS = 1500  # for each slot and tile: more restarts are then better than a longer annealing
 _SMALL_TABLE, _DENSE_SHARE = 256, 1 / 16  # a table of swaps pays up to so many objects, or from this density
 
