@@ -8,7 +8,7 @@ the objects that were fixed in the best placement.
 
 import functools
 import itertools
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from typing import TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from e2vlns.core.geometry import EMPTY, Ints
 from e2vlns.core.rules import RuleKind
 from e2vlns.cpsat.constraints import CpConstraint
+from e2vlns.cpsat.growth import luby
 from e2vlns.placement.base import PlacementSearch
 from e2vlns.placement.exact import inputs_of, solve_rules
 from e2vlns.placement.pairs import with_object_moved
@@ -67,9 +68,8 @@ class _ConstrainedRun:
             self._relaxed = self._relaxed.with_fixed_tiles(start.placement)
         self._network = self._relaxed.network
         self._movable = np.flatnonzero(self._network.fixed == EMPTY)
-        self._bound_objects: Ints = np.zeros(
-            0, np.int32
-        )  # those that were fixed when the best placement was found
+        # The objects that were fixed when the best placement was found.
+        self._bound_objects: Ints = np.zeros(0, np.int32)
         self._is_infeasible = False  # whether CP-SAT has proved that nothing keeps the rules
         self._inputs: list[Callable[[Ints], Hashable]] = []  # of each CpConstraint
         self._verdicts: dict[Hashable, bool] = {}  # by those inputs
@@ -77,7 +77,7 @@ class _ConstrainedRun:
     def search(self) -> Status | None:
         """Makes rounds until the run ends, or an answer that is proved best keeps the constraints."""
         run, is_open_ended = self._run, self._run.has_stop and self._iterations_per_slot is not None
-        for length in itertools.islice(_luby(), None if is_open_ended else _ROUNDS_WITHOUT_A_STOP):
+        for length in itertools.islice(luby(), None if is_open_ended else _ROUNDS_WITHOUT_A_STOP):
             if run.stopped():
                 break
             free = self._stage(Placement(self._relaxed, self._start.placement), length)
@@ -178,7 +178,7 @@ class _ConstrainedRun:
         run, tries = self._run, _TRIES_PER_SLOT * len(self._movable)
         if RuleKind.FUNCTIONS not in self._problem.rule_kinds:
             return self._solved(tiles)
-        lengths = _luby()
+        lengths = luby()
         while tries > 0:
             walked = tiles
             for _ in range(next(lengths) * 2):
@@ -223,9 +223,3 @@ class _ConstrainedRun:
                 blamed = [each for each, other in others if other is not None and not self._keeps(other)]
                 pinned[blamed or run.rng.choice(slots)] = True
         return tiles
-
-
-def _luby() -> Iterator[int]:
-    """Luby's lengths for restarts, 1 1 2 1 1 2 4 and so on: many short ones, and now and then a long one."""
-    for count in itertools.count(1):
-        yield from (2**power for power in range((count & -count).bit_length()))

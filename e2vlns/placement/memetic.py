@@ -25,10 +25,8 @@ from e2vlns.search.run import Run
 _MOST_OBJECTS = 1024  # the tables grow with the square of this, and filling them with its cube
 _MOVES_PER_OBJECT = 1000  # for a search without a limit
 _SHORTEST_WALK = 50  # moves
-_LONG_WALK, _LONG_WALK_SHARE = (
-    4,
-    0.015,
-)  # at least so many moves for each object, and this share of all so far
+_LONG_WALK = 4  # a long walk has at least so many moves for each object
+_LONG_WALK_SHARE = 0.015  # and at least this share of all the moves so far
 _LEADER_WEIGHT = 2  # the population that has found the best placement gets so many times the other's moves
 _LONGEST_TENURES = 0.5, 4.0  # for each object: the range from which a walk draws its longest tenure
 _ALIKE = 0.25  # two members are alike if they differ in at most this share of the places

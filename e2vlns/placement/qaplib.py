@@ -34,7 +34,7 @@ def read_instance(text: str) -> PlacementProblem:
         is_solution = len(header) + len(values) == size + 2
         advice = ". If it is a .sln file, load the .dat file with solution=True" if is_solution else ""
         raise PuzzleError(
-            f"two {size}×{size} matrices take {2 * size**2:,} numbers, and it has {len(values):,}{advice}"
+            f"two {size}x{size} matrices take {2 * size**2:,} numbers, and it has {len(values):,}{advice}"
         )
     flows, distances = values.reshape(2, size, size)
     return PlacementProblem.from_matrices(flows, distances)
