@@ -45,6 +45,11 @@ def test_every_puzzle_loads(data, manifest):
 def test_every_board_has_its_score(data, manifest, official):
     for entry in (entry for entry in manifest if entry["kind"] == "board"):
         name = entry["file"]
+        warnings.simplefilter("error")
+        if (entry["rim_errors"] or 0) > entry["rows"] + entry["cols"]:  # a shuffled board
+            with pytest.warns(e2.PuzzleWarning, match="most of the rim"):
+                load_board(data / name)
+            warnings.filterwarnings("ignore", ".* most of the rim")
         puzzles = [load(data / entry["puzzle_file"])] if "puzzle_file" in entry else []
         if not puzzles and entry["is_official_e2"]:
             puzzles = [official, load(data / "e2pieces/fabri1983_e2pieces.txt")]
