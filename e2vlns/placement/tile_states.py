@@ -25,10 +25,8 @@ _MOST_FITS = 2**25  # bits that say which tile fits which colour on which side
 _PRICE = 4.5  # of a fault
 _PAIRING_WEIGHT = 0.92
 _UNPAIRED = 0.5  # the pairing term's factor for a side that is left without a partner
-_LOOKAHEAD, _NO_CANDIDATE = (
-    0.6,
-    0.15,
-)  # the weight of the log of the tiles that fit, and what is added to them
+_LOOKAHEAD = 0.6  # the weight of the log of the number of tiles that fit the next slot
+_NO_CANDIDATE = 0.15  # is added to that number, since a fault is a way out
 _NOISE = 0.03
 _MOST_ENDS = 12  # of one slot
 _THIS_SLOT = 2**32 - 1  # as an arc's `other`; the kernel reads it as -1
