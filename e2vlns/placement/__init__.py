@@ -8,6 +8,7 @@ from e2vlns.cpsat.constraints import fixed_model
 from e2vlns.io import placement_text
 from e2vlns.placement.base import PlacementSearch
 from e2vlns.placement.beam import BeamSearch, Grow
+from e2vlns.placement.board import Placement, PlacementResult
 from e2vlns.placement.documents import PlacementStorage
 from e2vlns.placement.drawing import draw_placement, draw_problem
 from e2vlns.placement.exact import CpSat, CpSearch, PlacementModel, model_of_full
@@ -16,7 +17,7 @@ from e2vlns.placement.grids import hexagonal_grid, square_grid, triangular_grid
 from e2vlns.placement.local import Annealing, SimulatedAnnealing, Tabu, TabuSearch, rematch
 from e2vlns.placement.memetic import MemeticSearch
 from e2vlns.placement.portfolio import Portfolio
-from e2vlns.placement.problem import Placement, PlacementProblem, PlacementResult
+from e2vlns.placement.problem import PlacementProblem
 from e2vlns.placement.solving import solve
 from e2vlns.placement.state import TargetCost
 from e2vlns.placement.tiles import Tiling, from_puzzle, planted_tiles

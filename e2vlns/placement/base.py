@@ -2,9 +2,10 @@
 
 import math
 
+from e2vlns.placement.board import Placement
 from e2vlns.placement.greedy import fill_cheaply
 from e2vlns.placement.network import Network, with_penalties
-from e2vlns.placement.problem import Placement, PlacementProblem
+from e2vlns.placement.problem import PlacementProblem
 from e2vlns.search.base import Search
 from e2vlns.search.run import Run
 

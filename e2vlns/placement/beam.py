@@ -19,11 +19,12 @@ from e2vlns.placement.base import (
     search_network,
 )
 from e2vlns.placement.beam_states import BeamStates
+from e2vlns.placement.board import Placement
 from e2vlns.placement.constrained import keeping_constraints
 from e2vlns.placement.greedy import growth_order
 from e2vlns.placement.grids import square_grid
 from e2vlns.placement.network import arcs_of, cost_terms
-from e2vlns.placement.problem import Placement, PlacementProblem, negligible_cost
+from e2vlns.placement.problem import PlacementProblem, negligible_cost
 from e2vlns.placement.tile_states import TileStates, has_colors_to_count, narrow_order
 from e2vlns.placement.tiles import Tiling
 from e2vlns.search.result import Status

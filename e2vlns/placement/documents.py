@@ -19,11 +19,12 @@ from e2vlns.core.checks import integer_array, pair, whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY
 from e2vlns.io import PLACEMENT_FORMAT, json_field, json_text, read_placement_document
+from e2vlns.placement.board import Placement
 from e2vlns.placement.building import check_edge_count
 from e2vlns.placement.greedy import check_fillable
 from e2vlns.placement.labels import Labels, checked_labels
-from e2vlns.placement.network import Floats
-from e2vlns.placement.problem import Placement, PlacementProblem, side_count, with_labels
+from e2vlns.placement.network import Floats, side_count
+from e2vlns.placement.problem import PlacementProblem, with_labels
 from e2vlns.placement.tiles import Tiling, tile_set_of
 
 _VERSION = 1
@@ -89,7 +90,7 @@ def _problem_record(problem: PlacementProblem) -> dict[str, Any]:
     if isinstance(problem, Tiling):
         tile_set = tile_set_of(problem)
         record |= {key: _stored(value, "the colour") for key, value in tile_set._asdict().items()}
-        rims = problem.rims(network.shows.reshape(side_count(problem), -1))
+        rims = problem.rims(network.shows.reshape(side_count(problem.network), -1))
     else:
         table = network.costs[: network.colors**2].reshape(network.colors, -1)[:objects, :objects].copy()
         np.fill_diagonal(table, 0)

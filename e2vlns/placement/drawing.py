@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from e2vlns.core.geometry import EMPTY
+from e2vlns.placement.board import Placement
 from e2vlns.placement.layout import given_points, is_dense, made_up_points
-from e2vlns.placement.network import Floats, arc_costs
-from e2vlns.placement.problem import Placement, PlacementProblem, side_count, slots_of
+from e2vlns.placement.network import Floats, arc_costs, side_count
+from e2vlns.placement.problem import PlacementProblem
 from e2vlns.plotting import artwork
 from e2vlns.plotting.artwork import BRIGHT, CARD, CELL, MUTED
 from e2vlns.plotting.caption import Note, counted, printable, text_width
@@ -39,7 +40,7 @@ def draw_placement(board: Placement, options: DrawOptions) -> Drawing:
     or for a dense graph the costliest of them. Objects always show their labels or numbers. Slots show their
     nodes' names if the graph has no positions. `options.highlight` lists nodes.
     """
-    problem, sides, angles = board.puzzle, side_count(board.puzzle), _angles(board.puzzle.graph)
+    problem, sides, angles = board.puzzle, side_count(board.puzzle.network), _angles(board.puzzle.graph)
     labels = _labels(board, options.count_from)
     shown = {slot: _shortened(label) for slot, label in labels.items()}
     width = max([_SLOT_SIZE, *(text_width(text, _LABEL_SIZE) + 8 for text in shown.values())])
@@ -50,7 +51,7 @@ def draw_placement(board: Placement, options: DrawOptions) -> Drawing:
     points = points * (CELL if is_mosaic else room + _EDGE_ROOM)
     places = [Place(x, y) for x, y in points.tolist()]
     holes = [place for slot, place in enumerate(places) if slot not in labels]
-    ringed = [places[slot] for slot in slots_of(problem, options.highlight)]
+    ringed = [places[slot] for slot in problem._slots_of(options.highlight)]
     labelled, costs = [(places[slot], text) for slot, text in shown.items()], _edge_costs(board)
 
     layers, notes = ([], []) if is_mosaic else _edges(board, points, costs)
@@ -164,7 +165,7 @@ def _edges(board: Placement, points: Floats, costs: Floats) -> tuple[list[Layer]
 def _tiles(board: Placement, points: Floats, angles: Floats, is_fault: NDArray[np.bool_]) -> list[Layer]:
     """A wedge for each side of each tile, and a mark on both sides of each edge that is a fault."""
     network = board.puzzle.network
-    sides, tile_count = side_count(board.puzzle), network.own.shape[1]
+    sides, tile_count = side_count(board.puzzle.network), network.own.shape[1]
 
     def facing(slot: int, side: int, distance: float = 0) -> Place:
         """Turned towards one side of a slot, and that far from the slot's centre."""

@@ -26,8 +26,9 @@ from e2vlns.cpsat.problem import OutOfTimeError, Poll
 from e2vlns.cpsat.scaling import ObjectiveScale, choose_scale, decimal_places
 from e2vlns.cpsat.settings import check_customize, copied_parameters
 from e2vlns.placement.base import PlacementSearch
-from e2vlns.placement.network import Floats, arc_costs, arcs_of, independent_slots
-from e2vlns.placement.problem import Placement, PlacementProblem, side_count, slots_of
+from e2vlns.placement.board import Placement
+from e2vlns.placement.network import Floats, arc_costs, arcs_of, independent_slots, side_count
+from e2vlns.placement.problem import PlacementProblem
 from e2vlns.search.result import Status
 from e2vlns.search.run import Run
 
@@ -192,7 +193,7 @@ class PlacementModel:
 
     def turns_at(self, node: Hashable) -> Any:
         """An integer variable for the turns of the tile in a slot. Raises PuzzleError for an unknown node."""
-        return self._variable(node, lambda tiles: tiles % side_count(self._problem))
+        return self._variable(node, lambda tiles: tiles % side_count(self._problem.network))
 
 
 def model_of_full(board: Placement) -> tuple[SlotEncoding, PlacementModel]:
@@ -300,7 +301,7 @@ class CpSearch(PlacementSearch):
         else:
             relax = list(self.relax)
         start = start.without(relax)
-        relaxed = [slot for slot in slots_of(start.puzzle, relax) if start.placement[slot] == EMPTY]
+        relaxed = [slot for slot in start.puzzle._slots_of(relax) if start.placement[slot] == EMPTY]
         try:
             return self._solve(board, start, relaxed, run)
         except OutOfTimeError:

@@ -16,10 +16,11 @@ from e2vlns.core.checks import whole_number
 from e2vlns.core.errors import PuzzleError
 from e2vlns.placement import kernels
 from e2vlns.placement.base import BATCH_WORK, PlacementSearch, filled_in_time, search_network
+from e2vlns.placement.board import Placement
 from e2vlns.placement.constrained import keeping_constraints
 from e2vlns.placement.matrices import Permutations, matrices_of
 from e2vlns.placement.network import Network, total_cost
-from e2vlns.placement.problem import Placement, PlacementProblem
+from e2vlns.placement.problem import PlacementProblem
 from e2vlns.search.run import Run
 
 _MOST_OBJECTS = 1024  # the tables grow with the square of this, and filling them with its cube

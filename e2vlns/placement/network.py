@@ -48,6 +48,11 @@ class Network(NamedTuple):
     fixed: Ints  # for each slot, its fixed tile or EMPTY
 
 
+def side_count(network: Network) -> int:
+    """The number of sides of a tile, which is 1 for objects without sides."""
+    return len(network.shows) // int(network.own.shape[1])
+
+
 def arcs_of(network: Network, slot: int) -> NDArray[Any]:
     """The arcs that leave a slot."""
     return network.arcs[network.starts[slot] : network.starts[slot + 1]]

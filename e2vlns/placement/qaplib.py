@@ -10,9 +10,10 @@ import warnings
 import numpy as np
 
 from e2vlns.core.errors import PuzzleError, PuzzleWarning
+from e2vlns.placement.board import Placement
 from e2vlns.placement.building import MOST_OBJECTS
 from e2vlns.placement.network import Floats
-from e2vlns.placement.problem import Placement, PlacementProblem
+from e2vlns.placement.problem import PlacementProblem
 
 _MOST_HEADER_NUMBERS = 3  # some collections put a bound or a best cost, or both, after n
 

@@ -5,8 +5,9 @@ from typing import cast
 
 from e2vlns.core.checks import Seed
 from e2vlns.core.errors import PuzzleError
+from e2vlns.placement.board import Placement, PlacementResult
 from e2vlns.placement.portfolio import Portfolio
-from e2vlns.placement.problem import Placement, PlacementProblem, PlacementResult
+from e2vlns.placement.problem import PlacementProblem
 from e2vlns.search.arrangement import start_of
 from e2vlns.search.executors import ExecutorLike, as_pool
 from e2vlns.search.run import OnBest

@@ -8,8 +8,8 @@ from typing import Any
 
 from e2vlns.core.checks import real_number
 from e2vlns.core.errors import PuzzleError
-from e2vlns.placement.problem import Placement as Placement
-from e2vlns.placement.problem import PlacementResult as PlacementResult
+from e2vlns.placement.board import Placement as Placement
+from e2vlns.placement.board import PlacementResult as PlacementResult
 from e2vlns.search.stops import Progress, Stop
 
 

@@ -20,11 +20,12 @@ from e2vlns.core.constraints import Constraint
 from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import Ints
 from e2vlns.core.puzzle import Puzzle, rules_of, without_constraints
+from e2vlns.placement.board import Placement
 from e2vlns.placement.building import MOST_OBJECTS
 from e2vlns.placement.grids import square_grid
 from e2vlns.placement.labels import is_frame
 from e2vlns.placement.network import Floats
-from e2vlns.placement.problem import Forbidden, Pairs, Placement, PlacementProblem
+from e2vlns.placement.problem import Forbidden, Pairs, PlacementProblem
 
 _MOST_SIDES = 12
 

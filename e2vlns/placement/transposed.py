@@ -11,9 +11,10 @@ import numpy as np
 
 from e2vlns.core.geometry import EMPTY
 from e2vlns.placement.base import has_pair_rules
+from e2vlns.placement.board import Placement
 from e2vlns.placement.matrices import Permutations, free_matrices
 from e2vlns.placement.memetic import fits_a_swap_table
-from e2vlns.placement.problem import Placement, PlacementProblem
+from e2vlns.placement.problem import PlacementProblem
 
 _FEWEST_SLOTS = 11  # a smaller problem is soon proved as it is
 _SPARSER = 0.7  # the new graph must have fewer edges than this share of the old one's
