@@ -14,7 +14,7 @@ import sys
 import time
 import uuid
 from collections.abc import Callable, Coroutine, Hashable
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -172,9 +172,13 @@ def _call_pickled(call: bytes) -> Any:
 
 def _copy_outcome(future: Future[Answer], fetch: Future[Answer]) -> None:
     """Gives `future` the result or the exception of `fetch`, unless it was cancelled."""
+    import asyncio
+
     if future.set_running_or_notify_cancel():
         try:
             future.set_result(fetch.result())
+        except asyncio.CancelledError:  # what asyncio makes of a task's CancelledError; it is no Exception
+            future.set_exception(CancelledError())
         except Exception as error:
             future.set_exception(error)
 

@@ -113,10 +113,15 @@ class Result(Drawable, Generic[SolutionT]):
 
         Under constraints, it also tells if no full board was found that keeps them.
         """
-        if has_constraints(self.board) and not self.board.is_full:
+        if has_constraints(self.board) and not self.board.is_full and not self._left_holes_on_purpose:
             partial = "partial, as no full board that keeps the constraints was found"
             return f"{partial}; {self._quality}" if self._quality else partial
         return self._quality
+
+    @property
+    def _left_holes_on_purpose(self) -> bool:
+        """Whether the search did its whole job, such as a relaxed model, and had no board refused."""
+        return self.status in (Status.FEASIBLE, Status.OPTIMAL) and not self.stats.get("rule_breaks")
 
     @property
     def _quality(self) -> str:

@@ -36,6 +36,12 @@ def test_the_optimum_and_its_bound_are_true(case, form):
         assert (result.status, result.score, result.bound) == ("optimal", optimum, optimum)
 
 
+def test_holes_that_were_asked_for_are_not_reported_as_a_failure():
+    puzzle = e2.generate(4, seed=1).with_constraint(e2.CpConstraint(lambda model: None))
+    result = e2.CpSearch(e2.GivenCells([(1, 1), (2, 2)])).run(puzzle, seed=0)
+    assert (len(result.board.holes), result.remark) == (2, "")
+
+
 @FEW
 @given(MODEL_CASES, FORMS)
 def test_every_perfect_board_is_listed_once(case, form):

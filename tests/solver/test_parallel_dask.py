@@ -8,6 +8,7 @@ import signal
 import sys
 import time
 import warnings
+from concurrent.futures import CancelledError
 from functools import partial
 from types import MappingProxyType
 
@@ -144,6 +145,17 @@ def test_a_task_on_another_machine_ends_when_it_is_withdrawn(client, monkeypatch
         patch.setattr("tempfile.tempdir", str(tmp_path / "absent"))  # so no marker file reaches the worker
         assert run_one_task(client, endless, tmp_path / "started", (tmp_path / "started").exists) == ([], [])
     wait_until(lambda: not executing() and not client.cluster.scheduler.tasks)
+
+
+def test_a_task_that_finds_itself_cancelled_is_answered_and_released(client):
+    def give_up(_):
+        raise CancelledError
+
+    with_workers(client, 2)
+    deadline = time.monotonic() + 30
+    answers, losses = run_one_task(client, give_up, 0, lambda: time.monotonic() > deadline)
+    assert (answers, list(map(type, losses))) == ([], [CancelledError])
+    wait_until(lambda: not client.cluster.scheduler.tasks)
 
 
 def test_the_first_death_of_a_worker_is_a_lost_task(client, tmp_path):
