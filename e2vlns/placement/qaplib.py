@@ -31,6 +31,8 @@ def read_instance(text: str) -> PlacementProblem:
     size, values = int(header[0]), _numbers(rest)
     if len(header) > _MOST_HEADER_NUMBERS or not len(values):
         values = np.concatenate([header[1:], values])
+    if len(values) == 2 * size**2 + 1 and _ends_with_lone_number(rest):
+        values = values[:-1]  # Palubeckis's files state their optimum there
     if len(values) != 2 * size**2:
         is_solution = len(header) + len(values) == size + 2
         advice = ". If it is a .sln file, load the .dat file with solution=True" if is_solution else ""
@@ -61,6 +63,12 @@ def read_solution(text: str, problem: PlacementProblem) -> Placement:
     message = f"the solution states the cost {stated:.15g}, but its placement has the {usual.describe()}"
     warnings.warn(message, PuzzleWarning, stacklevel=3)
     return usual
+
+
+def _ends_with_lone_number(text: str) -> bool:
+    """Whether the last line holds one word and follows a blank line, so that it is no part of a matrix."""
+    lines = text.rstrip().rsplit("\n", 2)
+    return [len(line.split()) for line in lines[1:]] == [0, 1]
 
 
 def _numbers(text: str) -> Floats:

@@ -48,6 +48,7 @@ def test_puzzles_round_trip(puzzle):
         assert load(saved(puzzle, format)) == puzzle, format
 
 
+@pytest.mark.filterwarnings("ignore:.*than a random one would")  # these boards are random
 @given(boards())
 def test_boards_round_trip(board):
     puzzle = board.puzzle

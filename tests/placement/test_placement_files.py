@@ -48,7 +48,7 @@ def test_every_permutation_has_the_published_cost(seed):
 def test_scipy_gives_its_own_answer_the_same_cost(seed):
     optimize = pytest.importorskip("scipy.optimize")
     flows, distances = (table / 7 for table in matrices(seed, 12))
-    theirs = optimize.quadratic_assignment(flows, distances)
+    theirs = optimize.quadratic_assignment(flows, distances, options={"rng": np.random.default_rng(seed)})
     board = placement.Problem.from_matrices(flows, distances).place(
         {slot: thing for thing, slot in enumerate(theirs.col_ind)}
     )
@@ -93,6 +93,11 @@ def test_bad_solutions(tmp_path):
         placement.load(path, solution=io.StringIO("5 99999 1 2 3 4 5"))
 
 
+def test_an_optimum_that_stands_apart_below_the_matrices_is_passed_over():
+    text = "2\r\n\r\n0 1\r\n1 0\r\n\r\n0 2\r\n2 0\r\n"
+    assert placement.load(io.StringIO(f"{text}\r\n4\r\n")) == placement.load(io.StringIO(text))
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -100,6 +105,7 @@ def test_bad_solutions(tmp_path):
         ("1000000000\n1 2 3", "limit"),
         ("4000\n1 2 3", "32,000,000 numbers, and it has 3"),
         ("2 77\n0 1 1 0 0 2 2", "it has 7"),
+        ("2\n0 1\n1 0\n0 2\n2 0\n4", "it has 9"),
         ("2\n0 1 1 0 0 two 2 0", "'two' is not a number"),
         ("2\n0 1 1 0 0 nan 2 0", "finite"),
         ("3 17\n2 1 3", "solution=True"),
