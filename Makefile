@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 
 .PHONY: run test test-floors lint docs notebooks
 
@@ -19,7 +20,7 @@ FLOOR_TESTS := tests/core tests/jit/test_disabled.py tests/beam/test_beam.py tes
 	tests/search/test_task_loop.py tests/solver/test_compare.py tests/solver/test_parallel_dask.py tests/widget/test_widget.py
 test-floors:
 	$(PYTHON) -m venv $(VENV)-floors
-	$(VENV)-floors/bin/python -m pip install --quiet --disable-pip-version-check hypothesis pytest scipy \
+	$(VENV)-floors/bin/python $(INSTALL) hypothesis pytest scipy \
 		$(patsubst %,'%',$(subst >=,==,$(shell $(PYTHON) -c '$(FLOORS)')))
 	PYTHONPATH=$(CURDIR) NUMBA_CACHE_DIR=$(VENV)-floors/cache $(VENV)-floors/bin/python -m pytest -q $(FLOOR_TESTS)
 
@@ -38,9 +39,9 @@ notebooks: $(VENV)/.installed-dev
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/python $(INSTALL) --editable .
 	touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(BIN)/python $(INSTALL) --editable ".[dev]"
 	touch $@
