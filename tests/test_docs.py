@@ -65,11 +65,15 @@ def test_the_architecture_page_names_files_that_exist():
 
 
 def test_the_architecture_pages_format_and_neighborhood_work(tmp_path, monkeypatch):
-    page = {"__name__": __name__}
-    exec("\n".join(examples(ROOT / "docs" / "architecture.md")), page)
+    page = {}
+    for example in examples(ROOT / "docs" / "architecture.md"):  # each is a module, with imports of its own
+        exec(example, module := {"__name__": __name__})
+        page |= module
     start = e2.generate_solved(4, seed=1).swap("B2", "B3")
 
-    tiles = formats.Format("tiles", page["detect"], page["read"], page["write"], ".tiles")
+    tiles = formats.Format(
+        "tiles", page["detect"], page["read"], page["write"], ".tiles", has_fixed_layout=True
+    )
     monkeypatch.setattr(formats, "FORMATS", (tiles, *formats.FORMATS))
     for board in (start, start.without("A1")):
         (tmp_path / "board.tiles").write_text(tiles.write(board))

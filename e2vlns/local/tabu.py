@@ -141,7 +141,9 @@ def _default_plateau(operators: list[Operator], cells: int) -> int:
             return min(max(256 / operator.size, 2), 20)
         if operator.kind == "random":
             return 4 * (cells / operator.size) ** 2
-        return {"python": 4 * cells, "random swap": cells**2}.get(operator.kind, 20)
+        if operator.kind in ("checkerboard", "two-stage swap", "full swap"):
+            return 20
+        return 4 * cells if operator.kind == "python" else cells**2  # a blind move has to hit the right pair
 
     return max(1, round(1 / sum(operator.weight / moves(operator) for operator in operators)))
 

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from e2vlns.core.board import Board
 from e2vlns.core.checks import integer_array, pair
@@ -62,7 +62,7 @@ class Placement(Drawable):
 
     def __init__(self, problem: PlacementProblem, tiles: ArrayLike) -> None:
         self.puzzle, self.placement = problem, read_only(integer_array(tiles, "a placement"))
-        problem._check_tiles(self.placement)
+        check_tiles(problem, self.placement)
         self.placed = int(np.count_nonzero(self.placement != EMPTY))
         cost = total_cost(problem.network, self.placement)
         self.cost = int(cost) if problem.has_whole_costs else cost
@@ -95,9 +95,9 @@ class Placement(Drawable):
 
     def _rule_breaks(self) -> Iterator[RuleBreak]:
         problem = self.puzzle
-        if len(problem._together) or len(problem._apart):
+        if problem.rule_kinds:
             for index in np.flatnonzero(broken_pairs(problem.network, problem.pair_rules, self.placement)):
-                name = "together" if index < len(problem._together) else "apart"
+                name = "together" if index < len(problem.together) else "apart"
                 both = [*problem.together, *problem.apart][index]
                 yield PairBreak(RuleKind.CP_CONSTRAINTS, name=name, constraint=both)
         if self.is_full:
@@ -107,7 +107,7 @@ class Placement(Drawable):
     @property
     def assignment(self) -> dict[Any, Any]:
         """The object in each filled slot, by node. It is None in a slot that `allow_empty` left over."""
-        return {node: self.puzzle._label(tile // self.puzzle.network.turns) for node, tile in self._tiles()}
+        return {node: _label(self.puzzle, tile // self.puzzle.network.turns) for node, tile in self._tiles()}
 
     @property
     def positions(self) -> dict[Any, Any]:
@@ -132,7 +132,9 @@ class Placement(Drawable):
         assignment = self.assignment
         columns = {
             "slot": pd.Series(list(assignment)),
-            "object": pd.Series(list(assignment.values()), dtype=object if self.puzzle._blanks else None),
+            "object": pd.Series(
+                list(assignment.values()), dtype=object if blank_tiles(self.puzzle) else None
+            ),
         }
         if self.puzzle.network.turns > 1:
             columns["turns"] = pd.Series(list(self.turns.values()))
@@ -142,7 +144,7 @@ class Placement(Drawable):
 
     def _orientations(self) -> list[tuple[Hashable, int]]:
         """Each filled slot's node, and its tile's turn as the network counts it. A blank has the turn 0."""
-        turns, first_blank = self.puzzle.network.turns, self.puzzle._blank_tiles().start
+        turns, first_blank = self.puzzle.network.turns, blank_tiles(self.puzzle).start
         return [(node, min(tile, first_blank) % turns) for node, tile in self._tiles()]
 
     def _tiles(self) -> list[tuple[Hashable, int]]:
@@ -152,7 +154,7 @@ class Placement(Drawable):
     def without(self, nodes: Iterable[Hashable]) -> Placement:
         """The placement with these slots empty, unless fixed. Raises PuzzleError for an unknown node."""
         tiles = self.placement.copy()
-        slots = self.puzzle._slots_of(nodes)
+        slots = slots_of(self.puzzle, nodes)
         tiles[slots] = self.puzzle.network.fixed[slots]
         return Placement(self.puzzle, tiles)
 
@@ -181,7 +183,7 @@ class Placement(Drawable):
         Raises:
             PuzzleError: if the problem was not made from that puzzle.
         """
-        if not self.puzzle._is_made_from(puzzle):
+        if not self.puzzle.is_made_from(puzzle):
             raise PuzzleError("the problem was not made from this puzzle")
         return Board(puzzle, self.placement)
 
@@ -215,7 +217,7 @@ class Placement(Drawable):
 
     def _key(self) -> bytes:
         """The tiles, with all blanks alike."""
-        return np.minimum(self.placement, self.puzzle._blank_tiles().start).tobytes()
+        return np.minimum(self.placement, blank_tiles(self.puzzle).start).tobytes()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Placement, (self.puzzle, self.placement)
@@ -278,6 +280,46 @@ class PlacementResult(Result[Placement]):
     def __repr__(self) -> str:
         facts = f"{_summary_of(self.board)}, {self.status}, {self.runtime:.1f} s"
         return f"<Result {facts}: {self.remark}>" if self.remark else f"<Result {facts}>"
+
+
+def slots_of(problem: PlacementProblem, nodes: Iterable[Hashable]) -> list[int]:
+    """The slots of a collection of nodes, each once. Raises PuzzleError for anything else."""
+    if not isinstance(nodes, Iterable):
+        raise PuzzleError(f"the slots must be a list of nodes, not {nodes!r}")
+    return list(dict.fromkeys(problem.slot(node) for node in nodes))
+
+
+def _label(problem: PlacementProblem, number: int) -> Any:
+    """The user's name for an object's number; None for a blank."""
+    return problem.labels[number] if number < problem.objects else None
+
+
+def blank_tiles(problem: PlacementProblem) -> range:
+    """A tile for each blank, which stands in a slot that `allow_empty` leaves over."""
+    turns = problem.network.turns
+    return range(problem.objects * turns, len(problem.nodes) * turns, turns)
+
+
+def check_tiles(problem: PlacementProblem, tiles: NDArray[Any]) -> None:
+    """Raises PuzzleError unless each slot has a tile or EMPTY, within the bans and the fixed tiles."""
+    network, turns = problem.network, problem.network.turns
+    count = network.own.shape[1]
+    if tiles.shape != network.fixed.shape or tiles.min() < EMPTY or tiles.max() >= count:
+        raise PuzzleError(f"a placement needs {len(problem.nodes)} tiles, each from -1 to {count - 1}")
+    for slot in np.flatnonzero((network.fixed != EMPTY) & (tiles != network.fixed)):
+        thing = None if tiles[slot] == EMPTY else _label(problem, tiles[slot] // turns)
+        raise PuzzleError(f"node {problem.nodes[slot]!r} is fixed, and cannot hold {thing!r}")
+    slots = np.flatnonzero(tiles != EMPTY)
+    for slot in slots[network.own[network.kinds[slots], tiles[slots]] == math.inf]:
+        thing, turn = _label(problem, tiles[slot] // turns), f" with {tiles[slot] % turns} turns"
+        raise PuzzleError(
+            f"{thing!r}{turn if turns > 1 else ''} is forbidden at node {problem.nodes[slot]!r}"
+        )
+    uses = np.bincount(tiles[slots] // turns, minlength=1)
+    if uses.max() > 1:
+        first, second, *_ = (problem.nodes[at] for at in np.flatnonzero(tiles // turns == uses.argmax()))
+        thing = _label(problem, int(uses.argmax()))
+        raise PuzzleError(f"object {thing!r} is used twice, at {first!r} and {second!r}")
 
 
 def broken_constraints(problem: PlacementProblem, tiles: Ints) -> Iterator[Constraint]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from e2vlns.core.geometry import EMPTY
-from e2vlns.placement.board import Placement
+from e2vlns.placement.board import Placement, slots_of
 from e2vlns.placement.layout import given_points, is_dense, made_up_points
 from e2vlns.placement.network import Floats, arc_costs, side_count
 from e2vlns.placement.problem import PlacementProblem
@@ -51,7 +51,7 @@ def draw_placement(board: Placement, options: DrawOptions) -> Drawing:
     points = points * (CELL if is_mosaic else room + _EDGE_ROOM)
     places = [Place(x, y) for x, y in points.tolist()]
     holes = [place for slot, place in enumerate(places) if slot not in labels]
-    ringed = [places[slot] for slot in problem._slots_of(options.highlight)]
+    ringed = [places[slot] for slot in slots_of(problem, options.highlight)]
     labelled, costs = [(places[slot], text) for slot, text in shown.items()], _edge_costs(board)
 
     layers, notes = ([], []) if is_mosaic else _edges(board, points, costs)

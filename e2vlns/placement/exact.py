@@ -26,7 +26,7 @@ from e2vlns.cpsat.problem import OutOfTimeError, Poll
 from e2vlns.cpsat.scaling import ObjectiveScale, choose_scale, decimal_places
 from e2vlns.cpsat.settings import check_customize, copied_parameters
 from e2vlns.placement.base import PlacementSearch
-from e2vlns.placement.board import Placement
+from e2vlns.placement.board import Placement, slots_of
 from e2vlns.placement.network import Floats, arc_costs, arcs_of, independent_slots, side_count
 from e2vlns.placement.problem import PlacementProblem
 from e2vlns.search.result import Status
@@ -301,7 +301,7 @@ class CpSearch(PlacementSearch):
         else:
             relax = list(self.relax)
         start = start.without(relax)
-        relaxed = [slot for slot in start.puzzle._slots_of(relax) if start.placement[slot] == EMPTY]
+        relaxed = [slot for slot in slots_of(start.puzzle, relax) if start.placement[slot] == EMPTY]
         try:
             return self._solve(board, start, relaxed, run)
         except OutOfTimeError:

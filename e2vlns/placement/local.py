@@ -18,7 +18,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY
 from e2vlns.placement import kernels
 from e2vlns.placement.base import BATCH_WORK, PlacementSearch, filled_in_time, search_network
-from e2vlns.placement.board import Placement
+from e2vlns.placement.board import Placement, slots_of
 from e2vlns.placement.constrained import keeping_constraints
 from e2vlns.placement.greedy import fill_cheaply
 from e2vlns.placement.network import Floats, arcs_of, independent_slots, total_cost
@@ -54,7 +54,7 @@ def rematch(board: Placement, nodes: Iterable[Hashable], seed: Seed = None) -> P
     if not isinstance(board, Placement):
         raise PuzzleError(f"rematch takes a Placement, not a {type(board).__name__}")
     problem, network = board.puzzle, board.puzzle.network
-    slots = [slot for slot in problem._slots_of(nodes) if network.fixed[slot] == EMPTY]
+    slots = [slot for slot in slots_of(problem, nodes) if network.fixed[slot] == EMPTY]
     for slot in slots:
         for other in np.intersect1d(arcs_of(network, slot)["other"], slots):
             raise PuzzleError(f"the slots {problem.nodes[slot]!r} and {problem.nodes[other]!r} touch")

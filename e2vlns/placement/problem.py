@@ -22,7 +22,7 @@ from e2vlns.core.errors import PuzzleError
 from e2vlns.core.geometry import EMPTY, Ints, read_only
 from e2vlns.core.puzzle import Puzzle
 from e2vlns.core.rules import RuleKind, kind_of
-from e2vlns.placement.board import Placement
+from e2vlns.placement.board import Placement, blank_tiles, check_tiles
 from e2vlns.placement.building import (
     MOST_OBJECTS,
     arcs_by_slot,
@@ -269,7 +269,7 @@ class PlacementProblem:
         """`together` and `apart` as arrays of the objects' numbers, for fast code."""
         return new_pair_rules(self.network, self._together, self._apart)
 
-    @property
+    @cached_property
     def labels(self) -> tuple[Any, ...]:
         """The objects in order: the labels of a DataFrame, or else the numbers from 0."""
         return self._labels or tuple(range(self.objects))
@@ -336,7 +336,7 @@ class PlacementProblem:
 
     def with_fixed_tiles(self, tiles: Ints) -> Self:
         """The problem with these tiles fixed. They have to include the tiles that are fixed already."""
-        self._check_tiles(tiles)
+        check_tiles(self, tiles)
         return self._with(network=self.network._replace(fixed=tiles.astype(np.int32)))
 
     def with_pairs(self, together: Pairs, apart: Pairs) -> Self:
@@ -382,12 +382,6 @@ class PlacementProblem:
             raise PuzzleError(f"the graph has no node {node!r}")
         return self._slots[node]
 
-    def _slots_of(self, nodes: Iterable[Hashable]) -> list[int]:
-        """The slots of a collection of nodes, each once. Raises PuzzleError for anything else."""
-        if not isinstance(nodes, Iterable):
-            raise PuzzleError(f"the slots must be a list of nodes, not {nodes!r}")
-        return list(dict.fromkeys(self.slot(node) for node in nodes))
-
     @cached_property
     def _numbers(self) -> dict[Hashable, int]:
         return {label: number for number, label in enumerate(self.labels)}
@@ -404,12 +398,6 @@ class PlacementProblem:
             advice = f"did you mean {texts[alike[0]]!r}?" if alike else f"the first is {self._labels[0]!r}"
             raise PuzzleError(f"no object has the label {thing!r}: {advice}") from None
 
-    def _label(self, number: int) -> Any:
-        """The user's name for an object's number; None for a blank."""
-        if number >= self.objects:
-            return None
-        return self._labels[number] if self._labels else int(number)
-
     def _tile(self, thing: Any) -> int:
         """The tile for a value of a user's assignment."""
         return self._object(thing)
@@ -419,7 +407,7 @@ class PlacementProblem:
         if not isinstance(assignment, Mapping):
             raise PuzzleError(f"{name} must map nodes to objects, not be a {type(assignment).__name__}")
         tiles, first_blank = self.network.fixed.copy(), self.objects * self._turns
-        blanks = (tile for tile in self._blank_tiles() if tile not in self.network.fixed)
+        blanks = (tile for tile in blank_tiles(self) if tile not in self.network.fixed)
         for node, thing in assignment.items():
             slot = self.slot(node)
             if thing is not None or not self.allow_empty:
@@ -430,32 +418,8 @@ class PlacementProblem:
                     raise PuzzleError(
                         f"{name} leaves too many slots empty: only {self._blanks} are left over"
                     )
-        self._check_tiles(tiles)
+        check_tiles(self, tiles)
         return tiles
-
-    def _blank_tiles(self) -> range:
-        return range(self.objects * self._turns, (self.objects + self._blanks) * self._turns, self._turns)
-
-    def _check_tiles(self, tiles: NDArray[Any]) -> None:
-        """Raises PuzzleError unless each slot has a tile or EMPTY, within the bans and the fixed tiles."""
-        network, turns = self.network, self._turns
-        count = network.own.shape[1]
-        if tiles.shape != network.fixed.shape or tiles.min() < EMPTY or tiles.max() >= count:
-            raise PuzzleError(f"a placement needs {len(self.nodes)} tiles, each from -1 to {count - 1}")
-        for slot in np.flatnonzero((network.fixed != EMPTY) & (tiles != network.fixed)):
-            thing = None if tiles[slot] == EMPTY else self._label(tiles[slot] // turns)
-            raise PuzzleError(f"node {self.nodes[slot]!r} is fixed, and cannot hold {thing!r}")
-        slots = np.flatnonzero(tiles != EMPTY)
-        for slot in slots[network.own[network.kinds[slots], tiles[slots]] == math.inf]:
-            thing, turn = self._label(tiles[slot] // turns), f" with {tiles[slot] % turns} turns"
-            raise PuzzleError(
-                f"{thing!r}{turn if turns > 1 else ''} is forbidden at node {self.nodes[slot]!r}"
-            )
-        uses = np.bincount(tiles[slots] // turns, minlength=1)
-        if uses.max() > 1:
-            first, second, *_ = (self.nodes[at] for at in np.flatnonzero(tiles // turns == uses.argmax()))
-            thing = self._label(int(uses.argmax()))
-            raise PuzzleError(f"object {thing!r} is used twice, at {first!r} and {second!r}")
 
     def place(self, assignment: Mapping[Any, Any]) -> Placement:
         """Makes a partial or full placement, to see its cost or to start a search from.
@@ -471,7 +435,7 @@ class PlacementProblem:
             PuzzleError: for an unknown node or object, one used twice, or one that is forbidden there.
         """
         tiles = self._tiles(assignment, "an assignment")
-        unused = np.setdiff1d(self._blank_tiles(), tiles)
+        unused = np.setdiff1d(blank_tiles(self), tiles)
         if len(unused) == np.count_nonzero(tiles == EMPTY):
             tiles[tiles == EMPTY] = unused
         return Placement(self, tiles)
@@ -480,7 +444,7 @@ class PlacementProblem:
         """The placement that holds only the fixed objects."""
         return Placement(self, self.network.fixed)
 
-    def _is_made_from(self, puzzle: Puzzle) -> bool:
+    def is_made_from(self, puzzle: Puzzle) -> bool:
         """Whether this is `from_puzzle(puzzle)`, which only a tiling can be."""
         return False
 

@@ -137,7 +137,7 @@ class Tiling(PlacementProblem):
             return slice(self._tile(thing), self._tile(thing) + 1)
         return super().tiles_of(thing)
 
-    def _is_made_from(self, puzzle: Puzzle) -> bool:
+    def is_made_from(self, puzzle: Puzzle) -> bool:
         return self.without_constraints() == from_puzzle(puzzle).without_constraints()
 
 

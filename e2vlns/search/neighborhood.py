@@ -27,7 +27,7 @@ class BuiltInNeighborhood(ABC):
     """The base of our neighbourhoods. Unlike a plain function, one can be stopped in the middle of a move.
 
     Attributes:
-        honors: the kinds of rule that it works with, as for a `Search`.
+        honors: the kinds of rule that its moves take into account. It refuses a puzzle with any other.
     """
 
     honors: Collection[str] = NO_RULES
@@ -53,7 +53,7 @@ class BuiltInNeighborhood(ABC):
 
     @abstractmethod
     def move(self, board: Board, rng: np.random.Generator, stopped: Callable[[], bool]) -> Board:
-        """Makes one move. A slow one gives its best so far as soon as `stopped()` is true."""
+        """Fills any holes and makes one move. A slow one gives its best so far once `stopped()` is true."""
 
 
 def is_built_in(neighborhood: object) -> TypeGuard[BuiltInNeighborhood]:

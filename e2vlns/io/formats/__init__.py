@@ -1,7 +1,7 @@
 """Step 2 of reading, and all writing: a module for each file format, and the table that lists them.
 
 To add a format, write a module with `detect`, `read` and `write`, as `Format` describes them, and give it a
-row in `FORMATS`. `grid.py` is a short example. `load`, `save` and the command line then all know it.
+row in `FORMATS`. `load`, `save` and the command line then all know it. docs/architecture.md has an example.
 """
 
 from collections.abc import Callable, Iterator
@@ -48,9 +48,12 @@ class Format(NamedTuple):
         write: the text of a file, without its last line end. It raises PuzzleError for what it cannot hold.
         suffix: the suffix for which `save` chooses the format.
         is_json: whether naming the format says that the text is JSON.
-        is_list: whether a written file holds only the pieces, and so would lose a board.
+        is_list: whether a written file holds only the pieces, and so would lose a board. If that text does
+            not read back as the same puzzle, `save` adds comments that the reader must give to
+            `apply_settings`.
         has_rivals: whether its files can look like piece lists, so that scoring must choose between them.
-        is_closed: whether its files have one layout, to which `columns` does not apply.
+        has_fixed_layout: whether its files have one layout. If not, `columns` applies to them, and a file
+            that cannot be read is tried again with likely values of `columns`.
     """
 
     name: str
@@ -61,19 +64,19 @@ class Format(NamedTuple):
     is_json: bool = False
     is_list: bool = False
     has_rivals: bool = False
-    is_closed: bool = False
+    has_fixed_layout: bool = False
 
 
 # The first row that detects a source reads it. So a format stands above any that would also claim its files,
 # and the piece list, which claims everything, comes last.
 FORMATS = (
-    Format("cnf", sat.detect, sat.read, partial(sat.write, soft=False), ".cnf", is_closed=True),
+    Format("cnf", sat.detect, sat.read, partial(sat.write, soft=False), ".cnf", has_fixed_layout=True),
     Format("wcnf", write=partial(sat.write, soft=True), suffix=".wcnf"),
     Format("wcnf-2022", write=partial(sat.write, soft=True, has_header=False)),
-    Format("e2vlns", native.detect, native.read, native.write, ".json", is_json=True, is_closed=True),
+    Format("e2vlns", native.detect, native.read, native.write, ".json", is_json=True, has_fixed_layout=True),
     Format("pycsp3", json_lists.detect, json_lists.read),
     Format("dev-json", dev_json.detect, dev_json.read, dev_json.write, is_json=True),
-    Format("url", url.detect, url.read, url.write, ".url", is_closed=True),
+    Format("url", url.detect, url.read, url.write, ".url", has_fixed_layout=True),
     Format("dev-url", write=url.write_dev),
     Format("grid", grid.detect, grid.read, grid.write, ".et2"),
     Format("dev-csv", dev_csv.detect, dev_csv.read),
@@ -115,9 +118,9 @@ def knows_weights(text: str, options: ParseOptions) -> bool:
 
 
 def has_free_layout(text: str, options: ParseOptions) -> bool:
-    """Whether the text is lines or JSON items that `columns` can describe, and not of a closed format."""
+    """Whether the text is lines or JSON items that `columns` can describe, with no fixed layout."""
     try:
-        return not _detected(text, ParseReport(options))[1].is_closed
+        return not _detected(text, ParseReport(options))[1].has_fixed_layout
     except PuzzleError:  # not even its lines could be made out
         return True
 

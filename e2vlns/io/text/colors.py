@@ -79,8 +79,14 @@ def read_colors(rows: list[Row], fold_case: bool = False) -> RawPieces:
     With `fold_case`, names that differ only in letter case are one colour, under its commonest spelling.
 
     Raises:
-        PuzzleError: for a cell that cannot be a colour, or too many pieces or colours.
+        PuzzleError: for a row of another length, a cell that cannot be a colour, or too many pieces or
+            colours, or none.
     """
+    if not rows:
+        raise PuzzleError("it has no pieces")
+    for row in rows:
+        if len(row.cells) != 4:
+            raise row.error(f"a piece has 4 sides, not {len(row.cells)}")
     if len(rows) > MAX_SIDE**2:
         raise PuzzleError(f"{len(rows)} pieces are past the limit of {MAX_SIDE}x{MAX_SIDE}")
     cells = [[color_name(cell) for cell in row.cells] for row in rows]

@@ -15,8 +15,8 @@ from e2vlns.local.kernels.live_board import place
 from e2vlns.local.kernels.move import apply, is_tabu
 from e2vlns.local.kernels.swap import random_swap
 from e2vlns.local.kernels.walk import (
+    FIRST_BLIND,
     PYTHON,
-    RANDOM_SWAP,
     Walk,
     clear,
     has_unreported_best,
@@ -62,15 +62,15 @@ def _expiry(now: int, tenure: Any, rng: RngState) -> int:
 def _is_allowed(walk: Walk) -> bool:
     """Whether to make the proposed move.
 
-    Matchings and best swaps avoid what is tabu as they are built, so they always pass. Random swaps and
-    Python's moves pass if they touch nothing tabu or give a new best score, but a random swap never if it
-    loses joins.
+    Matchings and best swaps avoid what is tabu as they are built, so they always pass. Python's moves and
+    blind ones, such as random swaps, pass if they touch nothing tabu or give a new best score. But a blind
+    move never passes if it loses joins.
     """
     live, move = walk.live, walk.move
     kind = walk.operators[walk.status.operator].kind
-    if kind == RANDOM_SWAP and move.summary.gain < 0:
+    if kind >= FIRST_BLIND and move.summary.gain < 0:
         return False
-    if kind != RANDOM_SWAP and kind != PYTHON:
+    if kind < PYTHON:
         return True
     if live.summary.score + move.summary.gain > walk.status.best_score:
         return True

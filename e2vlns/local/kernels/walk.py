@@ -18,8 +18,11 @@ from e2vlns.local.kernels.move import Move, apply, new_move
 from e2vlns.local.kernels.swap import best_swap, random_swap
 
 # The first three are matchings, named for how they choose cells. `propose` relies on this order.
-KINDS = ("violated", "random", "checkerboard", "two-stage swap", "full swap", "random swap", "python")
-_VIOLATED, _RANDOM, _CHECKERBOARD, _TWO_STAGE_SWAP, _FULL_SWAP, RANDOM_SWAP, PYTHON = range(len(KINDS))
+KINDS = ("violated", "random", "checkerboard", "two-stage swap", "full swap", "python", "random swap")
+_VIOLATED, _RANDOM, _CHECKERBOARD, _TWO_STAGE_SWAP, _FULL_SWAP, PYTHON, _RANDOM_SWAP = range(len(KINDS))
+# The kinds after PYTHON are blind: they draw a move without regard to its gain or to what is tabu, and the
+# search judges it. The kinds before PYTHON build the best move that is not tabu.
+FIRST_BLIND = PYTHON + 1
 
 _OPERATOR = np.dtype([("kind", "i8"), ("size", "i8"), ("cumulative_share", "f8")], align=True)
 _STATUS = np.dtype(
@@ -98,7 +101,7 @@ def propose(walk: Walk) -> bool:
         choose(live, move, size, kind != _RANDOM and kind != _CHECKERBOARD, shade, rng)
     if kind <= _CHECKERBOARD:
         rematch(live, move, walk.matcher, status.must_move, rng)
-    elif kind == RANDOM_SWAP:
+    elif kind == _RANDOM_SWAP:
         random_swap(live, move, rng)
     elif kind == _FULL_SWAP or move.summary.chosen:
         best_swap(live, move, -1 if kind == _FULL_SWAP else move.chosen[0], rng)
@@ -124,7 +127,7 @@ def has_unreported_best(walk: Walk) -> bool:
 
 @kernel
 def step(walk: Walk) -> None:
-    """Makes one move, for a neighbourhood that Python calls directly. Only a random swap may lose joins."""
+    """Makes one move, for a neighbourhood that Python calls directly. Only a blind move may lose joins."""
     propose(walk)
-    if walk.move.summary.gain >= 0 or walk.operators[walk.status.operator].kind == RANDOM_SWAP:
+    if walk.move.summary.gain >= 0 or walk.operators[walk.status.operator].kind >= FIRST_BLIND:
         apply(walk.live, walk.move)
