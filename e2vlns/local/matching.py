@@ -164,7 +164,7 @@ class MatchingNeighborhood(CompiledNeighborhood):
         solved = cp_filled(board.without(chosen), rng, stopped, optimize=True)
         return solved if solved and solved.score >= board.score and solved.keeps_rules else board
 
-    def operators(self, cells: int) -> list[Operator]:
+    def members(self, cells: int) -> list[Operator]:
         if not isinstance(self.cells, str):
             return [Operator("python", 0, 1.0, self)]
         half = (cells + 1) // 2

@@ -46,7 +46,7 @@ class MixedNeighborhood(CompiledNeighborhood):
         drawn = self.neighborhoods[rng.choice(len(self.weights), p=self._shares())]
         return drawn.move(board, rng, stopped) if is_built_in(drawn) else drawn(board, rng)
 
-    def operators(self, cells: int) -> list[Operator]:
+    def members(self, cells: int) -> list[Operator]:
         return [
             operator._replace(weight=operator.weight * share)
             for neighborhood, share in zip(self.neighborhoods, self._shares(), strict=True)

@@ -42,15 +42,15 @@ class CompiledNeighborhood(BuiltInNeighborhood):
     honors = ALL_RULES
 
     @abstractmethod
-    def operators(self, cells: int) -> list[Operator]:
-        """The neighbourhood's operators on a board of `cells` cells. Their weights add up to 1."""
+    def members(self, cells: int) -> list[Operator]:
+        """The operators that it consists of, on a board of `cells` cells. Their weights add up to 1."""
 
     def compiled_move(self, board: Board, rng: np.random.Generator) -> tuple[Board, list[Cell]]:
         """Makes one move from a full board, for a neighbourhood that consists of one compiled operator.
 
         Returns the new board, which may break a constraint, and the cells that the move chose.
         """
-        walk = start_walk(board, self.operators(board.placement.size), rng)
+        walk = start_walk(board, self.members(board.placement.size), rng)
         if len(walk.live.ranking):  # or else every piece is fixed
             kernels.walk.step(walk)
         chosen = walk.move.chosen[: walk.move.summary["chosen"]]
@@ -60,7 +60,7 @@ class CompiledNeighborhood(BuiltInNeighborhood):
 def operators_of(neighborhood: Neighborhood, cells: int) -> list[Operator]:
     """The operators of any neighbourhood, built in or not, on a board of `cells` cells."""
     if is_built_in(neighborhood) and isinstance(neighborhood, CompiledNeighborhood):
-        return neighborhood.operators(cells)
+        return neighborhood.members(cells)
     return [Operator("python", 0, 1.0, neighborhood)]
 
 

@@ -36,5 +36,5 @@ class SwapNeighborhood(CompiledNeighborhood):
         # The caller asks the constraints, and falls back on `board`. It cannot do so if that has holes.
         return moved if board.is_full or moved.keeps_rules else start
 
-    def operators(self, cells: int) -> list[Operator]:
+    def members(self, cells: int) -> list[Operator]:
         return [Operator(f"{self.mode} swap", 1, 1.0, self)]
