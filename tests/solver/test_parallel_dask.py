@@ -22,6 +22,7 @@ from e2vlns.search.executors import as_pool
 from e2vlns.search.task_loop import TaskLoop, WorkerLostError
 from e2vlns.search.workers import WorkerPool
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 
@@ -46,7 +47,12 @@ def new_cluster():
 
 @pytest.fixture(scope="module")
 def client():
-    with new_cluster() as cluster, distributed.Client(cluster, set_as_default=False) as client:
+    # By default, 15 s after a death the cluster drops that worker for good if it is restarting just then.
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        new_cluster() as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
         yield client
 
 
