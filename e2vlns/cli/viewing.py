@@ -43,7 +43,7 @@ def verify(arguments: Namespace) -> int:
     board, puzzle = source.thing, source.puzzle
     assert isinstance(board, Board)
     moved = _not_kept(board, puzzle.fixed)
-    clues = puzzle.with_official_clues(5).fixed if puzzle.is_official else {}
+    clues = without_rules(puzzle).with_official_clues(5).fixed if puzzle.is_official else {}
     clues_kept = [cell for cell in clues if cell not in _not_kept(board, clues)]
     wrong = compare_with_official(board) if arguments.puzzle is None else None
     has_blanks = source.parsed.report.has_blanks

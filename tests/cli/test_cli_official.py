@@ -73,6 +73,21 @@ def test_the_advised_line_of_python_fixes_the_clues(board, kept):
         warn_of_loose_clues(without_clues(board, [*LOST[1][1:], (8, 7)]))
 
 
+def test_a_ban_may_keep_a_clue_from_its_cell(board, capsys):
+    clue, _ = board[2, 2]
+    moved = without_clues(board, [(2, 2)])
+    moved = e2.Board(moved.puzzle.with_forbidden([clue], [(2, 2)]), moved.placement)
+    with pytest.warns(e2.PuzzleWarning, match="4 official clues"):
+        assert e2.solve(moved, time_limit=0).board.keeps_rules
+    e2.save(moved, "moved.json")
+    assert main(["verify", "moved.json", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["clues_kept"] == 4
+    piece, turns = moved[5, 5]
+    Path("hints.txt").write_text(f"{piece + 1} 5 5 {turns}\n")
+    with warnings.catch_warnings(action="ignore"):
+        assert e2.load_hints("hints.txt", moved.puzzle, format="hints").fixed == {(5, 5): (piece, turns)}
+
+
 def test_solve_warns_before_it_searches(board):
     with warnings.catch_warnings(action="error"), pytest.raises(e2.PuzzleWarning, match="5 official clues"):
         e2.solve(board, time_limit=0)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from e2vlns.core.board import Board
 from e2vlns.core.errors import Message, PuzzleError, Suggestion
 from e2vlns.core.geometry import EMPTY, Ints, Shape
-from e2vlns.core.puzzle import Puzzle
+from e2vlns.core.puzzle import Puzzle, without_rules
 from e2vlns.io.infer.turns import settle_turns
 from e2vlns.io.official.wrong_pieces import WrongPiecesError, compare_pieces
 from e2vlns.io.options import Columns
@@ -290,5 +290,5 @@ def _grids(proposal: Proposal, puzzle: Puzzle) -> tuple[Ints, Ints]:
 
 def _official_clues(puzzle: Puzzle) -> list[Ints]:
     """The placement of the five clues, with the board turned each way."""
-    tiles = puzzle.with_official_clues(5).empty_board().placement
+    tiles = without_rules(puzzle).with_official_clues(5).empty_board().placement
     return [turned_tiles(tiles, turns) for turns in range(4)]

@@ -4,7 +4,7 @@ import warnings
 
 from e2vlns.core.board import Board
 from e2vlns.core.errors import PuzzleWarning
-from e2vlns.core.puzzle import Fixed
+from e2vlns.core.puzzle import Fixed, without_rules
 
 
 class LooseCluesWarning(PuzzleWarning):
@@ -24,13 +24,14 @@ def loose_clues(board: Board) -> Fixed:
     puzzle = board.puzzle
     if not board.placed or not puzzle.is_official or not puzzle.rotation:
         return {}
+    plain = without_rules(puzzle)  # a ban may keep a clue from its cell
     loose = {
         cell: clue
-        for cell, clue in puzzle.with_official_clues(5).fixed.items()
+        for cell, clue in plain.with_official_clues(5).fixed.items()
         if divmod(board.placement[cell], 4) == clue and cell not in puzzle.fixed
     }
     # One of the optional clues, alone, is there by chance.
-    return loose if len(loose) > 1 or loose == puzzle.with_official_clues(1).fixed else {}
+    return loose if len(loose) > 1 or loose == plain.with_official_clues(1).fixed else {}
 
 
 def loose_clues_problem(loose: Fixed) -> str:
