@@ -22,6 +22,7 @@ chr20b=2298 chr20c=14142 chr22a=6156 chr22b=6194 chr25a=3796 esc16a=68 esc16b=29
 esc16e=28 esc16f=0 esc16g=26 esc16h=996 esc16i=14 esc16j=8 esc32a=130 esc32b=168 esc32c=642 esc32d=200
 esc32e=2 esc32g=6 esc32h=438 esc64a=116 esc128=64 kra30a=88900 kra30b=91420 scr12=31410 scr15=51140
 scr20=110030 ste36a=9526 ste36b=15852 ste36c=8239110 dre24=396 dre30=508 dre42=764 dre56=1086 dre90=1838
+els19=17212548 had20=6922 nug30=6124 rou20=725522
 """
 # The best known costs of dense instances, none of which was used to choose settings.
 BEST_KNOWN = """
