@@ -239,3 +239,8 @@ def test_checking_a_path_changes_nothing(tmp_path):
         with pytest.raises(OSError, match="directory"):
             check_writable(path)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_grid_of_colours_with_every_cell_empty_is_the_empty_board():
+    puzzle = e2.generate(3, seed=1)
+    assert load_board(io.StringIO("0,0,0,0 0,0,0,0 0,0,0,0\n" * 3), puzzle) == puzzle.empty_board()

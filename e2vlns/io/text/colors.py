@@ -80,10 +80,8 @@ def read_colors(rows: list[Row], fold_case: bool = False) -> RawPieces:
 
     Raises:
         PuzzleError: for a row of another length, a cell that cannot be a colour, or too many pieces or
-            colours, or none.
+            colours.
     """
-    if not rows:
-        raise PuzzleError("it has no pieces")
     for row in rows:
         if len(row.cells) != 4:
             raise row.error(f"a piece has 4 sides, not {len(row.cells)}")
