@@ -473,6 +473,8 @@ def with_rules(puzzle: Puzzle, rules: RuleSet) -> Puzzle:
 
 def without_rules(puzzle: Puzzle) -> Puzzle:
     """The same pieces, frame and fixed cells, with no bans, weights or constraints."""
+    if puzzle._own_rules is None:
+        return puzzle
     return Puzzle(puzzle.pieces, puzzle.shape, puzzle.fixed, **puzzle._options)
 
 

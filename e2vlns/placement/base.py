@@ -2,7 +2,7 @@
 
 import math
 
-from e2vlns.placement.board import Placement
+from e2vlns.placement.board import Placement, has_pair_rules
 from e2vlns.placement.greedy import fill_cheaply
 from e2vlns.placement.network import Network, with_penalties
 from e2vlns.placement.problem import PlacementProblem
@@ -34,11 +34,6 @@ def search_network(problem: PlacementProblem) -> Network:
         return problem.network
     rules = problem.pair_rules
     return with_penalties(problem.network, rules.together, rules.apart, pair_penalty(problem))
-
-
-def has_pair_rules(problem: PlacementProblem) -> bool:
-    """Whether any objects must be together or apart."""
-    return bool(len(problem.pair_rules.together) or len(problem.pair_rules.apart))
 
 
 def pair_penalty(problem: PlacementProblem) -> float:

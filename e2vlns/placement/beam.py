@@ -14,12 +14,11 @@ from e2vlns.placement import kernels
 from e2vlns.placement.base import (
     PlacementSearch,
     filled_in_time,
-    has_pair_rules,
     pair_penalty,
     search_network,
 )
 from e2vlns.placement.beam_states import BeamStates
-from e2vlns.placement.board import Placement
+from e2vlns.placement.board import Placement, has_pair_rules
 from e2vlns.placement.constrained import keeping_constraints
 from e2vlns.placement.greedy import growth_order
 from e2vlns.placement.grids import square_grid

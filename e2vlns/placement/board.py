@@ -95,7 +95,7 @@ class Placement(Drawable):
 
     def _rule_breaks(self) -> Iterator[RuleBreak]:
         problem = self.puzzle
-        if problem.rule_kinds:
+        if problem.rule_kinds and has_pair_rules(problem):
             for index in np.flatnonzero(broken_pairs(problem.network, problem.pair_rules, self.placement)):
                 name = "together" if index < len(problem.together) else "apart"
                 both = [*problem.together, *problem.apart][index]
@@ -280,6 +280,11 @@ class PlacementResult(Result[Placement]):
     def __repr__(self) -> str:
         facts = f"{_summary_of(self.board)}, {self.status}, {self.runtime:.1f} s"
         return f"<Result {facts}: {self.remark}>" if self.remark else f"<Result {facts}>"
+
+
+def has_pair_rules(problem: PlacementProblem) -> bool:
+    """Whether any objects must be together or apart."""
+    return bool(len(problem.pair_rules.together) or len(problem.pair_rules.apart))
 
 
 def slots_of(problem: PlacementProblem, nodes: Iterable[Hashable]) -> list[int]:

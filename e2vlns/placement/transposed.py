@@ -10,8 +10,7 @@ import networkx as nx
 import numpy as np
 
 from e2vlns.core.geometry import EMPTY
-from e2vlns.placement.base import has_pair_rules
-from e2vlns.placement.board import Placement
+from e2vlns.placement.board import Placement, has_pair_rules
 from e2vlns.placement.matrices import Permutations, free_matrices
 from e2vlns.placement.memetic import fits_a_swap_table
 from e2vlns.placement.problem import PlacementProblem
